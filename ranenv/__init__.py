@@ -1,0 +1,40 @@
+"""Gymnasium environments for multicell radio networks, with published algorithms as baselines."""
+
+import pkgutil
+
+# In a checkout, `controllers` and `wrappers` lie beside this folder, not in it. This finds the
+# installed ones when Python runs from the checkout's root.
+__path__ = pkgutil.extend_path(__path__, __name__)
+
+from importlib import metadata
+
+from ranenv import controllers, wrappers
+from ranenv.env import RanEnv, register_environments
+from ranenv.experiments.evaluation import Evaluation, evaluate
+from ranenv.policy import Controller, Stats
+from ranenv.readers.sites import read_sites
+from ranenv.registry import list_controllers, make_controller, register_controller
+from ranenv.scenario import Scenario
+from ranenv.settings import SettingsError
+from ranenv.tasks import TaskSpec
+
+__version__ = metadata.version("ranenv")
+
+__all__ = [
+    "Controller",
+    "Evaluation",
+    "RanEnv",
+    "Scenario",
+    "SettingsError",
+    "Stats",
+    "TaskSpec",
+    "controllers",
+    "evaluate",
+    "list_controllers",
+    "make_controller",
+    "read_sites",
+    "register_controller",
+    "wrappers",
+]
+
+register_environments()

@@ -1,0 +1,5 @@
+"""`python -m ranenv`."""
+
+from ranenv.cli import main
+
+main()

@@ -1,0 +1,30 @@
+"""Array types, and the decorators that compile loops over them."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numba
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Observation: TypeAlias = dict[str, Array]
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile `function` on first use, and cache the result on disk."""
+    return _compile(function, fastmath=False)
+
+
+def simd_kernel(function: _Function) -> _Function:
+    """As `kernel`, but sums may be reordered so that they vectorise."""
+    return _compile(function, fastmath={"reassoc", "contract", "nsz"})
+
+
+def _compile(function: _Function, fastmath: bool | set[str]) -> _Function:
+    options = {"error_model": "numpy", "fastmath": fastmath}
+    try:
+        return cast(_Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # numba found no folder that it may write to
+        return cast(_Function, numba.njit(**options)(function))

@@ -1,0 +1,137 @@
+"""`RanEnv`: the Gymnasium face of a simulation with a batch of one."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from ranenv.arrays import Array, Observation
+from ranenv.scenario import Scenario, ScenarioSource
+from ranenv.settings import SettingsError, reject_unknown, unknown_name
+from ranenv.simulation import Simulation
+from ranenv.tasks import TASKS, TaskSpec
+from ranenv.tasks.base import Outcome
+
+
+class RanEnv(gym.Env[Observation, Any]):
+    """A multicell network under one task. A step is one slow-fading epoch.
+
+    Args:
+        task: the task's name, such as "CompPower".
+        scenario: a preset's name, a TOML file, a `Scenario` or a mapping of its fields.
+        **settings: fields that override the scenario's, and the task's options.
+
+    An action meets the channel of the last observation; then time advances. Episodes end by
+    truncation at the scenario's `horizon`. docs/environments.md has spaces, units and rewards.
+    """
+
+    metadata = {"render_modes": []}  # noqa: RUF012
+
+    def __init__(
+        self,
+        task: str,
+        scenario: ScenarioSource | None = None,
+        render_mode: str | None = None,
+        **settings: Any,
+    ) -> None:
+        if render_mode is not None:
+            # SB3's make_vec_env asks for a mode unbidden, and recovers only from a TypeError.
+            raise TypeError(f"render_mode: should be None, not {render_mode!r}")
+        if task not in TASKS:
+            raise unknown_name("task", task, TASKS)
+        task_type = TASKS[task]
+        option_names = task_type.options_type.model_fields
+        reject_unknown("setting", settings, [*Scenario.model_fields, *option_names])
+        options = {name: settings.pop(name) for name in option_names if name in settings}
+        base = Scenario.load(task_type.default_scenario if scenario is None else scenario)
+        self._simulation = Simulation(
+            task_type, base.replace(**settings), task_type.options_type(**options)
+        )
+        self._started = False
+        self.observation_space = self.task_spec.observation_space  # type: ignore[assignment]
+        self.action_space = self.task_spec.action_space
+
+    @property
+    def scenario(self) -> Scenario:
+        """The scenario, with all overrides applied."""
+        return self._simulation.network.scenario
+
+    @property
+    def task_spec(self) -> TaskSpec:
+        """The description from which controllers are built."""
+        return self._simulation.spec
+
+    @property
+    def ap_positions_m(self) -> Array:
+        """(A, 2) metres east and north, in this episode."""
+        self._require_reset()
+        return np.asarray(self._simulation.network.ap_positions_m[0])
+
+    @property
+    def user_positions_m(self) -> Array:
+        """(U, 2) metres east and north, at the last observation."""
+        self._require_reset()
+        return np.asarray(self._simulation.network.user_positions_m[0])
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        """Drop new users. Without a seed, the episode follows from the last seed given."""
+        seed = None if seed is None else check_seed(seed)
+        super().reset(seed=seed)
+        self._simulation.reset({0: int(self.np_random.integers(2**63)) if seed is None else seed})
+        self._started = True
+        return self._observe(), _info(self._simulation.task.idle())
+
+    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """A malformed action raises `ValueError` and leaves the episode as it was."""
+        self._require_reset()
+        simulation, scenario = self._simulation, self.scenario
+        epoch = int(simulation.network.epoch[0])
+        if scenario.gains is not None and scenario.gains.ndim == 3 and epoch >= len(scenario.gains):
+            raise gym.error.ResetNeeded(f"gains has only {epoch} steps; call reset()")
+        reward, outcome = simulation.step(simulation.task.batch_of_one(action))
+        truncated = epoch + 1 >= scenario.horizon
+        return self._observe(), float(reward[0]), False, truncated, _info(outcome)
+
+    def _observe(self) -> Observation:
+        return {key: value[0] for key, value in self._simulation.observe().items()}
+
+    def _require_reset(self) -> None:
+        if not self._started:
+            raise gym.error.ResetNeeded("no episode has begun; call reset() first")
+
+
+def _info(outcome: Outcome) -> dict[str, Any]:
+    return {key: value[0] for key, value in zip(outcome._fields, outcome, strict=True)}
+
+
+def check_seed(seed: object) -> int:
+    """`seed` as a plain int."""
+    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
+        raise SettingsError(f"seed: should be a whole number, 0 or more, not {seed!r}")
+    return int(seed)
+
+
+def unwrap(env: gym.Env[Any, Any]) -> RanEnv:
+    """The `RanEnv` beneath any wrappers."""
+    inner = getattr(env, "unwrapped", env)
+    if not isinstance(inner, RanEnv):
+        raise SettingsError(f"env: should be a single ranenv environment, not {env!r}")
+    return inner
+
+
+def task_name(env_id: str) -> str:
+    """The task behind an id. "ranenv/CompPower-v0" may be shortened as far as "comppower"."""
+    for name, task in TASKS.items():
+        full = task.env_id()
+        forms = (full, full.removeprefix("ranenv/"), f"ranenv/{name}", name)
+        if env_id.removeprefix("ranenv:").lower() in (form.lower() for form in forms):
+            return name
+    raise unknown_name("environment", env_id, (task.env_id() for task in TASKS.values()))
+
+
+def register_environments() -> None:
+    """Make every task known to `gym.make`."""
+    for name, task in TASKS.items():
+        gym.register(task.env_id(), entry_point="ranenv:RanEnv", kwargs={"task": name})

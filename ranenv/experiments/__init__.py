@@ -1,0 +1,1 @@
+"""Evaluation, comparison and the reproduction of papers, all through the public environment."""

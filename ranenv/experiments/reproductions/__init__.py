@@ -1,0 +1,1 @@
+"""Papers' experiments, rerun through the public environment."""

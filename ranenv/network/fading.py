@@ -1,0 +1,68 @@
+"""The models of fast fading, behind one interface."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from ranenv.arrays import Array, kernel
+from ranenv.network.jakes import JakesFading
+from ranenv.network.streams import Stream, stream_key, subkey, uniform
+from ranenv.scenario import Scenario
+
+
+class Fading(Protocol):
+    """A unit-mean factor on the power gain of every link."""
+
+    def reset(self, member: int, seed: int) -> None:
+        """Draw one member's fading."""
+
+    def apply(self, time_s: Array, travelled_m: Array, mean_gain: Array, gain: Array) -> None:
+        """Fill (B, U, A) `gain` from `mean_gain`, at (B,) times and (B, U) distances."""
+
+
+class NoFading:
+    """The factor is 1."""
+
+    def __init__(self, scenario: Scenario, batch_size: int) -> None:
+        pass
+
+    def reset(self, member: int, seed: int) -> None:
+        pass
+
+    def apply(self, time_s: Array, travelled_m: Array, mean_gain: Array, gain: Array) -> None:
+        gain[:] = mean_gain
+
+
+class IndependentFading:
+    """Rayleigh fading, drawn anew for every link and instant, whether or not users move."""
+
+    def __init__(self, scenario: Scenario, batch_size: int) -> None:
+        self._keys = np.zeros(batch_size, np.uint64)
+
+    def reset(self, member: int, seed: int) -> None:
+        self._keys[member] = stream_key(seed, Stream.FADING)
+
+    def apply(self, time_s: Array, travelled_m: Array, mean_gain: Array, gain: Array) -> None:
+        _draw_uniforms(self._keys, time_s, gain)
+        np.log(gain, out=gain)
+        np.abs(gain, out=gain)
+        gain *= mean_gain
+
+
+@kernel
+def _draw_uniforms(keys: Array, time_s: Array, draws: Array) -> None:
+    """(B, U, A) draws, keyed by the time in tenths of a microsecond rather than by the step."""
+    for member in range(draws.shape[0]):
+        instant = subkey(keys[member], round(time_s[member] * 1e7))
+        for user in range(draws.shape[1]):
+            key = subkey(instant, user)
+            for ap in range(draws.shape[2]):
+                draws[member, user, ap] = uniform(key, ap)
+
+
+FADING_MODELS: dict[str, Callable[[Scenario, int], Fading]] = {
+    "jakes": JakesFading,
+    "iid": IndependentFading,
+    "none": NoFading,
+}

@@ -1,0 +1,120 @@
+"""Jakes fading: Rayleigh, with autocorrelation J0(2π · distance travelled / wavelength).
+
+Every link adds up two long precomputed traces, each read from an offset of its own. Offsets are
+spread evenly, so that links lie as far apart on a trace as they can, and are shuffled separately
+for the two traces, so that neighbours on one are strangers on the other.
+
+A trace is stored with its samples LANES apart, modulo its odd length. Adjacent entries then
+belong to distant parts of it, and one user's links read adjacent entries, which vectorises.
+"""
+
+import functools
+import math
+
+import numpy as np
+
+from ranenv.arrays import Array, kernel, simd_kernel
+from ranenv.network.streams import Stream, generator
+from ranenv.scenario import Scenario
+
+SPEED_OF_LIGHT_M_PER_S = 299_792_458.0
+SAMPLES_PER_WAVELENGTH = 8
+LANES = 64
+TRACE_LENGTHS = (3**13, 5**9)  # odd, coprime, and quick to transform
+_TAPS = 4
+_PADDING = _TAPS * LANES
+
+# J0 at lags of 0 to 3 samples, by its integral over the angle of arrival.
+_CORRELATION = np.cos(
+    np.outer(np.arange(_TAPS), np.cos(np.linspace(0, np.pi, 32, endpoint=False)))
+    * (2 * np.pi / SAMPLES_PER_WAVELENGTH)
+).mean(axis=1)
+
+
+class JakesFading:
+    """The fading of every link of a batch."""
+
+    def __init__(self, scenario: Scenario, batch_size: int) -> None:
+        self._samples_per_m = SAMPLES_PER_WAVELENGTH * scenario.carrier_hz / SPEED_OF_LIGHT_M_PER_S
+        self._lanes = min(scenario.num_aps, LANES)
+        groups = math.ceil(scenario.num_aps / LANES)
+        self._offsets = np.zeros((batch_size, 2, scenario.num_users, groups), np.int64)
+
+    def reset(self, member: int, seed: int) -> None:
+        """Draw where one member's links start on the traces."""
+        rng = generator(seed, Stream.FADING)
+        side_by_side = LANES // self._lanes
+        for offsets, length in zip(self._offsets[member], TRACE_LENGTHS, strict=True):
+            rows = math.ceil(offsets.size / side_by_side)
+            row, place = np.divmod(rng.permutation(offsets.size), side_by_side)
+            starts = LANES * (row * (length // LANES) // rows) + place * self._lanes
+            offsets[:] = (starts + rng.integers(length)).reshape(offsets.shape)
+
+    def apply(self, time_s: Array, travelled_m: Array, mean_gain: Array, gain: Array) -> None:
+        """Fill (B, U, A) `gain` with `mean_gain` times |h|², after (B, U) distances."""
+        _fade(*traces(), self._offsets, travelled_m, self._samples_per_m, mean_gain, gain)
+
+
+@functools.cache
+def traces() -> tuple[Array, ...]:
+    """The two traces, each (2, length + padding), real and imaginary. One copy per process."""
+    return tuple(_make_trace(length) for length in TRACE_LENGTHS)
+
+
+def _make_trace(length: int) -> Array:
+    """A periodic trace of power 1/2: the Jakes spectrum with random phases."""
+    doppler_bins = length / SAMPLES_PER_WAVELENGTH
+    bins = np.arange(-math.ceil(doppler_bins), math.ceil(doppler_bins) + 1)
+    edges = np.append(bins - 0.5, bins[-1] + 0.5) / doppler_bins
+    power = np.diff(np.arcsin(np.clip(edges, -1, 1))) / (2 * np.pi)
+    phase_rad = 2 * np.pi * np.random.default_rng(length).random(len(bins))
+    # Spreading the samples LANES apart is the same as dividing each frequency by LANES.
+    spectrum = np.zeros(length, np.complex64)
+    spectrum[bins * pow(LANES, -1, length) % length] = np.sqrt(power) * np.exp(1j * phase_rad)
+    samples = np.fft.ifft(spectrum, norm="forward", out=spectrum)
+    trace = np.empty((2, length + _PADDING), np.float32)
+    trace[0, :length], trace[1, :length] = samples.real, samples.imag
+    trace[:, length:] = trace[:, :_PADDING]
+    return trace
+
+
+@kernel
+def _interpolation_weights(t: float, weights: Array) -> None:
+    """Cubic weights for a point `t` past the second of four samples, scaled to keep the power."""
+    a, b = -t * (t - 1) * (t - 2) / 6, (t + 1) * (t - 1) * (t - 2) / 2
+    c, d = -(t + 1) * t * (t - 2) / 2, (t + 1) * t * (t - 1) / 6
+    power = a * a + b * b + c * c + d * d + 2 * _CORRELATION[1] * (a * b + b * c + c * d)
+    power += 2 * _CORRELATION[2] * (a * c + b * d) + 2 * _CORRELATION[3] * a * d
+    scale = 1 / np.sqrt(power)
+    weights[0], weights[1], weights[2], weights[3] = a * scale, b * scale, c * scale, d * scale
+
+
+@simd_kernel
+def _fade(
+    first: Array,
+    second: Array,
+    offsets: Array,
+    travelled_m: Array,
+    samples_per_m: float,
+    mean_gain: Array,
+    gain: Array,
+) -> None:
+    weights = np.empty(_TAPS, np.float32)
+    for member in range(gain.shape[0]):
+        for user in range(gain.shape[1]):
+            position = travelled_m[member, user] * samples_per_m
+            sample = int(position)
+            _interpolation_weights(position - sample, weights)
+            for group in range(offsets.shape[3]):
+                # Unsigned indices spare the test for negative ones, which blocks vectorisation.
+                i = np.uint64((offsets[member, 0, user, group] + sample * LANES) % TRACE_LENGTHS[0])
+                j = np.uint64((offsets[member, 1, user, group] + sample * LANES) % TRACE_LENGTHS[1])
+                for lane in range(min(LANES, gain.shape[2] - group * LANES)):
+                    real = imaginary = np.float32(0)
+                    for tap in range(_TAPS):
+                        k = np.uint64(lane + tap * LANES)
+                        real += weights[tap] * (first[0, i + k] + second[0, j + k])
+                        imaginary += weights[tap] * (first[1, i + k] + second[1, j + k])
+                    ap = np.uint64(group * LANES + lane)
+                    power = real * real + imaginary * imaginary
+                    gain[member, user, ap] = mean_gain[member, user, ap] * power

@@ -1,0 +1,63 @@
+"""Gains without fast fading: from the propagation model, or the user's own."""
+
+import math
+
+import numpy as np
+
+from ranenv.arrays import Array
+from ranenv.network.layout import make_layout
+from ranenv.network.mobility import Mobility
+from ranenv.network.path_loss import log_distance_snr
+from ranenv.network.shadowing import Shadowing
+from ranenv.scenario import Scenario
+
+_MAX_LOG_SNR = math.log(1e30)  # keeps float32 finite, whatever shadowing adds
+
+
+class ModelledGains:
+    """Users who move among sites, under path loss and shadowing."""
+
+    def __init__(self, scenario: Scenario, batch_size: int) -> None:
+        self._scenario = scenario
+        self.layout = make_layout(scenario)
+        self.mobility = Mobility(scenario, self.layout.area, batch_size)
+        self.travelled_m = self.mobility.travelled_m
+        self.sites_m = np.zeros((batch_size, 2, scenario.num_aps))
+        self._shadowing = Shadowing(scenario, batch_size) if scenario.shadowing_db > 0 else None
+        self.varies = scenario.speed_m_per_s > 0
+
+    def reset(self, member: int, seed: int) -> None:
+        """Draw one member's sites, users and shadowing."""
+        sites_m = self.layout.sites_m(seed)
+        self.sites_m[member] = sites_m.T
+        self.mobility.reset(member, seed, sites_m)
+        if self._shadowing:
+            self._shadowing.reset(member, seed)
+
+    def update(self, epoch: Array, time_s: Array, mean_gain: Array) -> None:
+        """Fill (B, U, A) `mean_gain` for each member's (B,) epoch and time."""
+        self.mobility.move_to(time_s)
+        position_m = self.mobility.position_m
+        log_distance_snr(self._scenario, position_m, self.sites_m, self.layout.shifts_m, mean_gain)
+        if self._shadowing:
+            self._shadowing.add_to(position_m, mean_gain)
+        np.minimum(mean_gain, _MAX_LOG_SNR, out=mean_gain)
+        np.exp(mean_gain, out=mean_gain)
+
+
+class GivenGains:
+    """The scenario's `gains`. Users have no positions, but their speed still drives fading."""
+
+    def __init__(self, scenario: Scenario, gains: Array, batch_size: int) -> None:
+        self._speed_m_per_s = scenario.speed_m_per_s
+        self._frames = scenario.given_snr(gains).astype(np.float32).reshape(-1, *gains.shape[-2:])
+        self.travelled_m = np.zeros((batch_size, scenario.num_users))
+        self.varies = len(self._frames) > 1 or self._speed_m_per_s > 0
+
+    def reset(self, member: int, seed: int) -> None:
+        """Nothing here is random."""
+
+    def update(self, epoch: Array, time_s: Array, mean_gain: Array) -> None:
+        """As `ModelledGains.update`. The observation after the last frame repeats that frame."""
+        self.travelled_m[:] = self._speed_m_per_s * time_s[:, None]
+        self._frames.take(epoch, axis=0, mode="clip", out=mean_gain)

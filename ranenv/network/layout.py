@@ -1,0 +1,85 @@
+"""Where the APs stand, the area around them, and how it wraps."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ranenv.arrays import Array
+from ranenv.network import hexagons
+from ranenv.network.area import Area, convex_area
+from ranenv.network.streams import Stream, generator
+from ranenv.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The part of the geometry that all episodes share."""
+
+    num_aps: int
+    area: Area
+    shifts_m: Array  # (S, 2): offsets of the network's copies; only (0, 0) without wrap-around
+    fixed_sites_m: Array | None  # (A, 2); None where each episode draws its own
+
+    def sites_m(self, seed: int) -> Array:
+        """(A, 2) positions of the APs in the episode of `seed`."""
+        if self.fixed_sites_m is not None:
+            return self.fixed_sites_m
+        corners_m = self.area.walls_m[:, 0]
+        rng = generator(seed, Stream.LAYOUT)
+        return rng.uniform(corners_m.min(axis=0), corners_m.max(axis=0), (self.num_aps, 2))
+
+
+def make_layout(scenario: Scenario) -> Layout:
+    """The layout that `scenario` names."""
+    area, periods_m, sites_m = _LAYOUTS[scenario.layout](scenario)
+    steps = (0, -1, 1) if scenario.wrap_around else (0,)
+    shifts_m = np.array([(i, j) for i in steps for j in steps]) @ periods_m
+    return Layout(scenario.num_aps, area, shifts_m, sites_m)
+
+
+def _hexagonal(scenario: Scenario) -> tuple[Area, Array, Array | None]:
+    if scenario.wrap_around:
+        cells, periods = hexagons.periodic_cells(scenario.num_aps)
+    else:
+        cells, periods = hexagons.nearest_cells(scenario.num_aps), [(0, 0), (0, 0)]
+    spacing_m = scenario.ap_spacing_m
+    return (
+        hexagons.cell_area(cells, spacing_m),
+        hexagons.to_metres(periods, spacing_m),
+        hexagons.to_metres(cells, spacing_m),
+    )
+
+
+def _random(scenario: Scenario) -> tuple[Area, Array, Array | None]:
+    """A square with as much ground per AP as the hexagonal layout has."""
+    side_m = scenario.ap_spacing_m * math.sqrt(scenario.num_aps * math.sqrt(3) / 2)
+    return *_rectangle(np.full(2, -side_m / 2), np.full(2, side_m / 2)), None
+
+
+def _given(scenario: Scenario) -> tuple[Area, Array, Array | None]:
+    """The sites' convex hull, grown by half their typical spacing; a rectangle if it must wrap."""
+    from scipy.spatial import ConvexHull, KDTree  # slow to import, and needed only here
+
+    sites_m = np.array(scenario.sites)
+    distinct_m = np.unique(sites_m, axis=0)
+    spacing_m = scenario.ap_spacing_m
+    if len(distinct_m) > 1:
+        spacing_m = float(np.median(KDTree(distinct_m).query(distinct_m, k=2)[0][:, 1]))
+    margin_m = max(spacing_m / 2, 2 * scenario.min_distance_m)
+    angles = np.linspace(0, 2 * np.pi, 12, endpoint=False)
+    circle_m = margin_m * np.column_stack([np.cos(angles), np.sin(angles)])
+    points_m = np.array([*distinct_m, *(scenario.users or ())])
+    points_m = (points_m[:, None] + circle_m).reshape(-1, 2)
+    if scenario.wrap_around:
+        return *_rectangle(points_m.min(axis=0), points_m.max(axis=0)), sites_m
+    hull = ConvexHull(points_m - points_m[0])
+    return convex_area(points_m[hull.vertices]), np.zeros((2, 2)), sites_m
+
+
+def _rectangle(low_m: Array, high_m: Array) -> tuple[Area, Array]:
+    corners_m = np.array([low_m, [high_m[0], low_m[1]], high_m, [low_m[0], high_m[1]]])
+    return convex_area(corners_m), np.diag(high_m - low_m)
+
+
+_LAYOUTS = {"hexagonal": _hexagonal, "random": _random, "given": _given}

@@ -1,0 +1,43 @@
+"""Refuses a scenario that cannot fit in memory, before anything is allocated."""
+
+import contextlib
+import math
+from pathlib import Path
+
+import psutil
+
+from ranenv.network.shadowing import GROUP_APS, WAVES
+from ranenv.scenario import Scenario
+from ranenv.settings import SettingsError
+
+_BASE_BYTES = 250e6  # Python, numba and the fading traces
+_BYTES_PER_LINK = 48  # two gain arrays, their spaces' bounds, and two observations of them
+_BYTES_PER_USER = 600
+_BYTES_PER_AP = 2500
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def estimated_bytes(scenario: Scenario, batch_size: int = 1) -> float:
+    """The peak memory of a process that steps `scenario`; benchmarks/ checks the estimate."""
+    users, aps = scenario.num_users, scenario.num_aps
+    wave_bytes = 8 * WAVES * math.ceil(aps / GROUP_APS)
+    user_bytes = _BYTES_PER_LINK * aps + wave_bytes + _BYTES_PER_USER
+    return _BASE_BYTES + batch_size * (users * user_bytes + aps * _BYTES_PER_AP)
+
+
+def check_fits(scenario: Scenario, batch_size: int) -> None:
+    """Raise `SettingsError` if the estimate exceeds this machine's, or container's, memory."""
+    needed, limit = estimated_bytes(scenario, batch_size), _memory_bytes()
+    if needed > limit:
+        raise SettingsError(
+            f"num_users={scenario.num_users} and num_aps={scenario.num_aps} need about "
+            f"{needed / 1e9:,.1f} GB of memory, but this machine has {limit / 1e9:,.1f} GB"
+        )
+
+
+def _memory_bytes() -> int:
+    limits = [psutil.virtual_memory().total]
+    for path in _CONTAINER_LIMITS:
+        with contextlib.suppress(OSError, ValueError):  # absent, or "max"
+            limits.append(int(Path(path).read_text()))
+    return min(limits)

@@ -1,0 +1,150 @@
+"""Users' motion: straight legs, each decided by the seed, the user and the leg's number.
+
+A position is therefore a function of time, however that time is cut into steps.
+"""
+
+import numpy as np
+
+from ranenv.arrays import Array, kernel
+from ranenv.network.area import Area, first_exit, random_point
+from ranenv.network.streams import Stream, stream_key, subkey, uniform
+from ranenv.scenario import Scenario
+
+_DROP_ATTEMPTS = 100
+
+_LEG = np.dtype(
+    [
+        ("number", np.int64),
+        ("wall", np.int64),  # the wall at which it ends, or -1
+        ("start_s", np.float64),
+        ("end_s", np.float64),  # after the pause
+        ("x_m", np.float64),
+        ("y_m", np.float64),
+        ("east", np.float64),
+        ("north", np.float64),
+        ("length_m", np.float64),
+        ("odometer_m", np.float64),
+    ]
+)
+
+
+class Mobility:
+    """`position_m` (B, U, 2), and `travelled_m` (B, U) since the episode began."""
+
+    def __init__(self, scenario: Scenario, area: Area, batch_size: int) -> None:
+        self._scenario = scenario
+        self._area = area
+        self._keys = np.zeros(batch_size, np.uint64)
+        self._legs = np.zeros((batch_size, scenario.num_users), _LEG)
+        self.position_m = np.zeros((batch_size, scenario.num_users, 2))
+        self.travelled_m = np.zeros((batch_size, scenario.num_users))
+
+    def reset(self, member: int, seed: int, sites_m: Array) -> None:
+        """Drop one member's users, away from its (A, 2) sites."""
+        position_m = self.position_m[member]
+        if self._scenario.users is None:
+            key = stream_key(seed, Stream.DROP)
+            clearance_m = self._scenario.min_distance_m
+            _drop_users(*self._area[:2], sites_m, clearance_m, key, position_m)
+        else:
+            position_m[:] = self._scenario.users
+        self._keys[member] = stream_key(seed, Stream.MOTION)
+        self.travelled_m[member] = 0
+        self._legs[member] = 0
+        self._legs["wall"][member] = -1
+        self._legs["x_m"][member], self._legs["y_m"][member] = position_m.T
+
+    def move_to(self, time_s: Array) -> None:
+        """Move every member to its (B,) time, which never decreases between resets."""
+        scenario = self._scenario
+        if scenario.speed_m_per_s > 0:
+            _walk(
+                self._legs,
+                self._keys,
+                *self._area,
+                scenario.mobility == "random-waypoint",
+                scenario.speed_m_per_s,
+                scenario.pause_s,
+                time_s,
+                self.position_m,
+                self.travelled_m,
+            )
+
+
+@kernel
+def _drop_users(
+    triangles_m: Array,
+    cumulative_share: Array,
+    sites_m: Array,
+    clearance_m: float,
+    key: np.uint64,
+    position_m: Array,
+) -> None:
+    """Uniform (U, 2) positions, at least `clearance_m` from every site where there is room."""
+    for user in range(len(position_m)):
+        for attempt in range(_DROP_ATTEMPTS):
+            point_m = random_point(
+                triangles_m, cumulative_share, subkey(subkey(key, user), attempt)
+            )
+            x_m, y_m = point_m[0], point_m[1]
+            too_near = False
+            for ap in range(len(sites_m)):
+                too_near |= (x_m - sites_m[ap, 0]) ** 2 + (
+                    y_m - sites_m[ap, 1]
+                ) ** 2 < clearance_m**2
+            position_m[user, 0], position_m[user, 1] = x_m, y_m
+            if not too_near:
+                break
+
+
+@kernel
+def _walk(
+    legs: Array,
+    keys: Array,
+    triangles_m: Array,
+    cumulative_share: Array,
+    walls_m: Array,
+    to_waypoints: bool,
+    speed_m_per_s: float,
+    pause_s: float,
+    time_s: Array,
+    position_m: Array,
+    travelled_m: Array,
+) -> None:
+    for member in range(legs.shape[0]):
+        for user in range(legs.shape[1]):
+            leg = legs[member, user]
+            while time_s[member] > leg["end_s"]:
+                leg["x_m"] += leg["east"] * leg["length_m"]
+                leg["y_m"] += leg["north"] * leg["length_m"]
+                leg["odometer_m"] += leg["length_m"]
+                key = subkey(subkey(keys[member], user), leg["number"])
+                if to_waypoints:
+                    goal_m = random_point(triangles_m, cumulative_share, key)
+                    east_m, north_m = goal_m[0] - leg["x_m"], goal_m[1] - leg["y_m"]
+                    heading_rad, reach_m = np.arctan2(north_m, east_m), np.hypot(east_m, north_m)
+                else:
+                    heading_rad, reach_m = _random_heading(walls_m, leg["wall"], key), np.inf
+                exit_m, leg["wall"] = first_exit(walls_m, leg["x_m"], leg["y_m"], heading_rad)
+                leg["number"] += 1
+                leg["east"], leg["north"] = np.cos(heading_rad), np.sin(heading_rad)
+                leg["length_m"] = min(reach_m, exit_m)
+                leg["start_s"] = leg["end_s"]
+                leg["end_s"] += leg["length_m"] / speed_m_per_s
+                if leg["length_m"] > 1e-3:  # a heading blocked at once is only drawn again
+                    leg["end_s"] += pause_s
+            along_m = min((time_s[member] - leg["start_s"]) * speed_m_per_s, leg["length_m"])
+            position_m[member, user, 0] = leg["x_m"] + leg["east"] * along_m
+            position_m[member, user, 1] = leg["y_m"] + leg["north"] * along_m
+            travelled_m[member, user] = leg["odometer_m"] + along_m
+
+
+@kernel
+def _random_heading(walls_m: Array, wall: int, key: np.uint64) -> float:
+    """Uniform in the open. Off a wall it follows the cosine law, which keeps users uniform."""
+    if wall < 0:
+        return 2 * np.pi * uniform(key, 0)
+    along_rad = np.arctan2(
+        walls_m[wall, 1, 1] - walls_m[wall, 0, 1], walls_m[wall, 1, 0] - walls_m[wall, 0, 0]
+    )
+    return float(along_rad + np.arccos(2 * uniform(key, 0) - 1))

@@ -1,0 +1,71 @@
+"""`Network`: a batch of independent networks, stepped through epochs together."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ranenv.arrays import Array
+from ranenv.network.fading import FADING_MODELS
+from ranenv.network.large_scale import GivenGains, ModelledGains
+from ranenv.network.memory import check_fits
+from ranenv.scenario import Scenario
+
+
+class Network:
+    """The channel of each member, as a function of its seed and of time alone.
+
+    Attributes, which are overwritten in place:
+        epoch: (B,) steps since each member's reset.
+        mean_gain: (B, U, A) linear SNR at the whole budget over the whole band, without fading.
+        gain: (B, U, A) the same with fast fading.
+        active: (B, U) 1 for a user who is present.
+    """
+
+    def __init__(self, scenario: Scenario, batch_size: int = 1) -> None:
+        check_fits(scenario, batch_size)
+        self.scenario = scenario
+        self.batch_size = batch_size
+        self.epoch = np.zeros(batch_size, np.int64)
+        self.mean_gain = np.zeros((batch_size, scenario.num_users, scenario.num_aps), np.float32)
+        self.gain = np.zeros_like(self.mean_gain)
+        self.active = np.ones((batch_size, scenario.num_users), np.float32)
+        self._large_scale = (
+            ModelledGains(scenario, batch_size)
+            if scenario.gains is None
+            else GivenGains(scenario, scenario.gains, batch_size)
+        )
+        self._fading = FADING_MODELS[scenario.fading](scenario, batch_size)
+
+    def reset(self, seeds: Mapping[int, int]) -> None:
+        """Start a new episode for the members that `seeds` names; the others stay as they are."""
+        for member, seed in seeds.items():
+            self.epoch[member] = 0
+            self._large_scale.reset(member, seed)
+            self._fading.reset(member, seed)
+        self._update(large_scale=True)
+
+    def advance(self) -> None:
+        """Move every member on by one epoch."""
+        self.epoch += 1
+        self._update(large_scale=self._large_scale.varies)
+
+    @property
+    def ap_positions_m(self) -> Array:
+        """(B, A, 2) metres east and north."""
+        return self._modelled().sites_m.transpose(0, 2, 1).copy()
+
+    @property
+    def user_positions_m(self) -> Array:
+        """(B, U, 2) metres east and north."""
+        return self._modelled().mobility.position_m.copy()
+
+    def _modelled(self) -> ModelledGains:
+        if not isinstance(self._large_scale, ModelledGains):
+            raise ValueError("a scenario with gains= has no positions")
+        return self._large_scale
+
+    def _update(self, large_scale: bool) -> None:
+        time_s = self.epoch * self.scenario.epoch_s
+        if large_scale:
+            self._large_scale.update(self.epoch, time_s, self.mean_gain)
+        self._fading.apply(time_s, self._large_scale.travelled_m, self.mean_gain, self.gain)

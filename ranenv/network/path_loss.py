@@ -1,0 +1,42 @@
+"""Log-distance path loss."""
+
+import math
+
+import numpy as np
+
+from ranenv.arrays import Array, simd_kernel
+from ranenv.scenario import Scenario
+
+NEPERS_PER_DB = math.log(10) / 10
+
+
+def log_distance_snr(
+    scenario: Scenario, position_m: Array, sites_m: Array, shifts_m: Array, log_snr: Array
+) -> None:
+    """Fill (B, U, A) `log_snr` with the natural logarithm of the SNR under path loss alone.
+
+    `position_m` is (B, U, 2) and `sites_m` (B, 2, A). Each AP counts once, at the nearest of
+    its (S, 2) wrap-around copies.
+    """
+    _squared_distance(position_m, sites_m, shifts_m, scenario.min_distance_m, log_snr)
+    np.log(log_snr, out=log_snr)  # NumPy's logarithm is vectorised; numba's is not
+    snr_1m_db = scenario.power_dbm - scenario.noise_dbm - scenario.path_loss_1m_db
+    log_snr *= -scenario.path_loss_exponent / 2
+    log_snr += NEPERS_PER_DB * snr_1m_db
+
+
+@simd_kernel
+def _squared_distance(
+    position_m: Array, sites_m: Array, shifts_m: Array, min_distance_m: float, squared_m2: Array
+) -> None:
+    for member in range(squared_m2.shape[0]):
+        for user in range(squared_m2.shape[1]):
+            for copy in range(len(shifts_m)):
+                x_m = position_m[member, user, 0] - shifts_m[copy, 0]
+                y_m = position_m[member, user, 1] - shifts_m[copy, 1]
+                for ap in range(squared_m2.shape[2]):
+                    east_m, north_m = x_m - sites_m[member, 0, ap], y_m - sites_m[member, 1, ap]
+                    squared = max(east_m * east_m + north_m * north_m, min_distance_m**2)
+                    if copy > 0:
+                        squared = min(squared, squared_m2[member, user, ap])
+                    squared_m2[member, user, ap] = squared

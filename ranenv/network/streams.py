@@ -1,0 +1,43 @@
+"""Random streams: one for each part of the network, so that changing one leaves the rest alone."""
+
+import enum
+
+import numpy as np
+
+from ranenv.arrays import kernel
+
+
+class Stream(enum.IntEnum):
+    """The numbers decide what a seed means, so they must not change."""
+
+    LAYOUT = 0
+    DROP = 1
+    MOTION = 2
+    SHADOWING = 3
+    FADING = 4
+
+
+def generator(seed: int, stream: Stream) -> np.random.Generator:
+    """For draws that are all made at reset."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream,)))
+
+
+def stream_key(seed: int, stream: Stream) -> np.uint64:
+    """For draws during the episode, which are looked up by counter rather than taken in turn."""
+    sequence = np.random.SeedSequence(seed, spawn_key=(stream,))
+    return np.uint64(sequence.generate_state(1, np.uint64)[0])
+
+
+@kernel
+def subkey(key: np.uint64, counter: int) -> np.uint64:
+    """Output number `counter` of the SplitMix64 generator that starts at `key`."""
+    bits = key + np.uint64(counter + 1) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@kernel
+def uniform(key: np.uint64, counter: int) -> float:
+    """Draw number `counter` of `key`, uniform on the open interval (0, 1)."""
+    return (float(subkey(key, counter) >> np.uint64(12)) + 0.5) / 2.0**52

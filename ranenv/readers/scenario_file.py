@@ -1,0 +1,45 @@
+"""The TOML form of a scenario."""
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from ranenv.presets import PRESETS
+from ranenv.readers.text import read_text
+from ranenv.settings import SettingsError, means_none, unknown_name
+
+FORMAT = 1
+_FILE_FIELDS = ("sites", "gains")
+
+
+def read_scenario_file(path: Path) -> tuple[str | None, dict[str, Any]]:
+    """The preset that the file builds on, if any, and the fields that it sets."""
+    try:
+        settings = tomllib.loads(read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise SettingsError(f"{path}: is not valid TOML: {error}") from None
+    if not settings:
+        raise SettingsError(f"{path}: holds no settings")
+    version = settings.pop("format", 1)
+    if type(version) is not int or version != FORMAT:
+        raise SettingsError(
+            f"{path}: format: is {version!r}, but this release of ranenv reads format {FORMAT}"
+        )
+    base = settings.pop("base", None)
+    if base is not None and str(base) not in PRESETS:
+        raise SettingsError(f"{path}: base: {unknown_name('preset', base, PRESETS)}")
+    for name, value in settings.items():
+        if isinstance(value, dict):
+            raise SettingsError(f"{path}: [{name}] is a table; write fields at the top level")
+        if name in _FILE_FIELDS and isinstance(value, str) and not means_none(value):
+            settings[name] = path.parent / Path(value).expanduser()
+    return base, settings
+
+
+def write_scenario_file(path: Path, settings: Mapping[str, Any]) -> None:
+    """Write every field, so that the file keeps its meaning whatever the defaults are."""
+    fields = {name: "none" if value is None else value for name, value in settings.items()}
+    path.write_text(tomli_w.dumps({"format": FORMAT, **fields}), encoding="utf-8")

@@ -1,0 +1,99 @@
+"""Finds controllers by name: installed entry points, and those registered at run time."""
+
+import copy
+import functools
+import inspect
+import warnings
+from importlib import metadata
+from typing import Any
+
+import gymnasium as gym
+
+from ranenv.env import task_name, unwrap
+from ranenv.policy import Controller
+from ranenv.settings import SettingsError, reject_unknown, unknown_name
+
+ENTRY_POINT_GROUP = "ranenv.controllers"
+
+_registered: dict[str, type[Controller]] = {}
+
+
+def register_controller(name: str, controller: type[Controller]) -> None:
+    """Make a `Controller` subclass known to `make_controller`, in this process.
+
+    A name may be registered again, as a notebook does. An installed name may not, so that
+    nothing else can be published under a baseline's name.
+    """
+    if not isinstance(name, str) or not name or set(name) & set(",: "):
+        raise SettingsError(f"name: should be text without commas, colons or spaces, not {name!r}")
+    if name in _entry_points():
+        raise SettingsError(f"name: {name!r} belongs to an installed controller; choose another")
+    _registered[name] = _checked(name, controller)
+
+
+def list_controllers(env: gym.Env[Any, Any] | str | None = None) -> list[str]:
+    """The names of the controllers that fit an environment or its id; without one, all."""
+    task = None
+    if env is not None:
+        task = task_name(env) if isinstance(env, str) else unwrap(env).task_spec.name
+    names = []
+    for name in sorted({*_entry_points(), *_registered}):
+        try:
+            controller = controller_type(name)
+        except SettingsError as error:  # one broken plug-in must not hide the others
+            warnings.warn(str(error), stacklevel=2)
+            continue
+        if task is None or _plays(controller, task):
+            names.append(name)
+    return names
+
+
+def make_controller(name: str, env: gym.Env[Any, Any], /, **options: Any) -> Controller:
+    """Build the controller `name` for the task of `env`."""
+    controller, task = controller_type(name), unwrap(env).task_spec
+    if not _plays(controller, task.name):
+        fitting = ", ".join(list_controllers(env))
+        raise SettingsError(f"controller {name!r} does not play {task.name}; these do: {fitting}")
+    parameters = list(inspect.signature(controller).parameters.values())[1:]
+    try:
+        if all(parameter.kind is not parameter.VAR_KEYWORD for parameter in parameters):
+            reject_unknown("setting", options, (parameter.name for parameter in parameters))
+        # Spaces carry random state, so the controller gets copies.
+        return controller(copy.deepcopy(task), **options)
+    except SettingsError as error:
+        raise SettingsError(f"{name}: {error}") from None
+
+
+def controller_type(name: str) -> type[Controller]:
+    """The class behind a name."""
+    if name in _registered:
+        return _registered[name]
+    if name not in _entry_points():
+        raise unknown_name("controller", name, [*_entry_points(), *_registered])
+    entry_point = _entry_points()[name]
+    try:
+        return _checked(name, entry_point.load())
+    except Exception as error:
+        raise SettingsError(
+            f"controller {name!r} cannot be loaded from {entry_point.value}: {error}"
+        ) from error
+
+
+@functools.cache
+def _entry_points() -> dict[str, metadata.EntryPoint]:
+    """By name. Where a plug-in reuses one of ranenv's own names, ranenv's wins."""
+    found = metadata.entry_points(group=ENTRY_POINT_GROUP)
+    ordered = sorted(found, key=lambda entry_point: entry_point.value.startswith("ranenv."))
+    return {entry_point.name: entry_point for entry_point in ordered}
+
+
+def _checked(name: str, controller: object) -> type[Controller]:
+    if not (isinstance(controller, type) and issubclass(controller, Controller)):
+        raise SettingsError(
+            f"{name}: should be a subclass of ranenv.Controller, not {controller!r}"
+        )
+    return controller
+
+
+def _plays(controller: type[Controller], task: str) -> bool:
+    return controller.tasks is None or task in controller.tasks

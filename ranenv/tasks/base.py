@@ -1,0 +1,109 @@
+"""What every task provides, and the frozen description of it that controllers are given."""
+
+import abc
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+
+from ranenv.arrays import Array, Observation
+from ranenv.network import Network
+from ranenv.settings import Settings
+from ranenv.tasks.utilities import Utility
+
+
+@dataclass(frozen=True)
+class TaskSpec:
+    """All that a controller knows beside its observations. It leads back to no environment."""
+
+    name: str
+    num_users: int
+    num_aps: int
+    options: Settings
+    observation_space: spaces.Dict
+    action_space: spaces.Space[Any]
+    utility: Utility
+
+
+class Outcome(NamedTuple):
+    """What an action achieved, as fresh arrays with a leading batch axis. It becomes `info`."""
+
+    rate: Array  # (B, U) bit/s/Hz
+    throughput_bps: Array  # (B, U)
+    power: Array  # as applied
+
+
+class Task(abc.ABC):
+    """One kind of control over a batch of networks. A task reads its network, never changes it."""
+
+    name: ClassVar[str]
+    version: ClassVar[int] = 0
+    controls: ClassVar[str]
+    default_scenario: ClassVar[str]
+    options_type: ClassVar[type[Settings]]
+
+    observation_spaces: dict[str, spaces.Space[Any]]
+    action_space: spaces.Space[Any]
+
+    @abc.abstractmethod
+    def __init__(self, network: Network, options: Any) -> None:
+        """Set `observation_spaces`, which has the keys of `observe`, and `action_space`."""
+
+    @classmethod
+    def env_id(cls) -> str:
+        """The id under which Gymnasium knows the task."""
+        return f"ranenv/{cls.name}-v{cls.version}"
+
+    @abc.abstractmethod
+    def reset(self, members: list[int]) -> None:
+        """Begin the episodes of some members, whose networks were just reset."""
+
+    @abc.abstractmethod
+    def follow_network(self) -> None:
+        """Catch up with the network, which has just advanced."""
+
+    @abc.abstractmethod
+    def observe(self) -> Observation:
+        """Fresh (B, ...) arrays: `mean_gain`, in the task's normalisation, and its own keys."""
+
+    @abc.abstractmethod
+    def batch_of_one(self, action: Any) -> Any:
+        """Check the form of a single environment's action, and give it a batch axis."""
+
+    @abc.abstractmethod
+    def apply(self, actions: Any) -> Outcome:
+        """Meet the current channel with a batch of checked actions."""
+
+    @abc.abstractmethod
+    def idle(self) -> Outcome:
+        """The outcome of sending nothing, so that `reset` and `step` give `info` the same keys."""
+
+
+def nonnegative_box(*shape: int) -> spaces.Box:
+    """Any non-negative float32. The bound is finite, because Gymnasium's checker asks for that."""
+    return spaces.Box(0, np.finfo(np.float32).max, shape, np.float32)
+
+
+def index_box(count: int, *shape: int) -> spaces.Box:
+    """Indices below `count`. The bounds always differ, because Gymnasium's checker asks for that."""
+    return spaces.Box(0, max(count - 1, 1), shape, np.int64)
+
+
+def real_array(field: str, values: object, shape: tuple[int, ...]) -> Array:
+    """`values` as a finite float64 array of `shape`, or a `ValueError` that names `field`."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise ValueError(f"{field}: should have shape {shape}, but its rows differ") from None
+    if array.dtype.kind not in "fiub":
+        found = array.dtype if array.ndim else type(values).__name__
+        raise ValueError(f"{field}: should be an array of real numbers, not {found}")
+    if array.shape != shape:
+        raise ValueError(f"{field}: should have shape {shape}, not {array.shape}")
+    array = array.astype(np.float64, order="C")
+    if not np.isfinite(array).all():
+        index = np.argwhere(~np.isfinite(array))[0].tolist()
+        cause = "NaN" if np.isnan(array[tuple(index)]) else "infinite"
+        raise ValueError(f"{field}{index}: is {cause}, but should be finite")
+    return array

@@ -1,0 +1,124 @@
+"""Which channel each user gets. A channel is free for a user if no antenna of its own uses it.
+
+All choices rest on large-scale gains and count every link at equal power, so no action and no
+fast fading can change them.
+"""
+
+import numpy as np
+
+from ranenv.arrays import Array, kernel
+from ranenv.tasks.comp_power.rates import antenna_total
+
+_MAX_SWEEPS = 10
+_REVIEW_DRIFT = 10**0.1  # a user looks for a better channel once its gain has moved by 1 dB
+
+
+def assign_channels(mean_gain: Array, cluster: Array) -> tuple[Array, int]:
+    """(U,) channels for (U, A) gains and (U, K) clusters, and the number of channels.
+
+    The graph of users who share an antenna is coloured greedily, most crowded user first. Then
+    users take turns to move to the free channel with the least mutual interference.
+    """
+    crowding = antenna_total(np.ones(cluster.shape), cluster).sum(axis=1)
+    channel = _first_fit(np.argsort(-crowding, kind="stable"), cluster, mean_gain.shape[1])
+    count = int(channel.max()) + 1
+    _settle(mean_gain, cluster, count, channel)
+    return channel, count
+
+
+@kernel
+def renew_channels(
+    mean_gain: Array,
+    cluster: Array,
+    handed_over: Array,
+    num_channels: Array,
+    hysteresis: float,
+    reviewed_gain: Array,
+    channel: Array,
+) -> None:
+    """Review the channels of users who were handed over, or whose gain has drifted.
+
+    Every array has a batch axis. `reviewed_gain` (B, U) is each cluster's total gain at its
+    last review, or -1 for a user who found no free channel and so looks again every epoch.
+    """
+    for member in range(channel.shape[0]):
+        for user in range(channel.shape[1]):
+            total = 0.0
+            for slot in range(cluster.shape[2]):
+                total += mean_gain[member, user, cluster[member, user, slot]]
+            last = reviewed_gain[member, user]
+            drifted = max(total, last) > _REVIEW_DRIFT * min(total, last)
+            if handed_over[member, user] or drifted:
+                channel[member, user], free = _best_channel(
+                    user,
+                    mean_gain[member],
+                    cluster[member],
+                    channel[member],
+                    num_channels[member],
+                    hysteresis,
+                )
+                reviewed_gain[member, user] = total if free else -1.0
+
+
+@kernel
+def _first_fit(order: Array, cluster: Array, num_aps: int) -> Array:
+    """Greedy colouring. It works on antennas, so it never builds the graph's U² edges."""
+    channel = np.empty(len(cluster), np.int64)
+    taken = np.zeros((len(cluster), num_aps), np.bool_)
+    for user in order:
+        for candidate in range(len(cluster)):
+            clash = False
+            for slot in range(cluster.shape[1]):
+                clash |= taken[candidate, cluster[user, slot]]
+            if not clash:
+                channel[user] = candidate
+                break
+        for slot in range(cluster.shape[1]):
+            taken[channel[user], cluster[user, slot]] = True
+    return channel
+
+
+@kernel
+def _settle(mean_gain: Array, cluster: Array, count: int, channel: Array) -> None:
+    """Each move lowers the network's total mutual interference, so the moves die out."""
+    for _ in range(_MAX_SWEEPS):
+        moved = False
+        for user in range(len(channel)):
+            best = _best_channel(user, mean_gain, cluster, channel, count, 1.0)[0]
+            moved |= best != channel[user]
+            channel[user] = best
+        if not moved:
+            return
+
+
+@kernel
+def _best_channel(
+    user: int, mean_gain: Array, cluster: Array, channel: Array, count: int, hysteresis: float
+) -> tuple[int, bool]:
+    """The free channel with the least mutual interference, and True; else the least of all.
+
+    The present channel is kept unless another is `hysteresis` times quieter, or is free where
+    the present one is not.
+    """
+    own = np.zeros(mean_gain.shape[1], np.bool_)
+    for slot in range(cluster.shape[1]):
+        own[cluster[user, slot]] = True
+    interference, taken = np.zeros(count), np.zeros(count, np.bool_)
+    for other in range(len(channel)):
+        if other != user:
+            mutual, clash = 0.0, False
+            for slot in range(cluster.shape[1]):
+                mutual += mean_gain[user, cluster[other, slot]]
+                mutual += mean_gain[other, cluster[user, slot]]
+                clash |= own[cluster[other, slot]]
+            interference[channel[other]] += mutual
+            taken[channel[other]] |= clash
+    best = channel[user]
+    interference[best] /= hysteresis
+    for candidate in range(count):
+        if taken[candidate] != taken[best]:
+            if taken[best]:
+                best = candidate
+        elif interference[candidate] < interference[best]:
+            best = candidate
+    return best, not taken[best]

@@ -1,0 +1,121 @@
+"""The task behind `ranenv/CompPower-v0`."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from pydantic import Field
+
+from ranenv.arrays import Array, Observation
+from ranenv.network import Network
+from ranenv.settings import Settings
+from ranenv.tasks.base import Outcome, Task, index_box, nonnegative_box, real_array
+from ranenv.tasks.comp_power.channels import assign_channels, renew_channels
+from ranenv.tasks.comp_power.clusters import renew_clusters, strongest_clusters
+from ranenv.tasks.comp_power.rates import enforce_budgets, true_rates
+
+CLUSTER_SIZE = 3
+
+
+class CompPowerOptions(Settings):
+    """`hysteresis_db`: how much better another antenna or channel must be for a user to switch."""
+
+    hysteresis_db: float = Field(3.0, ge=0, le=60)
+
+
+class CompPower(Task):
+    """Each antenna shares its budget among the users whose cluster it is in.
+
+    The model of Zhang et al., "Distributed Power Allocation for Coordinated Multipoint
+    Transmissions in Distributed Antenna Systems". K is 3, or A if that is less.
+
+    | Key         | Shape  | Meaning                                            |
+    |-------------|--------|----------------------------------------------------|
+    | `gain`      | (U, A) | linear SNR at the whole budget, over one channel   |
+    | `mean_gain` | (U, A) | the same without fast fading                       |
+    | `cluster`   | (U, K) | the antennas that serve each user                  |
+    | `channel`   | (U,)   | users on one channel interfere                     |
+    | action      | (U, K) | share of the budget of antenna `cluster[u, k]`     |
+
+    `rate` is the paper's (1), in bit/s per hertz of one channel.
+
+    Versions:
+        v0: the first.
+    """
+
+    name = "CompPower"
+    controls = "power per cooperating antenna"
+    default_scenario = "das-49"
+    options_type = CompPowerOptions
+
+    def __init__(self, network: Network, options: CompPowerOptions) -> None:
+        scenario = network.scenario
+        batch, users, aps = network.gain.shape
+        self._network = network
+        self._hysteresis = 10 ** (options.hysteresis_db / 10)
+        self._serving = None if scenario.serving is None else np.array(scenario.serving)
+        self._links = (users, min(CLUSTER_SIZE, aps))
+        self._cluster = np.zeros((batch, *self._links), np.int64)
+        self._handed_over = np.zeros((batch, users), np.bool_)
+        self._channel = np.zeros((batch, users), np.int64)
+        self._reviewed_gain = np.zeros((batch, users))
+        self._num_channels = np.ones(batch, np.int64)
+        self._channel_hz = np.ones((batch, 1))
+        self._gain_scale = np.ones(batch, np.float32)
+        self.observation_spaces = {
+            "mean_gain": nonnegative_box(users, aps),
+            "gain": nonnegative_box(users, aps),
+            "cluster": index_box(aps, *self._links),
+            "channel": index_box(users, users),
+        }
+        self.action_space = spaces.Box(0, 1, self._links, np.float32)
+
+    def reset(self, members: list[int]) -> None:
+        scenario = self._network.scenario
+        already_normalised = scenario.gains is not None and scenario.gains_unit == "snr"
+        for member in members:
+            mean_gain = self._network.mean_gain[member]
+            cluster = strongest_clusters(mean_gain, self._links[1], self._serving)
+            self._cluster[member] = cluster
+            self._channel[member], count = assign_channels(mean_gain, cluster)
+            self._reviewed_gain[member] = np.take_along_axis(mean_gain, cluster, 1).sum(axis=1)
+            self._num_channels[member] = count
+            self._channel_hz[member] = width_hz = (
+                scenario.channel_hz or scenario.bandwidth_hz / count
+            )
+            # A narrower channel lets in less noise.
+            self._gain_scale[member] = 1 if already_normalised else scenario.bandwidth_hz / width_hz
+
+    def follow_network(self) -> None:
+        mean_gain, pinned = self._network.mean_gain, int(self._serving is not None)
+        renew_clusters(mean_gain, self._hysteresis, pinned, self._cluster, self._handed_over)
+        renew_channels(
+            mean_gain,
+            self._cluster,
+            self._handed_over,
+            self._num_channels,
+            self._hysteresis,
+            self._reviewed_gain,
+            self._channel,
+        )
+
+    def observe(self) -> Observation:
+        scale = self._gain_scale[:, None, None]
+        return {
+            "mean_gain": self._network.mean_gain * scale,
+            "gain": self._network.gain * scale,
+            "cluster": self._cluster.copy(),
+            "channel": self._channel.copy(),
+        }
+
+    def batch_of_one(self, action: Any) -> Array:
+        return real_array("action", action, self._links)[None]
+
+    def apply(self, actions: Array) -> Outcome:
+        gain = self._network.gain
+        power = enforce_budgets(actions, self._cluster, gain.shape[2])
+        rate = true_rates(gain, self._gain_scale, self._cluster, self._channel, power)
+        return Outcome(rate, rate * self._channel_hz, power)
+
+    def idle(self) -> Outcome:
+        return self.apply(np.zeros(self._cluster.shape))

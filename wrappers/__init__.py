@@ -1,0 +1,5 @@
+"""Gymnasium wrappers for ranenv's environments."""
+
+from .learning import ForLearning
+
+__all__ = ["ForLearning"]

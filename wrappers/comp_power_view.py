@@ -1,0 +1,58 @@
+"""How an agent sees CompPower. Trained agents depend on every number here."""
+
+import numpy as np
+
+from ranenv.arrays import Array, Observation
+from ranenv.tasks import TaskSpec
+from ranenv.tasks.comp_power.rates import antenna_total
+
+_ACTION_RANGE_NEPERS = 4.0
+_TINY = 1e-30
+
+
+class CompPowerView:
+    """Six features and one action for each of the U × K serving links."""
+
+    def __init__(self, task: TaskSpec) -> None:
+        self._links = task.action_space.shape or ()
+        self.num_actions = int(np.prod(self._links))
+        self.num_features = 6 * self.num_actions
+
+    def features(self, obs: Observation) -> Array:
+        """(U, K, 6), mostly within ±2. All but the first are taken under equal power."""
+        cluster, weight = obs["cluster"], obs["weight"].astype(np.float64)[:, None]
+        users = np.arange(len(cluster))[:, None]
+        gain = obs["gain"][users, cluster].astype(np.float64)
+        crowd = antenna_total(np.ones(cluster.shape), cluster)
+        received = gain / crowd
+        signal = received.sum(axis=1, keepdims=True)
+        noise = 1 + _interference(obs, 1 / crowd)[:, None]
+        # The slope of the weighted rate in this link's power, beside its antenna's other links.
+        slope = weight * gain / (noise + signal)
+        relative_slope = slope * crowd / (antenna_total(slope, cluster) + _TINY)
+        features = (
+            np.log10(gain + 1e-3) / 2 - 0.5,
+            2 * received / (signal + _TINY) - 1,
+            np.log10(relative_slope + 1e-2),
+            np.log10(weight / (weight.mean() + _TINY) + 1e-2),
+            np.log10(noise),
+            np.log10(crowd),
+        )
+        return np.stack(np.broadcast_arrays(*features), axis=-1)
+
+    def task_action(self, action: Array, obs: Observation) -> Array:
+        """(U, K) powers: equal power times e^(4·action), scaled down to the budgets."""
+        cluster = obs["cluster"]
+        crowd = antenna_total(np.ones(cluster.shape), cluster)
+        request = np.exp(_ACTION_RANGE_NEPERS * action.reshape(self._links)) / crowd
+        return np.asarray(request / np.maximum(antenna_total(request, cluster), 1), np.float32)
+
+
+def _interference(obs: Observation, power: Array) -> Array:
+    """(U,) co-channel interference over the noise, under (U, K) powers."""
+    cluster, channel, gain = obs["cluster"], obs["channel"], obs["gain"]
+    on_channel = np.zeros((channel.max() + 1, gain.shape[1]))
+    np.add.at(on_channel, (channel[:, None], cluster), power)
+    others = on_channel[channel]
+    others[np.arange(len(cluster))[:, None], cluster] -= power
+    return np.asarray((np.maximum(others, 0) * gain).sum(axis=1))
