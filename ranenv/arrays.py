@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
+import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
@@ -28,3 +29,15 @@ def _compile(function: _Function, fastmath: bool | set[str]) -> _Function:
         return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # numba found no folder that it may write to
         return cast(_Function, numba.njit(**options)(function))
+
+
+@kernel
+def scaled_members(values: Array, factors: Array) -> Array:
+    """A fresh array: (B, ...) `values` times (B,) `factors`. Quicker than NumPy's broadcasting."""
+    scaled = np.empty_like(values)
+    source, target = values.reshape(len(values), -1), scaled.reshape(len(values), -1)
+    for member in range(len(source)):
+        factor = factors[member]
+        for i in range(source.shape[1]):
+            target[member, i] = source[member, i] * factor
+    return scaled

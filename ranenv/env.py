@@ -86,13 +86,13 @@ class RanEnv(gym.Env[Observation, Any]):
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """A malformed action raises `ValueError` and leaves the episode as it was."""
         self._require_reset()
-        simulation, scenario = self._simulation, self.scenario
-        epoch = int(simulation.network.epoch[0])
-        if scenario.gains is not None and scenario.gains.ndim == 3 and epoch >= len(scenario.gains):
+        simulation = self._simulation
+        epoch = simulation.network.epoch.item()
+        if epoch >= simulation.network.recorded_epochs:
             raise gym.error.ResetNeeded(f"gains has only {epoch} steps; call reset()")
         reward, outcome = simulation.step(simulation.task.batch_of_one(action))
-        truncated = epoch + 1 >= scenario.horizon
-        return self._observe(), float(reward[0]), False, truncated, _info(outcome)
+        truncated = epoch + 1 >= simulation.network.scenario.horizon
+        return self._observe(), reward.item(), False, truncated, _info(outcome)
 
     def _observe(self) -> Observation:
         return {key: value[0] for key, value in self._simulation.observe().items()}
@@ -103,7 +103,8 @@ class RanEnv(gym.Env[Observation, Any]):
 
 
 def _info(outcome: Outcome) -> dict[str, Any]:
-    return {key: value[0] for key, value in zip(outcome._fields, outcome, strict=True)}
+    rate, throughput_bps, power = outcome
+    return {"rate": rate[0], "throughput_bps": throughput_bps[0], "power": power[0]}
 
 
 def check_seed(seed: object) -> int:

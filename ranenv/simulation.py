@@ -50,15 +50,12 @@ class Simulation:
     def step(self, actions: Any) -> tuple[Array, Outcome]:
         """Meet the last observed channel with `actions`, then advance. Returns (B,) rewards."""
         outcome = self.task.apply(actions)
-        reward = self._tracker.reward(outcome.rate, self.network.active)
+        reward = self._tracker.reward(outcome[0], self.network.active)
         self.network.advance()
         self.task.follow_network()
         return reward, outcome
 
     def observe(self) -> Observation:
         """The current observation, in fresh arrays."""
-        observation = self.task.observe()
-        observation["active"] = self.network.active.copy()
-        observation["average_rate"] = self._tracker.average_rate.astype(np.float32)
-        observation["weight"] = self._tracker.weight(self.network.active)
-        return observation
+        active = self.network.active
+        return {**self.task.observe(), "active": active.copy(), **self._tracker.observe(active)}

@@ -11,7 +11,7 @@ from ranenv.tasks.comp_power.rates import antenna_total
 
 
 class ProblemOptions(Settings):
-    """`noise_margin_db`: how far σ²_peak, the noise plus interference assumed, exceeds the noise."""
+    """`noise_margin_db`: how far the assumed noise plus interference, σ²_peak, is above noise."""
 
     noise_margin_db: float = Field(5.0, ge=0, le=100)
 

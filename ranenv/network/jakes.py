@@ -23,6 +23,7 @@ LANES = 64
 TRACE_LENGTHS = (3**13, 5**9)  # odd, coprime, and quick to transform
 _TAPS = 4
 _PADDING = _TAPS * LANES
+_LEVELS_PER_UNIT = 8192  # int16 halves the memory traffic; its rounding noise is at -83 dB
 
 # J0 at lags of 0 to 3 samples, by its integral over the angle of arrival.
 _CORRELATION = np.cos(
@@ -72,7 +73,9 @@ def _make_trace(length: int) -> Array:
     spectrum = np.zeros(length, np.complex64)
     spectrum[bins * pow(LANES, -1, length) % length] = np.sqrt(power) * np.exp(1j * phase_rad)
     samples = np.fft.ifft(spectrum, norm="forward", out=spectrum)
-    trace = np.empty((2, length + _PADDING), np.float32)
+    samples *= _LEVELS_PER_UNIT
+    np.rint(samples, out=samples)
+    trace = np.empty((2, length + _PADDING), np.int16)
     trace[0, :length], trace[1, :length] = samples.real, samples.imag
     trace[:, length:] = trace[:, :_PADDING]
     return trace
@@ -85,7 +88,7 @@ def _interpolation_weights(t: float, weights: Array) -> None:
     c, d = -(t + 1) * t * (t - 2) / 2, (t + 1) * t * (t - 1) / 6
     power = a * a + b * b + c * c + d * d + 2 * _CORRELATION[1] * (a * b + b * c + c * d)
     power += 2 * _CORRELATION[2] * (a * c + b * d) + 2 * _CORRELATION[3] * a * d
-    scale = 1 / np.sqrt(power)
+    scale = 1 / (_LEVELS_PER_UNIT * np.sqrt(power))
     weights[0], weights[1], weights[2], weights[3] = a * scale, b * scale, c * scale, d * scale
 
 
@@ -113,8 +116,10 @@ def _fade(
                     real = imaginary = np.float32(0)
                     for tap in range(_TAPS):
                         k = np.uint64(lane + tap * LANES)
-                        real += weights[tap] * (first[0, i + k] + second[0, j + k])
-                        imaginary += weights[tap] * (first[1, i + k] + second[1, j + k])
+                        in_phase = np.int32(first[0, i + k] + second[0, j + k])
+                        quadrature = np.int32(first[1, i + k] + second[1, j + k])
+                        real += weights[tap] * np.float32(in_phase)
+                        imaginary += weights[tap] * np.float32(quadrature)
                     ap = np.uint64(group * LANES + lane)
                     power = real * real + imaginary * imaginary
                     gain[member, user, ap] = mean_gain[member, user, ap] * power

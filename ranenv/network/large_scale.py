@@ -1,28 +1,25 @@
 """Gains without fast fading: from the propagation model, or the user's own."""
 
-import math
-
 import numpy as np
 
 from ranenv.arrays import Array
 from ranenv.network.layout import make_layout
 from ranenv.network.mobility import Mobility
-from ranenv.network.path_loss import log_distance_snr
+from ranenv.network.path_loss import LogDistance
 from ranenv.network.shadowing import Shadowing
+from ranenv.network.vector_math import bounded_exponential
 from ranenv.scenario import Scenario
-
-_MAX_LOG_SNR = math.log(1e30)  # keeps float32 finite, whatever shadowing adds
 
 
 class ModelledGains:
     """Users who move among sites, under path loss and shadowing."""
 
     def __init__(self, scenario: Scenario, batch_size: int) -> None:
-        self._scenario = scenario
         self.layout = make_layout(scenario)
         self.mobility = Mobility(scenario, self.layout.area, batch_size)
         self.travelled_m = self.mobility.travelled_m
         self.sites_m = np.zeros((batch_size, 2, scenario.num_aps))
+        self._path_loss = LogDistance(scenario, self.layout.shifts_m)
         self._shadowing = Shadowing(scenario, batch_size) if scenario.shadowing_db > 0 else None
         self.varies = scenario.speed_m_per_s > 0
 
@@ -38,11 +35,10 @@ class ModelledGains:
         """Fill (B, U, A) `mean_gain` for each member's (B,) epoch and time."""
         self.mobility.move_to(time_s)
         position_m = self.mobility.position_m
-        log_distance_snr(self._scenario, position_m, self.sites_m, self.layout.shifts_m, mean_gain)
+        self._path_loss.fill(position_m, self.sites_m, mean_gain)
         if self._shadowing:
             self._shadowing.add_to(position_m, mean_gain)
-        np.minimum(mean_gain, _MAX_LOG_SNR, out=mean_gain)
-        np.exp(mean_gain, out=mean_gain)
+        bounded_exponential(mean_gain.ravel())
 
 
 class GivenGains:

@@ -1,17 +1,15 @@
 """Refuses a scenario that cannot fit in memory, before anything is allocated."""
 
 import contextlib
-import math
 from pathlib import Path
 
 import psutil
 
-from ranenv.network.shadowing import GROUP_APS, WAVES
 from ranenv.scenario import Scenario
 from ranenv.settings import SettingsError
 
 _BASE_BYTES = 250e6  # Python, numba and the fading traces
-_BYTES_PER_LINK = 48  # two gain arrays, their spaces' bounds, and two observations of them
+_BYTES_PER_LINK = 60  # gains, shadowing, the spaces' bounds, and two observations
 _BYTES_PER_USER = 600
 _BYTES_PER_AP = 2500
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
@@ -20,8 +18,7 @@ _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.
 def estimated_bytes(scenario: Scenario, batch_size: int = 1) -> float:
     """The peak memory of a process that steps `scenario`; benchmarks/ checks the estimate."""
     users, aps = scenario.num_users, scenario.num_aps
-    wave_bytes = 8 * WAVES * math.ceil(aps / GROUP_APS)
-    user_bytes = _BYTES_PER_LINK * aps + wave_bytes + _BYTES_PER_USER
+    user_bytes = _BYTES_PER_LINK * aps + _BYTES_PER_USER
     return _BASE_BYTES + batch_size * (users * user_bytes + aps * _BYTES_PER_AP)
 
 

@@ -33,6 +33,7 @@ class Mobility:
 
     def __init__(self, scenario: Scenario, area: Area, batch_size: int) -> None:
         self._scenario = scenario
+        self._speed_m_per_s = scenario.speed_m_per_s
         self._area = area
         self._keys = np.zeros(batch_size, np.uint64)
         self._legs = np.zeros((batch_size, scenario.num_users), _LEG)
@@ -56,18 +57,14 @@ class Mobility:
 
     def move_to(self, time_s: Array) -> None:
         """Move every member to its (B,) time, which never decreases between resets."""
-        scenario = self._scenario
-        if scenario.speed_m_per_s > 0:
-            _walk(
-                self._legs,
-                self._keys,
-                *self._area,
-                scenario.mobility == "random-waypoint",
-                scenario.speed_m_per_s,
-                scenario.pause_s,
-                time_s,
-                self.position_m,
-                self.travelled_m,
+        speed_m_per_s = self._speed_m_per_s
+        while speed_m_per_s > 0 and not _follow_legs(
+            self._legs, speed_m_per_s, time_s, self.position_m, self.travelled_m
+        ):
+            to_waypoints = self._scenario.mobility == "random-waypoint"
+            pause_s = self._scenario.pause_s
+            _start_legs(
+                self._legs, self._keys, *self._area, to_waypoints, speed_m_per_s, pause_s, time_s
             )
 
 
@@ -98,7 +95,24 @@ def _drop_users(
 
 
 @kernel
-def _walk(
+def _follow_legs(
+    legs: Array, speed_m_per_s: float, time_s: Array, position_m: Array, travelled_m: Array
+) -> bool:
+    """Place every user on its leg. Returns False if a leg has run out."""
+    for member in range(legs.shape[0]):
+        for user in range(legs.shape[1]):
+            leg = legs[member, user]
+            if time_s[member] > leg["end_s"]:
+                return False
+            along_m = min((time_s[member] - leg["start_s"]) * speed_m_per_s, leg["length_m"])
+            position_m[member, user, 0] = leg["x_m"] + leg["east"] * along_m
+            position_m[member, user, 1] = leg["y_m"] + leg["north"] * along_m
+            travelled_m[member, user] = leg["odometer_m"] + along_m
+    return True
+
+
+@kernel
+def _start_legs(
     legs: Array,
     keys: Array,
     triangles_m: Array,
@@ -108,9 +122,8 @@ def _walk(
     speed_m_per_s: float,
     pause_s: float,
     time_s: Array,
-    position_m: Array,
-    travelled_m: Array,
 ) -> None:
+    """Replace the legs that have run out, until each reaches `time_s`."""
     for member in range(legs.shape[0]):
         for user in range(legs.shape[1]):
             leg = legs[member, user]
@@ -133,10 +146,6 @@ def _walk(
                 leg["end_s"] += leg["length_m"] / speed_m_per_s
                 if leg["length_m"] > 1e-3:  # a heading blocked at once is only drawn again
                     leg["end_s"] += pause_s
-            along_m = min((time_s[member] - leg["start_s"]) * speed_m_per_s, leg["length_m"])
-            position_m[member, user, 0] = leg["x_m"] + leg["east"] * along_m
-            position_m[member, user, 1] = leg["y_m"] + leg["north"] * along_m
-            travelled_m[member, user] = leg["odometer_m"] + along_m
 
 
 @kernel

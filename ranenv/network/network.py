@@ -1,10 +1,11 @@
 """`Network`: a batch of independent networks, stepped through epochs together."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
 
-from ranenv.arrays import Array
+from ranenv.arrays import Array, kernel
 from ranenv.network.fading import FADING_MODELS
 from ranenv.network.large_scale import GivenGains, ModelledGains
 from ranenv.network.memory import check_fits
@@ -19,6 +20,8 @@ class Network:
         mean_gain: (B, U, A) linear SNR at the whole budget over the whole band, without fading.
         gain: (B, U, A) the same with fast fading.
         active: (B, U) 1 for a user who is present.
+
+    `recorded_epochs` is how far the scenario's `gains` reach; infinite for a modelled channel.
     """
 
     def __init__(self, scenario: Scenario, batch_size: int = 1) -> None:
@@ -26,6 +29,7 @@ class Network:
         self.scenario = scenario
         self.batch_size = batch_size
         self.epoch = np.zeros(batch_size, np.int64)
+        self._time_s = np.zeros(batch_size)
         self.mean_gain = np.zeros((batch_size, scenario.num_users, scenario.num_aps), np.float32)
         self.gain = np.zeros_like(self.mean_gain)
         self.active = np.ones((batch_size, scenario.num_users), np.float32)
@@ -34,19 +38,21 @@ class Network:
             if scenario.gains is None
             else GivenGains(scenario, scenario.gains, batch_size)
         )
+        recorded = scenario.gains is not None and scenario.gains.ndim == 3
+        self.recorded_epochs = np.shape(scenario.gains)[0] if recorded else math.inf
         self._fading = FADING_MODELS[scenario.fading](scenario, batch_size)
 
     def reset(self, seeds: Mapping[int, int]) -> None:
         """Start a new episode for the members that `seeds` names; the others stay as they are."""
         for member, seed in seeds.items():
-            self.epoch[member] = 0
+            self.epoch[member] = self._time_s[member] = 0
             self._large_scale.reset(member, seed)
             self._fading.reset(member, seed)
         self._update(large_scale=True)
 
     def advance(self) -> None:
         """Move every member on by one epoch."""
-        self.epoch += 1
+        _tick(self.scenario.epoch_s, self.epoch, self._time_s)
         self._update(large_scale=self._large_scale.varies)
 
     @property
@@ -65,7 +71,13 @@ class Network:
         return self._large_scale
 
     def _update(self, large_scale: bool) -> None:
-        time_s = self.epoch * self.scenario.epoch_s
         if large_scale:
-            self._large_scale.update(self.epoch, time_s, self.mean_gain)
-        self._fading.apply(time_s, self._large_scale.travelled_m, self.mean_gain, self.gain)
+            self._large_scale.update(self.epoch, self._time_s, self.mean_gain)
+        self._fading.apply(self._time_s, self._large_scale.travelled_m, self.mean_gain, self.gain)
+
+
+@kernel
+def _tick(epoch_s: float, epoch: Array, time_s: Array) -> None:
+    for member in range(len(epoch)):
+        epoch[member] += 1
+        time_s[member] = epoch[member] * epoch_s

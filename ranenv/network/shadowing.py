@@ -1,9 +1,12 @@
-"""Log-normal shadowing: for each AP, a smooth random field over the plane.
+"""Log-normal shadowing: for each AP, a random field over the plane.
 
 A field is a random mix of plane waves, whose wavenumbers follow the spectrum of the correlation
-exp(-distance / shadowing_distance_m). It needs no grid, and does not repeat. The APs of a group
-share their waves, which makes the fields cheap, but mix them orthogonally, which keeps the
+exp(-distance / shadowing_distance_m). It needs no stored map, and does not repeat. The APs of a
+group share their waves, which makes the fields cheap, but mix them orthogonally, which keeps the
 fields uncorrelated.
+
+The waves are summed only at the corners of a fine triangular lattice, and interpolated between
+them. Each user remembers the corners of its triangle, so most steps sum no waves at all.
 """
 
 import math
@@ -13,39 +16,49 @@ import numpy as np
 from ranenv.arrays import Array, simd_kernel
 from ranenv.network.path_loss import NEPERS_PER_DB
 from ranenv.network.streams import Stream, generator
+from ranenv.network.vector_math import cosine
 from ranenv.scenario import Scenario
 
 WAVES = 64
 GROUP_APS = 64
+SIDES_PER_CORRELATION_DISTANCE = 20
 _MAX_WAVENUMBER = 256.0  # in radians per correlation distance; 0.4% of the spectrum lies above
+_CORNER_CORRELATION = math.exp(-1 / SIDES_PER_CORRELATION_DISTANCE)
+_ROW_HEIGHT = math.sqrt(3) / 2
 
 
 class Shadowing:
     """The fields of every member of a batch."""
 
     def __init__(self, scenario: Scenario, batch_size: int) -> None:
-        self._scenario = scenario
-        groups = math.ceil(scenario.num_aps / GROUP_APS)
-        self._cycles_per_m = np.zeros((batch_size, groups, 2, WAVES))
-        self._mix = np.zeros((batch_size, scenario.num_aps, 2, WAVES), np.float32)
-        self._waves = np.zeros((2, batch_size, scenario.num_users, groups, WAVES), np.float32)
+        users, aps = scenario.num_users, scenario.num_aps
+        self._amplitude = NEPERS_PER_DB * scenario.shadowing_db * math.sqrt(2)
+        self._sides_per_m = SIDES_PER_CORRELATION_DISTANCE / scenario.shadowing_distance_m
+        self._cycles_per_side = np.zeros((batch_size, math.ceil(aps / GROUP_APS), 2, WAVES))
+        self._mix = np.zeros((batch_size, aps, 2 * WAVES), np.float32)
+        self._corners = np.zeros((batch_size, users, 3, 2))
+        self._corner_fields = np.zeros((batch_size, users, 3, aps), np.float32)
 
     def reset(self, member: int, seed: int) -> None:
         """Draw one member's fields."""
         rng = generator(seed, Stream.SHADOWING)
-        amplitude = NEPERS_PER_DB * self._scenario.shadowing_db * math.sqrt(2)
-        for group, cycles_per_m in enumerate(self._cycles_per_m[member]):
-            cycles_per_m[:] = _wave_vectors(rng) / self._scenario.shadowing_distance_m
+        for group, cycles_per_side in enumerate(self._cycles_per_side[member]):
+            cycles_per_side[:] = _wave_vectors(rng) / SIDES_PER_CORRELATION_DISTANCE
             mix = self._mix[member, group * GROUP_APS : (group + 1) * GROUP_APS]
-            mix[:] = amplitude * _orthonormal_rows(rng, len(mix), 2 * WAVES).reshape(mix.shape)
+            mix[:] = self._amplitude * _orthonormal_rows(rng, *mix.shape)
+        self._corners[member] = np.inf
 
     def add_to(self, position_m: Array, log_snr: Array) -> None:
         """Add the fields at (B, U, 2) positions to (B, U, A) natural logarithms of SNRs."""
-        cosines, sines = self._waves
-        _phases(position_m, self._cycles_per_m, sines)
-        np.cos(sines, out=cosines)
-        np.sin(sines, out=sines)
-        _add_fields(cosines, sines, self._mix, log_snr)
+        _add_fields(
+            position_m,
+            self._sides_per_m,
+            self._cycles_per_side,
+            self._mix,
+            self._corners,
+            self._corner_fields,
+            log_snr,
+        )
 
 
 def _wave_vectors(rng: np.random.Generator) -> Array:
@@ -63,26 +76,58 @@ def _orthonormal_rows(rng: np.random.Generator, rows: int, columns: int) -> Arra
 
 
 @simd_kernel
-def _phases(position_m: Array, cycles_per_m: Array, phase_rad: Array) -> None:
-    """(B, U, groups, WAVES) phases, reduced to one turn before they are rounded to float32."""
-    for member in range(phase_rad.shape[0]):
-        for user in range(phase_rad.shape[1]):
-            x_m, y_m = position_m[member, user, 0], position_m[member, user, 1]
-            for group in range(phase_rad.shape[2]):
-                for wave in range(phase_rad.shape[3]):
-                    cycles = x_m * cycles_per_m[member, group, 0, wave]
-                    cycles += y_m * cycles_per_m[member, group, 1, wave]
-                    phase_rad[member, user, group, wave] = 2 * np.pi * (cycles - np.rint(cycles))
+def _add_fields(
+    position_m: Array,
+    sides_per_m: float,
+    cycles_per_side: Array,
+    mix: Array,
+    corners: Array,
+    corner_fields: Array,
+    log_snr: Array,
+) -> None:
+    """Corner (i, j) stands at i·e₀ + j·e₆₀, and is remembered in slot (i - j) mod 3.
+
+    A triangle has one corner in each slot, so stepping over a side replaces just one.
+    """
+    weights = np.empty(3, np.float32)
+    for member in range(log_snr.shape[0]):
+        for user in range(log_snr.shape[1]):
+            row = position_m[member, user, 1] * sides_per_m / _ROW_HEIGHT
+            column = position_m[member, user, 0] * sides_per_m - row / 2
+            left, bottom = math.floor(column), math.floor(row)
+            upper = int(column - left + row - bottom > 1)
+            squares = 0.0
+            for i, j in ((left + 1, bottom), (left, bottom + 1), (left + upper, bottom + upper)):
+                slot = (i - j) % 3
+                weight = 1 - max(abs(column - i), abs(row - j), abs(column - i + row - j))
+                weights[slot] = weight
+                squares += weight * weight
+                if corners[member, user, slot, 0] != i or corners[member, user, slot, 1] != j:
+                    corners[member, user, slot, 0], corners[member, user, slot, 1] = i, j
+                    fields = corner_fields[member, user, slot]
+                    x, y = i + j / 2, j * _ROW_HEIGHT
+                    _sum_waves(x, y, cycles_per_side[member], mix[member], fields)
+            # Averaging lowers the variance a little; this puts it back.
+            scale = np.float32(1 / np.sqrt(squares + _CORNER_CORRELATION * (1 - squares)))
+            a, b, c = scale * weights[0], scale * weights[1], scale * weights[2]
+            for ap in range(log_snr.shape[2]):
+                log_snr[member, user, ap] += (
+                    a * corner_fields[member, user, 0, ap]
+                    + b * corner_fields[member, user, 1, ap]
+                    + c * corner_fields[member, user, 2, ap]
+                )
 
 
 @simd_kernel
-def _add_fields(cosines: Array, sines: Array, mix: Array, log_snr: Array) -> None:
-    for member in range(log_snr.shape[0]):
-        for user in range(log_snr.shape[1]):
-            for ap in range(log_snr.shape[2]):
-                group = ap // GROUP_APS
-                field = np.float32(0)
-                for wave in range(WAVES):
-                    field += cosines[member, user, group, wave] * mix[member, ap, 0, wave]
-                    field += sines[member, user, group, wave] * mix[member, ap, 1, wave]
-                log_snr[member, user, ap] += field
+def _sum_waves(x: float, y: float, cycles_per_side: Array, mix: Array, fields: Array) -> None:
+    """Fill (A,) `fields` at one point, given in sides of the lattice."""
+    waves = np.empty(2 * WAVES, np.float32)
+    for group in range(len(cycles_per_side)):
+        for wave in range(WAVES):
+            cycles = x * cycles_per_side[group, 0, wave] + y * cycles_per_side[group, 1, wave]
+            waves[wave], waves[WAVES + wave] = cosine(cycles), cosine(cycles - 0.25)
+        for ap in range(group * GROUP_APS, min((group + 1) * GROUP_APS, len(fields))):
+            field = np.float32(0)
+            for wave in range(2 * WAVES):
+                field += waves[wave] * mix[ap, wave]
+            fields[ap] = field

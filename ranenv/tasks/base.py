@@ -2,12 +2,12 @@
 
 import abc
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 from gymnasium import spaces
 
-from ranenv.arrays import Array, Observation
+from ranenv.arrays import Array, Observation, kernel
 from ranenv.network import Network
 from ranenv.settings import Settings
 from ranenv.tasks.utilities import Utility
@@ -26,12 +26,8 @@ class TaskSpec:
     utility: Utility
 
 
-class Outcome(NamedTuple):
-    """What an action achieved, as fresh arrays with a leading batch axis. It becomes `info`."""
-
-    rate: Array  # (B, U) bit/s/Hz
-    throughput_bps: Array  # (B, U)
-    power: Array  # as applied
+Outcome: TypeAlias = tuple[Array, Array, Array]
+"""Fresh arrays for `info`: (B, U) rates in bit/s/Hz, (B, U) bit/s, and the powers as applied."""
 
 
 class Task(abc.ABC):
@@ -86,7 +82,7 @@ def nonnegative_box(*shape: int) -> spaces.Box:
 
 
 def index_box(count: int, *shape: int) -> spaces.Box:
-    """Indices below `count`. The bounds always differ, because Gymnasium's checker asks for that."""
+    """Indices below `count`. The bounds always differ, as Gymnasium's checker asks."""
     return spaces.Box(0, max(count - 1, 1), shape, np.int64)
 
 
@@ -102,8 +98,16 @@ def real_array(field: str, values: object, shape: tuple[int, ...]) -> Array:
     if array.shape != shape:
         raise ValueError(f"{field}: should have shape {shape}, not {array.shape}")
     array = array.astype(np.float64, order="C")
-    if not np.isfinite(array).all():
+    if not _all_finite(array.ravel()):
         index = np.argwhere(~np.isfinite(array))[0].tolist()
         cause = "NaN" if np.isnan(array[tuple(index)]) else "infinite"
         raise ValueError(f"{field}{index}: is {cause}, but should be finite")
     return array
+
+
+@kernel
+def _all_finite(values: Array) -> bool:
+    finite = True
+    for i in range(len(values)):
+        finite &= abs(values[i]) < np.inf
+    return finite

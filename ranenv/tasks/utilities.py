@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ranenv.arrays import Array, kernel
+from ranenv.arrays import Array, Observation, kernel
 from ranenv.scenario import Scenario
 
 INITIAL_AVERAGE_RATE = 1e-3  # bit/s/Hz
@@ -102,27 +102,28 @@ class UtilityTracker:
         self._weights = np.array(self.utility.weights)
         self._newest_share = 1 / scenario.average_epochs
         self._slope = np.zeros((batch_size, scenario.num_users))
-        self.average_rate = np.full_like(self._slope, INITIAL_AVERAGE_RATE)
+        self._average_rate = np.full_like(self._slope, INITIAL_AVERAGE_RATE)
 
     def reset(self, members: list[int], active: Array) -> None:
         """Forget the past of some members."""
-        self.average_rate[members] = INITIAL_AVERAGE_RATE
-        self._evaluate(self.average_rate, active)
+        self._average_rate[members] = INITIAL_AVERAGE_RATE
+        self._evaluate(self._average_rate, active)
 
     def reward(self, rate: Array, active: Array) -> Array:
         """Take in one epoch's (B, U) rates, and return the (B,) rewards."""
-        _update_average(rate, self._newest_share, self.average_rate)
+        _update_average(rate, self._newest_share, self._average_rate)
         return self._evaluate(
-            rate if self.utility.name == "sum_rate" else self.average_rate, active
+            rate if self.utility.name == "sum_rate" else self._average_rate, active
         )
 
-    def weight(self, active: Array) -> Array:
-        """A fresh float32 array: the scenario's weights under sum_rate, else slopes of mean 1."""
+    def observe(self, active: Array) -> Observation:
+        """Fresh float32 arrays. `weight` is the scenario's under sum_rate, else of mean 1."""
         weight = np.empty(active.shape, np.float32)
         if self.utility.name == "sum_rate":
-            return np.multiply(self._weights, active, out=weight)
-        _scale_to_unit_mean(self._slope, active, weight)
-        return weight
+            _mask_absent(self._weights, active, weight)
+        else:
+            _scale_to_unit_mean(self._slope, active, weight)
+        return {"average_rate": self._average_rate.astype(np.float32), "weight": weight}
 
     def _evaluate(self, rate: Array, active: Array) -> Array:
         value = np.empty(len(rate))
@@ -136,6 +137,13 @@ def _update_average(rate: Array, newest_share: float, average_rate: Array) -> No
         for user in range(rate.shape[1]):
             average_rate[member, user] *= 1 - newest_share
             average_rate[member, user] += newest_share * rate[member, user]
+
+
+@kernel
+def _mask_absent(weights: Array, active: Array, weight: Array) -> None:
+    for member in range(active.shape[0]):
+        for user in range(active.shape[1]):
+            weight[member, user] = weights[user] * active[member, user]
 
 
 @kernel

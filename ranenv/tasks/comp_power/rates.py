@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ranenv.arrays import Array, kernel
+from ranenv.arrays import Array, kernel, scaled_members
 
 _MAX_REQUEST = 1e200  # so that an antenna's total cannot overflow
 
@@ -13,7 +13,17 @@ def antenna_total(values: Array, cluster: Array) -> Array:
 
 
 @kernel
-def enforce_budgets(request: Array, cluster: Array, num_aps: int) -> Array:
+def transmit(
+    request: Array, gain: Array, gain_scale: Array, cluster: Array, channel: Array, width_hz: Array
+) -> tuple[Array, Array, Array]:
+    """The rates, throughputs and powers that a (B, U, K) `request` gives on (B,) wide channels."""
+    power = _enforce_budgets(request, cluster, gain.shape[2])
+    rate = _true_rates(gain, gain_scale, cluster, channel, power)
+    return rate, scaled_members(rate, width_hz), power
+
+
+@kernel
+def _enforce_budgets(request: Array, cluster: Array, num_aps: int) -> Array:
     """(B, U, K) powers as applied: none negative, and each antenna over budget scaled down."""
     power = np.empty(request.shape)
     total = np.empty(num_aps)
@@ -30,7 +40,7 @@ def enforce_budgets(request: Array, cluster: Array, num_aps: int) -> Array:
 
 
 @kernel
-def true_rates(
+def _true_rates(
     gain: Array, gain_scale: Array, cluster: Array, channel: Array, power: Array
 ) -> Array:
     """Equation (1) of Zhang et al.: (B, U) bit/s/Hz, with all co-channel interference.

@@ -6,13 +6,13 @@ import numpy as np
 from gymnasium import spaces
 from pydantic import Field
 
-from ranenv.arrays import Array, Observation
+from ranenv.arrays import Array, Observation, scaled_members
 from ranenv.network import Network
 from ranenv.settings import Settings
 from ranenv.tasks.base import Outcome, Task, index_box, nonnegative_box, real_array
 from ranenv.tasks.comp_power.channels import assign_channels, renew_channels
 from ranenv.tasks.comp_power.clusters import renew_clusters, strongest_clusters
-from ranenv.tasks.comp_power.rates import enforce_budgets, true_rates
+from ranenv.tasks.comp_power.rates import transmit
 
 CLUSTER_SIZE = 3
 
@@ -60,7 +60,7 @@ class CompPower(Task):
         self._channel = np.zeros((batch, users), np.int64)
         self._reviewed_gain = np.zeros((batch, users))
         self._num_channels = np.ones(batch, np.int64)
-        self._channel_hz = np.ones((batch, 1))
+        self._channel_hz = np.ones(batch)
         self._gain_scale = np.ones(batch, np.float32)
         self.observation_spaces = {
             "mean_gain": nonnegative_box(users, aps),
@@ -100,10 +100,9 @@ class CompPower(Task):
         )
 
     def observe(self) -> Observation:
-        scale = self._gain_scale[:, None, None]
         return {
-            "mean_gain": self._network.mean_gain * scale,
-            "gain": self._network.gain * scale,
+            "mean_gain": scaled_members(self._network.mean_gain, self._gain_scale),
+            "gain": scaled_members(self._network.gain, self._gain_scale),
             "cluster": self._cluster.copy(),
             "channel": self._channel.copy(),
         }
@@ -112,10 +111,8 @@ class CompPower(Task):
         return real_array("action", action, self._links)[None]
 
     def apply(self, actions: Array) -> Outcome:
-        gain = self._network.gain
-        power = enforce_budgets(actions, self._cluster, gain.shape[2])
-        rate = true_rates(gain, self._gain_scale, self._cluster, self._channel, power)
-        return Outcome(rate, rate * self._channel_hz, power)
+        gain, cluster, channel = self._network.gain, self._cluster, self._channel
+        return transmit(actions, gain, self._gain_scale, cluster, channel, self._channel_hz)
 
     def idle(self) -> Outcome:
         return self.apply(np.zeros(self._cluster.shape))
