@@ -41,7 +41,7 @@ class RanEnv(gym.Env[Observation, Any]):
             raise unknown_name("task", task, TASKS)
         task_type = TASKS[task]
         option_names = task_type.options_type.model_fields
-        reject_unknown("setting", settings, [*Scenario.model_fields, *option_names])
+        reject_unknown("setting", settings, task_type.setting_names())
         options = {name: settings.pop(name) for name in option_names if name in settings}
         base = Scenario.load(task_type.default_scenario if scenario is None else scenario)
         self._simulation = Simulation(

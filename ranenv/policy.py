@@ -43,6 +43,9 @@ class Controller(abc.ABC):
     tasks: ClassVar[tuple[str, ...] | None] = None
     """The names of the tasks that it plays; None for all."""
 
+    reference: ClassVar[bool] = False
+    """True for a slow reference solver, which `ranenv compare` runs only when it is named."""
+
     def __init__(self, task: TaskSpec) -> None:
         self.task = task
         self.stats = Stats()

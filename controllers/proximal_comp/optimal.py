@@ -22,6 +22,7 @@ class CompOptimal(Controller):
     """
 
     tasks = ("CompPower",)
+    reference = True
 
     def __init__(self, task: TaskSpec, **options: Any) -> None:
         super().__init__(task)

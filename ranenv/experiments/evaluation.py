@@ -93,21 +93,26 @@ def evaluate(
         deterministic: passed to `predict`.
         on_step: called after every step, to show progress.
     """
-    horizon = unwrap(env).scenario.horizon
+    check_warmup(warmup, unwrap(env).scenario.horizon)
     seeds = _check_seeds(seeds)
-    if not isinstance(warmup, int | np.integer) or not 0 <= warmup < horizon:
-        raise SettingsError(
-            f"warmup: should be a whole number from 0 to {horizon - 1}, "
-            f"below the horizon, not {warmup!r}"
-        )
     player = Player(env, policy, deterministic)
     episodes = [_run_episode(player, seed, warmup, on_step) for seed in seeds]
     columns = {key: np.array([episode[key] for episode in episodes]) for key in episodes[0]}
     return Evaluation(seeds, int(warmup), **columns)
 
 
+def check_warmup(warmup: int, horizon: int) -> None:
+    """Raise unless `warmup` leaves a step to count."""
+    if not isinstance(warmup, int | np.integer) or not 0 <= warmup < horizon:
+        raise SettingsError(
+            f"warmup: should be a whole number from 0 to {horizon - 1}, "
+            f"below the horizon, not {warmup!r}"
+        )
+
+
 def _check_seeds(seeds: Iterable[int] | int) -> tuple[int, ...]:
-    checked = tuple(map(check_seed, seeds if isinstance(seeds, Iterable) else range(seeds)))
+    listed = seeds if isinstance(seeds, Iterable) else range(check_seed(seeds))
+    checked = tuple(map(check_seed, listed))
     if not checked:
         raise SettingsError("seeds: at least one is needed")
     if len(set(checked)) < len(checked):

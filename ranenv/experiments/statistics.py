@@ -25,3 +25,10 @@ def estimate_mean(samples: ArrayLike) -> Estimate:
         return Estimate(mean, math.nan, math.nan)
     half_width = float(stdtrit(count - 1, 0.975) * values.std(ddof=1) / math.sqrt(count))
     return Estimate(mean, mean - half_width, mean + half_width)
+
+
+def estimate_ratio(numerators: ArrayLike, denominators: ArrayLike) -> Estimate:
+    """The ratio of the means of (n,) paired samples, with the delta method's interval."""
+    top, bottom = np.asarray(numerators, np.float64), np.asarray(denominators, np.float64)
+    ratio = top.mean() / bottom.mean()
+    return estimate_mean(ratio + (top - ratio * bottom) / bottom.mean())

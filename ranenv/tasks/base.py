@@ -9,8 +9,13 @@ from gymnasium import spaces
 
 from ranenv.arrays import Array, Observation, kernel
 from ranenv.network import Network
+from ranenv.scenario import Scenario
 from ranenv.settings import Settings
 from ranenv.tasks.utilities import Utility
+
+
+class ActionError(ValueError):
+    """A malformed action. The episode stays as it was."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +56,11 @@ class Task(abc.ABC):
         """The id under which Gymnasium knows the task."""
         return f"ranenv/{cls.name}-v{cls.version}"
 
+    @classmethod
+    def setting_names(cls) -> list[str]:
+        """The keywords that its environment takes: the scenario's fields, and its own options."""
+        return [*Scenario.model_fields, *cls.options_type.model_fields]
+
     @abc.abstractmethod
     def reset(self, members: list[int]) -> None:
         """Begin the episodes of some members, whose networks were just reset."""
@@ -87,21 +97,21 @@ def index_box(count: int, *shape: int) -> spaces.Box:
 
 
 def real_array(field: str, values: object, shape: tuple[int, ...]) -> Array:
-    """`values` as a finite float64 array of `shape`, or a `ValueError` that names `field`."""
+    """`values` as a finite float64 array of `shape`, or an `ActionError` that names `field`."""
     try:
         array = np.asarray(values)
     except ValueError:
-        raise ValueError(f"{field}: should have shape {shape}, but its rows differ") from None
+        raise ActionError(f"{field}: should have shape {shape}, but its rows differ") from None
     if array.dtype.kind not in "fiub":
         found = array.dtype if array.ndim else type(values).__name__
-        raise ValueError(f"{field}: should be an array of real numbers, not {found}")
+        raise ActionError(f"{field}: should be an array of real numbers, not {found}")
     if array.shape != shape:
-        raise ValueError(f"{field}: should have shape {shape}, not {array.shape}")
+        raise ActionError(f"{field}: should have shape {shape}, not {array.shape}")
     array = array.astype(np.float64, order="C")
     if not _all_finite(array.ravel()):
         index = np.argwhere(~np.isfinite(array))[0].tolist()
         cause = "NaN" if np.isnan(array[tuple(index)]) else "infinite"
-        raise ValueError(f"{field}{index}: is {cause}, but should be finite")
+        raise ActionError(f"{field}{index}: is {cause}, but should be finite")
     return array
 
 

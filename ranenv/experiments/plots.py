@@ -1,0 +1,47 @@
+"""Line plots with 95% bands."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ranenv.arrays import Array
+from ranenv.experiments.statistics import estimate_mean
+
+_LINE_STYLES = ("-", "--", "-.", ":")
+_MAX_MARKERS = 20
+
+
+class Plot(NamedTuple):
+    """`samples` maps each curve's label to (points, drops) values over the (points,) `x`."""
+
+    name: str
+    title: str
+    x_label: str
+    y_label: str
+    x: ArrayLike
+    samples: Mapping[str, Array]
+    log_y: bool = False
+
+    def save(self, path: Path) -> Path:
+        """Draw each curve's mean over drops. No window opens, and no global state changes."""
+        from matplotlib.figure import Figure  # slow to import
+
+        figure = Figure(figsize=(6.4, 4.2), layout="constrained")
+        axes = figure.subplots()
+        for index, (label, samples) in enumerate(self.samples.items()):
+            mean, low, high = np.array([estimate_mean(point) for point in samples]).T
+            marker = "o" if len(mean) <= _MAX_MARKERS else ""
+            style = _LINE_STYLES[index % len(_LINE_STYLES)]
+            (line,) = axes.plot(self.x, mean, marker + style, markersize=4, label=label)
+            if self.log_y:
+                low = np.maximum(low, mean.min() / 10)
+            axes.fill_between(self.x, low, high, color=line.get_color(), alpha=0.2, linewidth=0)
+        axes.set(title=self.title, xlabel=self.x_label, ylabel=self.y_label)
+        axes.set_yscale("log" if self.log_y else "linear")
+        axes.grid(alpha=0.3)
+        axes.legend()
+        figure.savefig(path, dpi=130)
+        return path

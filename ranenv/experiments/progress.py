@@ -1,0 +1,31 @@
+"""Progress on standard error: bars in a terminal, and a plain line per stage elsewhere."""
+
+import contextlib
+import functools
+from collections.abc import Callable, Iterator
+from typing import TypeAlias
+
+from rich.console import Console
+from rich.progress import BarColumn, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.progress import Progress as Bars
+
+Progress: TypeAlias = Callable[[str, int], Callable[[], object]]
+"""Takes a stage's name and its number of steps, and returns what to call after each step."""
+
+
+@contextlib.contextmanager
+def progress_bars() -> Iterator[Progress]:
+    """A `Progress` whose bars vanish when the block ends."""
+    console = Console(stderr=True)
+    name_column = TextColumn("{task.description}", markup=False)
+    columns = (name_column, BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
+    bars = Bars(*columns, console=console, transient=True, redirect_stdout=False)
+
+    def begin(stage: str, steps: int) -> Callable[[], object]:
+        if not console.is_interactive:
+            console.out(f"{stage} ...", highlight=False)
+            return lambda: None
+        return functools.partial(bars.advance, bars.add_task(stage, total=steps))
+
+    with bars if console.is_interactive else contextlib.nullcontext():
+        yield begin
