@@ -16,7 +16,7 @@ _VIEWS = {"CompPower": CompPowerView}
 _FEATURE_BOUND = 5.0
 
 
-class ForLearning(gym.Wrapper[Array, Array, Observation, Any], gym.utils.RecordConstructorArgs):
+class ForLearning(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
     """Flat, scaled float32 observations, and a flat action in [-1, 1] whose zero is equal power.
 
     The scaling is fixed, not learned, so a trained agent needs no statistics beside it. Rewards
@@ -29,7 +29,7 @@ class ForLearning(gym.Wrapper[Array, Array, Observation, Any], gym.utils.RecordC
             raise SettingsError("env: ForLearning needs the environment's own Dict observation")
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.Wrapper.__init__(self, env)
-        self._view = _VIEWS[task.name](task)
+        self._view: CompPowerView = _VIEWS[task.name](task)
         self._last: Observation | None = None
         self.observation_space = gym.spaces.Box(
             -_FEATURE_BOUND, _FEATURE_BOUND, (self._view.num_features,), np.float32
@@ -47,8 +47,8 @@ class ForLearning(gym.Wrapper[Array, Array, Observation, Any], gym.utils.RecordC
         if self._last is None:
             raise gym.error.ResetNeeded("no episode has begun; call reset() first")
         action = real_array("action", action, (self._view.num_actions,)).clip(-1, 1)
-        obs, *outcome = self.env.step(self._view.task_action(action, self._last))
-        return self._observe(obs), *outcome  # type: ignore[return-value]
+        result = self.env.step(self._view.task_action(action, self._last))
+        return self._observe(result[0]), *result[1:]
 
     def _observe(self, obs: Observation) -> Array:
         self._last = obs

@@ -18,12 +18,12 @@ _STEP_RULES = {"theorem-1": algorithm.theorem_1_steps, "lin-shroff": algorithm.l
 class ProximalCompOptions(ProblemOptions):
     """docs/proximal-comp.md explains each option."""
 
-    iterations: int = Field(30, ge=1, le=10**9)
+    iterations: int = Field(default=30, ge=1, le=10**9)
     warm_start: bool = True
     step: Literal["theorem-1", "lin-shroff"] = "theorem-1"
-    proximal_weight: float = Field(3.0, ge=1e-9, le=1e9)
-    relaxation: float = Field(1.0, gt=0, le=1)
-    tolerance: float = Field(1e-6, ge=0)
+    proximal_weight: float = Field(default=3.0, ge=1e-9, le=1e9)
+    relaxation: float = Field(default=1.0, gt=0, le=1)
+    tolerance: float = Field(default=1e-6, ge=0)
 
 
 class ProximalComp(Controller):

@@ -13,7 +13,7 @@ from ranenv.tasks.comp_power.rates import antenna_total
 class ProblemOptions(Settings):
     """`noise_margin_db`: how far the assumed noise plus interference, σ²_peak, is above noise."""
 
-    noise_margin_db: float = Field(5.0, ge=0, le=100)
+    noise_margin_db: float = Field(default=5.0, ge=0, le=100)
 
 
 class Problem(NamedTuple):

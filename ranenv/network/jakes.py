@@ -57,9 +57,9 @@ class JakesFading:
 
 
 @functools.cache
-def traces() -> tuple[Array, ...]:
+def traces() -> tuple[Array, Array]:
     """The two traces, each (2, length + padding), real and imaginary. One copy per process."""
-    return tuple(_make_trace(length) for length in TRACE_LENGTHS)
+    return _make_trace(TRACE_LENGTHS[0]), _make_trace(TRACE_LENGTHS[1])
 
 
 def _make_trace(length: int) -> Array:
@@ -70,7 +70,7 @@ def _make_trace(length: int) -> Array:
     power = np.diff(np.arcsin(np.clip(edges, -1, 1))) / (2 * np.pi)
     phase_rad = 2 * np.pi * np.random.default_rng(length).random(len(bins))
     # Spreading the samples LANES apart is the same as dividing each frequency by LANES.
-    spectrum = np.zeros(length, np.complex64)
+    spectrum: Array = np.zeros(length, np.complex64)
     spectrum[bins * pow(LANES, -1, length) % length] = np.sqrt(power) * np.exp(1j * phase_rad)
     samples = np.fft.ifft(spectrum, norm="forward", out=spectrum)
     samples *= _LEVELS_PER_UNIT

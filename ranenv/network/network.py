@@ -38,8 +38,8 @@ class Network:
             if scenario.gains is None
             else GivenGains(scenario, scenario.gains, batch_size)
         )
-        recorded = scenario.gains is not None and scenario.gains.ndim == 3
-        self.recorded_epochs = np.shape(scenario.gains)[0] if recorded else math.inf
+        gains = scenario.gains
+        self.recorded_epochs = len(gains) if gains is not None and gains.ndim == 3 else math.inf
         self._fading = FADING_MODELS[scenario.fading](scenario, batch_size)
 
     def reset(self, seeds: Mapping[int, int]) -> None:

@@ -20,7 +20,7 @@ CLUSTER_SIZE = 3
 class CompPowerOptions(Settings):
     """`hysteresis_db`: how much better another antenna or channel must be for a user to switch."""
 
-    hysteresis_db: float = Field(3.0, ge=0, le=60)
+    hysteresis_db: float = Field(default=3.0, ge=0, le=60)
 
 
 class CompPower(Task):

@@ -1,0 +1,45 @@
+"""What several test files share."""
+
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import ranenv
+
+ROOT = Path(__file__).parent.parent
+COMP_POWER = "ranenv/CompPower-v0"
+
+
+def make(env_id=COMP_POWER, **settings) -> ranenv.RanEnv:
+    return gym.make(env_id, **settings).unwrapped
+
+
+def play(env, policy, obs, steps):
+    """A list of (observation, action, reward, info), one per step, and the last observation."""
+    record = []
+    for _ in range(steps):
+        action = policy.act(obs)
+        next_obs, reward, _, _, info = env.step(action)
+        record.append((obs, action, reward, info))
+        obs = next_obs
+    return record, obs
+
+
+def episode(env, name, seed, steps, **options):
+    policy = ranenv.make_controller(name, env, **options)
+    policy.reset(seed=seed)
+    return play(env, policy, env.reset(seed=seed)[0], steps)[0]
+
+
+def to_db(values):
+    return 10 * np.log10(np.asarray(values, np.float64))
+
+
+def outside_data(name):
+    """A public data file that is kept beside the checkout, not in it."""
+    path = ROOT.parent / "shared" / "data" / name
+    if not path.exists():
+        pytest.skip(f"{name} is not beside the checkout")
+    return path
