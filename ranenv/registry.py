@@ -54,10 +54,15 @@ def make_controller(name: str, env: gym.Env[Any, Any], /, **options: Any) -> Con
     if not _plays(controller, task.name):
         fitting = ", ".join(list_controllers(env))
         raise SettingsError(f"controller {name!r} does not play {task.name}; these do: {fitting}")
-    parameters = list(inspect.signature(controller).parameters.values())[1:]
+    signature = inspect.signature(controller)
+    parameters = list(signature.parameters.values())[1:]
     try:
         if all(parameter.kind is not parameter.VAR_KEYWORD for parameter in parameters):
             reject_unknown("setting", options, (parameter.name for parameter in parameters))
+        try:
+            signature.bind(task, **options)
+        except TypeError as error:  # such as a missing option
+            raise SettingsError(str(error)) from None
         # Spaces carry random state, so the controller gets copies.
         return controller(copy.deepcopy(task), **options)
     except SettingsError as error:

@@ -31,7 +31,7 @@ class ProximalComp(Controller):
 
     tasks = ("CompPower",)
 
-    def __init__(self, task: TaskSpec, **options: Any) -> None:
+    def __init__(self, task: TaskSpec, /, **options: Any) -> None:
         super().__init__(task)
         self.options = ProximalCompOptions(**options)
 

@@ -24,7 +24,7 @@ class CompOptimal(Controller):
     tasks = ("CompPower",)
     reference = True
 
-    def __init__(self, task: TaskSpec, **options: Any) -> None:
+    def __init__(self, task: TaskSpec, /, **options: Any) -> None:
         super().__init__(task)
         self.options = ProblemOptions(**options)
         self._program: _Program | None = None

@@ -17,9 +17,10 @@ _FILE_FIELDS = ("sites", "gains")
 
 def read_scenario_file(path: Path) -> tuple[str | None, dict[str, Any]]:
     """The preset that the file builds on, if any, and the fields that it sets."""
+    text = read_text(path)
     try:
-        settings = tomllib.loads(read_text(path))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        settings = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
         raise SettingsError(f"{path}: is not valid TOML: {error}") from None
     if not settings:
         raise SettingsError(f"{path}: holds no settings")

@@ -39,25 +39,42 @@ def renew_channels(
     """Review the channels of users who were handed over, or whose gain has drifted.
 
     Every array has a batch axis. `reviewed_gain` (B, U) is each cluster's total gain at its
-    last review, or -1 for a user who found no free channel and so looks again every epoch.
+    last review, or -1 for a user whose channel is not free, who looks again every epoch.
     """
     for member in range(channel.shape[0]):
-        for user in range(channel.shape[1]):
-            total = 0.0
-            for slot in range(cluster.shape[2]):
-                total += mean_gain[member, user, cluster[member, user, slot]]
-            last = reviewed_gain[member, user]
-            drifted = max(total, last) > _REVIEW_DRIFT * min(total, last)
-            if handed_over[member, user] or drifted:
-                channel[member, user], free = _best_channel(
-                    user,
-                    mean_gain[member],
-                    cluster[member],
-                    channel[member],
-                    num_channels[member],
-                    hysteresis,
-                )
-                reviewed_gain[member, user] = total if free else -1.0
+        for sweep in range(_MAX_SWEEPS):
+            changed = False
+            for user in range(channel.shape[1]):
+                total = 0.0
+                for slot in range(cluster.shape[2]):
+                    total += mean_gain[member, user, cluster[member, user, slot]]
+                last = reviewed_gain[member, user]
+                drifted = max(total, last) > _REVIEW_DRIFT * min(total, last)
+                if drifted or (sweep == 0 and handed_over[member, user]):
+                    best, free = _best_channel(
+                        user,
+                        mean_gain[member],
+                        cluster[member],
+                        channel[member],
+                        num_channels[member],
+                        hysteresis,
+                    )
+                    changed |= best != channel[member, user] or (not free and last >= 0)
+                    channel[member, user], reviewed_gain[member, user] = best, total
+                    if not free:
+                        _flag_clash(user, cluster[member], channel[member], reviewed_gain[member])
+            if not changed:  # else a move may have freed a channel for a user already passed
+                break
+
+
+@kernel
+def _flag_clash(user: int, cluster: Array, channel: Array, reviewed_gain: Array) -> None:
+    """Ask `user`, and all who share a channel and an antenna with it, to look again."""
+    for other in range(len(channel)):
+        if channel[other] == channel[user]:
+            for ap in cluster[other]:
+                if ap in cluster[user]:
+                    reviewed_gain[other] = -1.0
 
 
 @kernel

@@ -1,0 +1,19 @@
+"""What every benchmark prints."""
+
+import os
+import platform
+
+import numba
+import numpy as np
+
+
+def print_machine() -> None:
+    print(
+        f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, "
+        f"NumPy {np.__version__}, numba {numba.__version__}"
+    )
+
+
+def report(what: str, value: float, limit: float, unit: str) -> None:
+    verdict = "met" if value < limit else "MISSED"
+    print(f"{what}: {value:.3g} {unit} (target: under {limit:.3g}, {verdict})")

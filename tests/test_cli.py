@@ -1,0 +1,136 @@
+"""The command line."""
+
+import json
+import sys
+
+import numpy as np
+import pytest
+from matplotlib.image import imread
+
+import ranenv
+from helpers import make
+from ranenv import cli
+from ranenv.experiments.arguments import parse_settings
+
+SHORT = "compare --scenario tiny --set horizon=5 --seeds 3"
+
+
+@pytest.fixture
+def run(monkeypatch, capsys, tmp_path):
+    def run_command(line, status=0):
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.setattr(sys, "argv", ["ranenv", *line.split()])
+        with pytest.raises(SystemExit) as exit_:  # any other exception would be a traceback
+            cli.main()
+        assert exit_.value.code == status
+        return capsys.readouterr()
+
+    return run_command
+
+
+def table(text):
+    lines = [line for line in text.splitlines() if line.startswith("| ")]
+    header, *rows = ([cell.strip() for cell in line[1:-1].split("|")] for line in lines)
+    return [dict(zip(header, row, strict=True)) for row in rows]
+
+
+def test_list_names_all_that_can_be_chosen(run):
+    out = run("list").out
+    for name in ("ranenv/CompPower-v0", "das-49", "tiny", *ranenv.list_controllers()):
+        assert f"| {name} " in out
+
+
+def test_every_argument_of_compare_has_a_default(run):
+    out, err = run("compare")
+    assert [row["controller"] for row in table(out)] == ["proximal-comp", "equal-power", "random"]
+    assert "49 APs, 70 users" in out
+    assert "comp-optimal" in out.splitlines()[-1]
+    assert "proximal-comp ..." in err
+
+
+def test_the_table_and_the_json_hold_what_evaluate_gives(run):
+    env = make(scenario="tiny", horizon=5, utility="proportional_fair")
+    policy = ranenv.make_controller("proximal-comp", env, iterations=2, warm_start=False)
+    expected = ranenv.evaluate(env, policy, range(3), warmup=1)
+    label = "proximal-comp:iterations=2:warm_start=false"
+    line = f"{SHORT} --set utility=proportional_fair --warmup 1 --controllers {label}"
+
+    document = json.loads(run(f"{line} --json").out)
+    (result,) = document["results"]
+    assert (document["format"], document["seeds"], document["warmup"]) == (1, [0, 1, 2], 1)
+    assert ranenv.Scenario.load(document["scenario"]) == env.scenario
+    assert result["options"] == {"iterations": 2, "warm_start": False}
+    assert result["episode_rewards"] == expected.episode_rewards.tolist()
+    assert (result["reward_low"], result["reward_high"]) == expected.reward_interval
+
+    (row,) = table(run(line).out)
+    assert row["controller"] == label
+    assert float(row["+-"]) == pytest.approx(np.ptp(expected.reward_interval) / 2, rel=0.05)
+    for column, key, unit, value in (
+        ("reward", "reward", 1, expected.mean_reward),
+        ("mean rate", "mean_rate", 1, expected.mean_rate),
+        ("5% rate", "edge_rate", 1, expected.edge_rate),
+        (
+            "geo. Mbit/s",
+            "geometric_mean_throughput_bps",
+            1e6,
+            expected.geometric_mean_throughput_bps,
+        ),
+        ("iterations", "iterations", 1, 2),
+        ("messages", "messages", 1, 60),
+    ):
+        assert result[key] == value
+        assert unit * float(row[column]) == pytest.approx(value, rel=1e-3)
+
+
+def test_one_seed_and_given_gains_still_make_strict_json(run, tmp_path):
+    np.save(tmp_path / "g.npy", [[-90, -np.inf]])
+    out = run("compare --set gains=g.npy --set gains_unit=db --seeds 1 --json").out
+    document = json.loads(out, parse_constant=pytest.fail)
+    assert document["results"][0]["reward_low"] is None
+    assert document["scenario"]["gains"]["shape"] == [1, 2]
+
+
+def test_values_are_read_as_toml_or_else_as_text():
+    typed = ["a=1e3", "b=true", "c=1,2", "d=[[0, 1]]", "e=my, sites=2.csv", "f = '7'", "g=none"]
+    expected = [1000.0, True, [1, 2], [[0, 1]], "my, sites=2.csv", "7", "none"]
+    assert parse_settings(typed) == dict(zip("abcdefg", expected, strict=True))
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("compare ranenv/CompPowr-v0", "did you mean 'ranenv/CompPower-v0'"),
+        ("compare --scenario tinny", "did you mean 'tiny'"),
+        ("compare --set num_users", "should be written as key=value"),
+        ("compare --set num_users=many", "num_users: should be a valid integer"),
+        ("compare --set scenario=tiny", "--scenario"),
+        ("compare --set task=x", "unknown setting 'task'"),
+        ("compare --set sites=lost.csv", "lost.csv: cannot be read"),
+        ("compare --set sites=\x1b[2J.csv", r"\x1b[2J.csv: cannot be read"),
+        ("compare --set num_users=1000000000", "GB of memory"),
+        ("compare --controllers ,", "at least one"),
+        ("compare --controllers random,equal", "did you mean 'equal-power'"),
+        ("compare --controllers proximal-comp:iterations=0", "proximal-comp: iterations:"),
+        ("compare --controllers proximal-comp:task=0", "proximal-comp: "),
+        ("compare --warmup 200", "warmup: "),
+        ("compare --seeds 0", "--seeds"),
+        ("reproduce proximal", "did you mean 'proximal-comp'"),
+        (f"reproduce --out {__file__}/figures", "out: cannot write"),
+    ],
+)
+def test_bad_input_is_explained_before_any_work(run, line, message):
+    out, err = run(line, status=2)
+    assert message in err
+    assert out == ""
+    assert "..." not in err.replace("...)", "")
+
+
+def test_reproduce_checks_the_claims_and_draws_three_figures(run, tmp_path):
+    rows = {row["measure"]: row for row in table(run("reproduce proximal-comp --drops 5").out)}
+    assert {row["source"] for row in rows.values()} >= {"Fig. 2", "Fig. 3", "Fig. 4"}
+    verdicts = {measure: row["holds"] for measure, row in rows.items()}
+    assert verdicts.pop("gap to the bound at 40 dBm") == "no"
+    assert set(verdicts.values()) == {"yes"}
+    for number in (2, 3, 4):
+        assert imread(tmp_path / f"figures/proximal-comp-fig{number}.png").std() > 0.05
