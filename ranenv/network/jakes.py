@@ -72,8 +72,9 @@ def _make_trace(length: int) -> Array:
     # Spreading the samples LANES apart is the same as dividing each frequency by LANES.
     spectrum: Array = np.zeros(length, np.complex64)
     spectrum[bins * pow(LANES, -1, length) % length] = np.sqrt(power) * np.exp(1j * phase_rad)
-    samples = np.fft.ifft(spectrum, norm="forward", out=spectrum)
-    samples *= _LEVELS_PER_UNIT
+    # With norm="forward", NumPy would work in double precision and take 100 MB more.
+    samples = np.fft.ifft(spectrum, out=spectrum)
+    samples *= length * _LEVELS_PER_UNIT
     np.rint(samples, out=samples)
     trace = np.empty((2, length + _PADDING), np.int16)
     trace[0, :length], trace[1, :length] = samples.real, samples.imag

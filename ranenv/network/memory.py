@@ -9,7 +9,7 @@ from ranenv.scenario import Scenario
 from ranenv.settings import SettingsError
 
 _BASE_BYTES = 250e6  # Python, numba and the fading traces
-_BYTES_PER_LINK = 60  # gains, shadowing, the spaces' bounds, and two observations
+_BYTES_PER_LINK = 76  # gains, shadowing, the spaces' bounds, and two observations
 _BYTES_PER_USER = 600
 _BYTES_PER_AP = 2500
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
