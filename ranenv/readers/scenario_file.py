@@ -25,7 +25,7 @@ def read_scenario_file(path: Path) -> tuple[str | None, dict[str, Any]]:
     if not settings:
         raise SettingsError(f"{path}: holds no settings")
     version = settings.pop("format", 1)
-    if type(version) is not int or version != FORMAT:
+    if str(version) != str(FORMAT):
         raise SettingsError(
             f"{path}: format: is {version!r}, but this release of ranenv reads format {FORMAT}"
         )
