@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ranenv.arrays import Array, Observation
-from ranenv.policy import Controller
+from ranenv.policy import Controller, Stats
 from ranenv.tasks.comp_power.rates import antenna_total
 
 
@@ -13,6 +13,7 @@ class EqualPower(Controller):
     """No coordination: every transmitter spreads its whole budget evenly."""
 
     def act(self, obs: Observation) -> Any:
+        self.stats = Stats(iterations=0, messages=0, converged=True)
         return _EQUAL_POWER[self.task.name](obs)
 
 
@@ -20,6 +21,7 @@ class RandomPolicy(Controller):
     """Uniformly random actions, scaled down to the budgets."""
 
     def act(self, obs: Observation) -> Any:
+        self.stats = Stats(iterations=0, messages=0, converged=True)
         return _RANDOM[self.task.name](obs, self.rng)
 
 

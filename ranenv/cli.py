@@ -2,6 +2,7 @@
 
 import json
 import sys
+import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -78,7 +79,7 @@ def compare(
     with progress_bars() as progress:
         comparison = run_comparison(ran_env, entrants, seeds, warmup, progress)
     if as_json:
-        print(json.dumps(comparison.to_dict(), indent=2, allow_nan=False))
+        print(json.dumps(comparison.to_dict(), indent=2, allow_nan=False, default=str))
     else:
         reports.print_comparison(comparison)
 
@@ -100,11 +101,17 @@ def reproduce(
 def main() -> None:
     """Run the command line. Bad input ends in one line and status 2."""
     try:
-        app(prog_name="ranenv")
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            app(prog_name="ranenv")
     except SettingsError as error:
         _fail(str(error))
     except MemoryError as error:
         _fail(f"out of memory; lower num_users, num_aps or horizon. {error}")
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"warning: {reports.printable(str(message))}", file=sys.stderr)
 
 
 def _fail(message: str) -> None:

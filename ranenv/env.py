@@ -1,5 +1,6 @@
 """`RanEnv`: the Gymnasium face of a simulation with a batch of one."""
 
+import warnings
 from typing import Any
 
 import gymnasium as gym
@@ -47,6 +48,9 @@ class RanEnv(gym.Env[Observation, Any]):
         self._simulation = Simulation(
             task_type, base.replace(**settings), task_type.options_type(**options)
         )
+        for name, reason in task_type.idle_settings(self.scenario).items():
+            if name in settings and getattr(self.scenario, name) != getattr(base, name):
+                warnings.warn(f"{name}: has no effect, because {reason}", stacklevel=2)
         self._started = False
         self.observation_space = self.task_spec.observation_space  # type: ignore[assignment]
         self.action_space = self.task_spec.action_space
@@ -76,7 +80,10 @@ class RanEnv(gym.Env[Observation, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        """Drop new users. Without a seed, the episode follows from the last seed given."""
+        """Drop new users. Without a seed, the episode follows from the last seed given.
+
+        `options` is accepted for Gymnasium's sake; there are none.
+        """
         seed = None if seed is None else check_seed(seed)
         super().reset(seed=seed)
         self._simulation.reset({0: int(self.np_random.integers(2**63)) if seed is None else seed})

@@ -2,6 +2,7 @@
 
 import abc
 import copy
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
@@ -17,11 +18,16 @@ STATE_FORMAT = 1
 class Stats(dict[str, Any]):
     """What the last `act` cost. Entries read as `stats["messages"]` or as `stats.messages`.
 
-    `messages` counts the scalars that crossed between stations.
+    `messages` counts the scalars that crossed between stations. What a controller does not
+    report is NaN, so that it cannot pass for free.
     """
 
     def __init__(
-        self, iterations: int = 0, messages: int = 0, converged: bool = True, **more: Any
+        self,
+        iterations: float = math.nan,
+        messages: float = math.nan,
+        converged: bool | float = math.nan,
+        **more: Any,
     ) -> None:
         super().__init__(iterations=iterations, messages=messages, converged=converged, **more)
 
@@ -30,6 +36,9 @@ class Stats(dict[str, Any]):
             return self[name]
         except KeyError:
             raise AttributeError(name) from None
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self[name] = value
 
 
 class Controller(abc.ABC):
@@ -108,7 +117,7 @@ class Controller(abc.ABC):
             raise ValueError(
                 f"state: holds {sorted(saved)}, but {type(self).__name__} needs {sorted(initial)}"
             )
-        memory = {key: np.array(saved[key], np.asarray(initial[key]).dtype) for key in initial}
+        memory = {key: _restored(saved[key], initial[key]) for key in initial}
         for key, array in memory.items():
             if array.shape != np.shape(initial[key]):
                 raise ValueError(
@@ -152,6 +161,14 @@ class Controller(abc.ABC):
             states.append(self.state_dict())
         self._vector_states = states
         return (np.stack(actions) if batched else actions[0]), tuple(states)
+
+
+def _restored(saved: Any, initial: Array) -> Array:
+    """A copy. Lists get their dtype back from `initial`, but never at the cost of a fraction."""
+    array, dtype = np.array(saved), np.asarray(initial).dtype
+    if isinstance(saved, np.ndarray) or not np.can_cast(array.dtype, dtype, "same_kind"):
+        return array
+    return array.astype(dtype)
 
 
 def _require_dict(obs: object) -> None:

@@ -136,6 +136,10 @@ class Scenario(Settings):
             raise ValueError("layout: 'given' needs sites")
         if self.layout != "given" and self.sites is not None:
             raise ValueError(f"layout: should be 'given' beside sites, not {self.layout!r}")
+        if self.sites is not None and 0 < np.ptp(self.sites, axis=0).max() < 1:
+            raise ValueError(
+                "sites: all lie within a metre; an array is in metres, and degrees go in a CSV file"
+            )
         for name, size in _SIZED_BY.items():
             values, expected = getattr(self, name), getattr(self, size)
             if values is not None and len(values) != expected:
@@ -196,7 +200,9 @@ def _with_implied(settings: Mapping[str, Any]) -> dict[str, Any]:
         implied.update(layout="given", num_aps=len(settings["sites"]))
     if not means_none(users := settings.get("users")):
         settings["users"] = check_positions("users", users)
-        implied.update(num_users=len(settings["users"]), speed_kmh=0.0)
+        implied["num_users"] = len(settings["users"])
+        if "mobility" not in settings:
+            implied["speed_kmh"] = 0.0
     if not means_none(gains := settings.get("gains")):
         if isinstance(gains, str | os.PathLike):
             gains = read_gains(gains)

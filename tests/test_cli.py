@@ -59,7 +59,7 @@ def test_the_table_and_the_json_hold_what_evaluate_gives(run):
     (result,) = document["results"]
     assert (document["format"], document["seeds"], document["warmup"]) == (1, [0, 1, 2], 1)
     assert ranenv.Scenario.load(document["scenario"]) == env.scenario
-    assert result["options"] == {"iterations": 2, "warm_start": False}
+    assert result["options"].items() > {"iterations": 2, "noise_margin_db": 5}.items()
     assert result["episode_rewards"] == expected.episode_rewards.tolist()
     assert (result["reward_low"], result["reward_high"]) == expected.reward_interval
 
@@ -89,6 +89,11 @@ def test_one_seed_and_given_gains_still_make_strict_json(run, tmp_path):
     document = json.loads(out, parse_constant=pytest.fail)
     assert document["results"][0]["reward_low"] is None
     assert document["scenario"]["gains"]["shape"] == [1, 2]
+
+
+def test_a_warning_is_one_line(run):
+    err = run(f"{SHORT} --set bandwidth_hz=2e7").err
+    assert err.startswith("warning: bandwidth_hz: has no effect, because channel_hz")
 
 
 def test_values_are_read_as_toml_or_else_as_text():

@@ -115,6 +115,25 @@ def test_predict_keeps_a_warm_start_for_each_member_and_clears_it_between_episod
     assert_allclose(returns, expected, rtol=1e-6)
 
 
+def test_memory_keeps_its_fractions_and_stats_their_assignments():
+    class Ramp(ranenv.Controller):
+        def initial_memory(self):
+            return {"power": np.full((6, 3), 0)}
+
+        def act(self, obs):
+            self.memory["power"] = self.memory["power"] + 0.25
+            self.stats.messages = 7
+            return self.memory["power"]
+
+    env = make(scenario="tiny", horizon=2)
+    policy, (obs, _) = Ramp(env.task_spec), env.reset(seed=0)
+    assert [policy.predict(obs)[0][0, 0] for _ in range(3)] == [0.25, 0.5, 0.75]
+    policy.load_state_dict(json.loads(json.dumps(policy.state_dict(), default=np.ndarray.tolist)))
+    assert_equal(policy.act(obs), 1)
+    result = ranenv.evaluate(env, policy, 1)
+    assert_equal([result.messages, result.iterations], [[7], [np.nan]])
+
+
 def test_predict_on_one_observation_is_act():
     env = make(scenario="tiny")
     policy = ranenv.make_controller("proximal-comp", env, iterations=1)

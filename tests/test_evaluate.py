@@ -6,6 +6,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_equal
 from scipy import stats
 from stable_baselines3 import PPO
+from stable_baselines3.common.evaluation import evaluate_policy
+from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 import ranenv
 from helpers import episode, make
@@ -52,8 +54,23 @@ def test_for_learning_goes_on_for_a_model_and_off_for_a_controller(env):
     model = PPO("MlpPolicy", wrapped, seed=0, device="cpu")
     for policy in (model, ranenv.make_controller("proximal-comp", env)):
         assert_equal(*(ranenv.evaluate(view, policy, 2).rewards for view in (env, wrapped)))
-    with pytest.raises(ranenv.SettingsError, match="policy: was made for observations of shape"):
+    with pytest.raises(ranenv.SettingsError, match="policy: was made for observations in"):
         ranenv.evaluate(make(), model)
+
+
+def test_a_wrapper_that_rescales_actions_cannot_weaken_a_controller(env):
+    rescaled = gym.wrappers.RescaleAction(env, np.float32(-1), np.float32(1))
+    with pytest.raises(ranenv.SettingsError, match="policy: was made for actions in"):
+        ranenv.evaluate(rescaled, ranenv.make_controller("proximal-comp", env))
+
+
+def test_a_model_gets_the_normalisation_that_it_was_trained_with(env):
+    vector_env = VecNormalize(DummyVecEnv([lambda: ForLearning(env)]), norm_reward=False)
+    model = PPO("MlpPolicy", vector_env, n_steps=64, seed=0, device="cpu").learn(64)
+    vector_env.training = False
+    vector_env.seed(3)
+    expected, _ = evaluate_policy(model, vector_env, 1, warn=False)
+    assert ranenv.evaluate(env, model, [3]).rewards.sum() == pytest.approx(expected, rel=1e-6)
 
 
 @pytest.mark.parametrize(

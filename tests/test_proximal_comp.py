@@ -76,6 +76,11 @@ def test_every_variant_converges_under_uneven_weights(options, weight_scale):
     assert policy.stats.iterations < 20_000
 
 
+def test_the_reference_is_right_on_a_network_too_large_for_reuse():
+    [(obs, action, *_)] = episode(make(num_users=320), "comp-optimal", 0, 1)
+    assert abs(gap(obs, action, twins.problem_3_optimum(obs))) < 1e-6
+
+
 def test_one_warm_iteration_tracks_walking_users():
     env = make(num_users=175, power_dbm=30, speed_kmh=3, epoch_s=0.01)
     warm, zero = proximal(env, iterations=1), proximal(env, iterations=1, warm_start=False)

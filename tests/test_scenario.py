@@ -41,6 +41,8 @@ SCENARIOS = [
         ({"layout": "given"}, "layout: 'given' needs sites"),
         ({"sites": [[0, 0]], "num_aps": 3}, "sites: has 1 entries, but num_aps is 3"),
         ({"sites": [1, 2, 3]}, r"sites: should be an \(n, 2\) array"),
+        ({"sites": [[-37.81, 144.96], [-37.82, 144.97]]}, "sites: .*degrees go in a CSV"),
+        ({"users": [[0, 0], [9e3, 0]], "speed_kmh": 3}, r"users\[1\]: .*outside the network"),
         ({"users": [[0, np.nan]]}, r"users\[0\]: .*not a position"),
         ({"gains": [1, 2]}, "gains: should have shape"),
         ({"gains": [[-90.0]]}, "gains_unit='db'"),
@@ -54,6 +56,29 @@ SCENARIOS = [
 def test_a_bad_setting_is_named_with_its_cause(settings, message):
     with pytest.raises(SettingsError, match=message):
         make(**settings)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"gains": [[1]], "gains_unit": "snr", "power_dbm": 0}, "power_dbm: .*'snr'"),
+        ({"gains": [[1e-9]], "shadowing_db": 4}, "shadowing_db: .*gains"),
+        ({"mobility": "static", "speed_kmh": 30}, "speed_kmh: .*'static'"),
+        ({"bandwidth_hz": 2e7}, "bandwidth_hz: .*channel_hz"),
+    ],
+)
+def test_a_setting_without_effect_gets_a_warning(settings, message):
+    with pytest.warns(UserWarning, match=message):
+        make(**settings)
+
+
+@pytest.mark.parametrize("layout", [{}, {"layout": "random"}, {"sites": [[0, 0], [90, 0]]}])
+def test_given_users_stand_still_unless_asked_to_move(layout):
+    for asked, moved_m in (({}, 0), ({"mobility": "random-waypoint"}, 3), ({"speed_kmh": 9}, 9)):
+        env = make(users=[[40, 300]], epoch_s=3.6, **layout, **asked)
+        env.reset(seed=0)
+        env.step(env.action_space.sample())
+        assert np.linalg.norm(env.user_positions_m - [40, 300]) == pytest.approx(moved_m)
 
 
 @pytest.mark.parametrize("seed", [-1, 1.5, "7", True])

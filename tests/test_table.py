@@ -214,7 +214,7 @@ def test_corner_cases_stay_finite_feasible_and_right(env_id, name, corner):
 
 
 @every_pair
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:speed_kmh. has no effect")
 def test_random_scenarios_stay_finite_feasible_and_right(env_id, name):
     rng = np.random.default_rng(0)
     for seed in range(30):

@@ -13,6 +13,8 @@ from .problem import Problem, ProblemOptions
 
 # Clarabel's long steps now and then stall on exponential cones; shorter ones get through.
 _STEP_FRACTIONS = (0.99, 0.8, 0.5)
+# cvxpy's reusable compilation takes memory that grows with the square of the users.
+_MAX_USERS_FOR_REUSE = 300
 
 
 class CompOptimal(Controller):
@@ -77,7 +79,12 @@ class _Program:
         for fraction in _STEP_FRACTIONS:
             try:
                 with warnings.catch_warnings(action="ignore", category=UserWarning):
-                    self._problem.solve(cp.CLARABEL, warm_start=False, max_step_fraction=fraction)
+                    self._problem.solve(
+                        cp.CLARABEL,
+                        warm_start=False,
+                        ignore_dpp=len(self.cluster) > _MAX_USERS_FOR_REUSE,
+                        max_step_fraction=fraction,
+                    )
             except cp.SolverError:
                 continue
             iterations += self._problem.solver_stats.num_iters

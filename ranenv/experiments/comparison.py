@@ -12,7 +12,7 @@ from ranenv.experiments.evaluation import Evaluation, check_warmup, evaluate
 from ranenv.experiments.progress import Progress
 from ranenv.registry import controller_type, list_controllers, make_controller
 from ranenv.scenario import Scenario
-from ranenv.settings import SettingsError, reject_unknown
+from ranenv.settings import Settings, SettingsError, reject_unknown
 from ranenv.tasks import TASKS
 from ranenv.tasks.base import ActionError
 
@@ -81,6 +81,8 @@ def run_comparison(
     compiled()
     results = []
     for entrant, policy in zip(entrants, policies, strict=True):
+        if isinstance(options := getattr(policy, "options", None), Settings):
+            entrant = entrant._replace(options=options.model_dump())  # with the defaults
         advance = progress(entrant.label, seeds * env.scenario.horizon)
         try:
             env.step(policy.act(env.reset(seed=0)[0]))  # keeps compiling out of the times

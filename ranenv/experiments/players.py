@@ -1,6 +1,7 @@
 """One way to call the three kinds of policy: controllers, SB3-style models and functions."""
 
-from collections.abc import Mapping
+import textwrap
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import gymnasium as gym
@@ -25,6 +26,7 @@ class Player:
             )
         self.env = _view_for(env, policy)
         self._policy = policy
+        self._normalise = _training_normaliser(policy)
         self._deterministic = deterministic
         self._state: Any = None
         self._starting = True
@@ -45,7 +47,7 @@ class Player:
         if not hasattr(self._policy, "predict"):
             return self._policy(obs)
         action, self._state = self._policy.predict(
-            obs,
+            self._normalise(obs),
             state=self._state,
             episode_start=np.array([self._starting]),
             deterministic=self._deterministic,
@@ -65,35 +67,39 @@ def _view_for(env: gym.Env[Any, Any], policy: Any) -> gym.Env[Any, Any]:
 
     No other wrapper is touched, since it might change the rewards.
     """
-    if isinstance(policy, Controller):
-        expected = policy.task.observation_space
-    elif (expected := getattr(policy, "observation_space", None)) is None:  # type: ignore[assignment]
+    made_for = policy.task if isinstance(policy, Controller) else policy
+    misfit = _misfit(env, made_for)
+    if not misfit:
         return env
-    if _same_shapes(env.observation_space, expected):
-        return env
-    other = None
-    if isinstance(env, ForLearning):
-        other = env.env
-    elif env.observation_space is unwrap(env).observation_space:
-        other = ForLearning(env)
-    if other is None or not _same_shapes(other.observation_space, expected):
-        raise SettingsError(
-            f"policy: was made for observations of shape {_shapes(expected)}, "
-            f"but this environment gives {_shapes(env.observation_space)}"
-        )
-    return other
+    if isinstance(env, ForLearning) and not _misfit(env.env, made_for):
+        return env.env
+    if env.observation_space is unwrap(env).observation_space:
+        wrapped = ForLearning(env)
+        if not _misfit(wrapped, made_for):
+            return wrapped
+    raise SettingsError(
+        f"policy: {misfit}. Check the network's size, and take off any wrapper that rescales or "
+        "reshapes; ForLearning comes off by itself only when it is the outermost"
+    )
 
 
-def _shapes(space: gym.Space[Any]) -> object:
-    if isinstance(space, gym.spaces.Dict):
-        return {key: part.shape for key, part in space.items()}
-    return space.shape
+def _misfit(env: gym.Env[Any, Any], made_for: object) -> str | None:
+    """Bounds count too: a wrapper that rescales actions would quietly weaken a controller."""
+    for kind in ("observation", "action"):
+        given, expected = getattr(env, f"{kind}_space"), getattr(made_for, f"{kind}_space", None)
+        pairs = [(given, expected)]
+        if isinstance(given, gym.spaces.Dict) and isinstance(expected, gym.spaces.Dict):
+            pairs = [
+                (given.spaces.get(key), part) for key, part in expected.items()
+            ]  # more do no harm
+        for found, wanted in pairs:
+            if wanted is not None and found != wanted:
+                shown = (textwrap.shorten(str(space), 80) for space in (wanted, found))
+                return "was made for {}s in {}, but this environment has {}".format(kind, *shown)
+    return None
 
 
-def _same_shapes(given: gym.Space[Any], expected: gym.Space[Any]) -> bool:
-    """Keys that a wrapper has added do no harm."""
-    if isinstance(given, gym.spaces.Dict) and isinstance(expected, gym.spaces.Dict):
-        return all(
-            key in given.spaces and given[key].shape == part.shape for key, part in expected.items()
-        )
-    return given.shape == expected.shape
+def _training_normaliser(model: Any) -> Callable[[Any], Any]:
+    """What SB3's VecNormalize did to the observations in training, if the model still knows."""
+    vec_normalize = getattr(model, "get_vec_normalize_env", lambda: None)()
+    return getattr(vec_normalize, "normalize_obs", lambda obs: obs)

@@ -11,6 +11,7 @@ from ranenv.experiments.comparison import Comparison
 from ranenv.experiments.evaluation import Evaluation
 from ranenv.experiments.reproductions import PAPERS
 from ranenv.experiments.reproductions.claims import Reproduction
+from ranenv.idle_settings import idle_settings
 from ranenv.presets import PRESETS
 from ranenv.registry import controller_type, list_controllers
 from ranenv.scenario import Scenario
@@ -109,9 +110,12 @@ def _print_table(
 
 
 def _outline(scenario: Scenario) -> str:
+    power = (
+        "given SNRs" if "power_dbm" in idle_settings(scenario) else f"{scenario.power_dbm:g} dBm"
+    )
     return (
         f"{_count(scenario.num_aps, 'AP')}, {_count(scenario.num_users, 'user')}, "
-        f"{scenario.power_dbm:g} dBm, {3.6 * scenario.speed_m_per_s:g} km/h, "
+        f"{power}, {3.6 * scenario.speed_m_per_s:g} km/h, "
         f"fading {scenario.fading}, {scenario.utility}"
     )
 

@@ -13,7 +13,7 @@ _TOLERANCE_M = 1e-6
 class Area(NamedTuple):
     """A polygon, not necessarily convex, in metres."""
 
-    triangles_m: Array  # (T, 3, 2), which tile it
+    triangles_m: Array  # (T, 3, 2), which tile it; corners anticlockwise
     cumulative_share: Array  # (T,), of its surface
     walls_m: Array  # (W, 2, 2): start and end, with the inside on the left
 
@@ -31,6 +31,14 @@ def convex_area(corners_m: Array) -> Area:
     walls_m = np.stack([corners_m, np.roll(corners_m, -1, axis=0)], axis=1)
     centres_m = np.broadcast_to(corners_m.mean(axis=0), (len(corners_m), 1, 2))
     return tiled_area(np.concatenate([centres_m, walls_m], axis=1), walls_m)
+
+
+def contains(area: Area, point_m: Array) -> bool:
+    """Whether a (2,) point lies in the area or on its edge."""
+    start_m = area.triangles_m - point_m
+    end_m = np.roll(start_m, -1, axis=1)
+    left_m2 = start_m[..., 0] * end_m[..., 1] - start_m[..., 1] * end_m[..., 0]
+    return bool((left_m2 >= -_TOLERANCE_M).all(axis=1).any())
 
 
 @kernel

@@ -7,9 +7,10 @@ import numpy as np
 
 from ranenv.arrays import Array
 from ranenv.network import hexagons
-from ranenv.network.area import Area, convex_area
+from ranenv.network.area import Area, contains, convex_area
 from ranenv.network.streams import Stream, generator
 from ranenv.scenario import Scenario
+from ranenv.settings import SettingsError
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,13 @@ class Layout:
 def make_layout(scenario: Scenario) -> Layout:
     """The layout that `scenario` names."""
     area, periods_m, sites_m = _LAYOUTS[scenario.layout](scenario)
+    if scenario.users and (scenario.wrap_around or scenario.speed_m_per_s > 0):
+        for user, position_m in enumerate(np.array(scenario.users)):
+            if not contains(area, position_m):
+                raise SettingsError(
+                    f"users[{user}]: {position_m.tolist()} lies outside the network's area, "
+                    "which motion and wrap_around do not allow"
+                )
     steps = (0, -1, 1) if scenario.wrap_around else (0,)
     shifts_m = np.array([(i, j) for i in steps for j in steps]) @ periods_m
     return Layout(scenario.num_aps, area, shifts_m, sites_m)

@@ -8,6 +8,7 @@ import numpy as np
 from gymnasium import spaces
 
 from ranenv.arrays import Array, Observation, kernel
+from ranenv.idle_settings import idle_settings
 from ranenv.network import Network
 from ranenv.scenario import Scenario
 from ranenv.settings import Settings
@@ -60,6 +61,11 @@ class Task(abc.ABC):
     def setting_names(cls) -> list[str]:
         """The keywords that its environment takes: the scenario's fields, and its own options."""
         return [*Scenario.model_fields, *cls.options_type.model_fields]
+
+    @classmethod
+    def idle_settings(cls, scenario: Scenario) -> dict[str, str]:
+        """The fields of `scenario` that have no effect on this task, each with the reason."""
+        return idle_settings(scenario)
 
     @abc.abstractmethod
     def reset(self, members: list[int]) -> None:

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from ranenv.arrays import Array, Observation, scaled_members
 from ranenv.network import Network
+from ranenv.scenario import Scenario
 from ranenv.settings import Settings
 from ranenv.tasks.base import Outcome, Task, index_box, nonnegative_box, real_array
 from ranenv.tasks.comp_power.channels import assign_channels, renew_channels
@@ -69,6 +70,13 @@ class CompPower(Task):
             "channel": index_box(users, users),
         }
         self.action_space = spaces.Box(0, 1, self._links, np.float32)
+
+    @classmethod
+    def idle_settings(cls, scenario: Scenario) -> dict[str, str]:
+        idle = super().idle_settings(scenario)
+        if scenario.channel_hz is not None:
+            idle["bandwidth_hz"] = "channel_hz fixes each channel's width; change or unset that"
+        return idle
 
     def reset(self, members: list[int]) -> None:
         scenario = self._network.scenario
