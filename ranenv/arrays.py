@@ -1,4 +1,4 @@
-"""Array types, and the decorators that compile loops over them."""
+"""Array types, and the decorator that compiles loops over them."""
 
 from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar, cast
@@ -15,16 +15,8 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 def kernel(function: _Function) -> _Function:
     """Compile `function` on first use, and cache the result on disk."""
-    return _compile(function, fastmath=False)
-
-
-def simd_kernel(function: _Function) -> _Function:
-    """As `kernel`, but sums may be reordered so that they vectorise."""
-    return _compile(function, fastmath={"reassoc", "contract", "nsz"})
-
-
-def _compile(function: _Function, fastmath: bool | set[str]) -> _Function:
-    options = {"error_model": "numpy", "fastmath": fastmath}
+    # With fastmath, a kernel rounds differently when freshly compiled and when read from the cache.
+    options = {"error_model": "numpy", "fastmath": False}
     try:
         return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # numba found no folder that it may write to

@@ -43,6 +43,19 @@ def test_the_import_is_light_and_leaves_users_modules_alone(tmp_path):
     assert python("-c", script, cwd=tmp_path) == "True True set()\n"
 
 
+def test_the_run_that_compiles_equals_the_next_to_the_bit(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    script = (
+        "import gymnasium as gym, ranenv\n"
+        "env = gym.make('ranenv/CompPower-v0', speed_kmh=100, horizon=10)\n"
+        "policy = ranenv.make_controller('proximal-comp', env)\n"
+        "print(ranenv.evaluate(env, policy, seeds=2).rewards.tolist())"
+    )
+    compiling = python("-c", script, cwd=tmp_path)
+    assert any((tmp_path / "cache").rglob("*.nbc"))
+    assert python("-c", script, cwd=tmp_path) == compiling
+
+
 def test_the_step_loop_example(tmp_path):
     assert "step 200: reward" in python(ROOT / "examples/step_loop.py", cwd=tmp_path)
 

@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from ranenv.arrays import Array, kernel, simd_kernel
+from ranenv.arrays import Array, kernel
 from ranenv.network.streams import Stream, generator
 from ranenv.scenario import Scenario
 
@@ -93,7 +93,7 @@ def _interpolation_weights(t: float, weights: Array) -> None:
     weights[0], weights[1], weights[2], weights[3] = a * scale, b * scale, c * scale, d * scale
 
 
-@simd_kernel
+@kernel
 def _fade(
     first: Array,
     second: Array,
@@ -103,12 +103,14 @@ def _fade(
     mean_gain: Array,
     gain: Array,
 ) -> None:
-    weights = np.empty(_TAPS, np.float32)
+    weights, weighted_position = np.empty(_TAPS, np.float32), -1.0
     for member in range(gain.shape[0]):
         for user in range(gain.shape[1]):
             position = travelled_m[member, user] * samples_per_m
             sample = int(position)
-            _interpolation_weights(position - sample, weights)
+            if position != weighted_position:  # users of one speed share their weights
+                _interpolation_weights(position - sample, weights)
+                weighted_position = position
             for group in range(offsets.shape[3]):
                 # Unsigned indices spare the test for negative ones, which blocks vectorisation.
                 i = np.uint64((offsets[member, 0, user, group] + sample * LANES) % TRACE_LENGTHS[0])

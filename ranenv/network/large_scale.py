@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ranenv.arrays import Array
+from ranenv.arrays import Array, kernel
 from ranenv.network.layout import make_layout
 from ranenv.network.mobility import Mobility
-from ranenv.network.path_loss import LogDistance
-from ranenv.network.shadowing import Shadowing
+from ranenv.network.path_loss import log_distance_snr
+from ranenv.network.shadowing import Shadowing, add_fields
 from ranenv.network.vector_math import bounded_exponential
 from ranenv.scenario import Scenario
 
@@ -19,8 +19,9 @@ class ModelledGains:
         self.mobility = Mobility(scenario, self.layout.area, batch_size)
         self.travelled_m = self.mobility.travelled_m
         self.sites_m = np.zeros((batch_size, 2, scenario.num_aps))
-        self._path_loss = LogDistance(scenario, self.layout.shifts_m)
-        self._shadowing = Shadowing(scenario, batch_size) if scenario.shadowing_db > 0 else None
+        snr_1m_db = scenario.power_dbm - scenario.noise_dbm - scenario.path_loss_1m_db
+        self._path_loss = (scenario.min_distance_m, scenario.path_loss_exponent, snr_1m_db)
+        self._shadowing = Shadowing(scenario, batch_size)
         self.varies = scenario.speed_m_per_s > 0
 
     def reset(self, member: int, seed: int) -> None:
@@ -28,17 +29,27 @@ class ModelledGains:
         sites_m = self.layout.sites_m(seed)
         self.sites_m[member] = sites_m.T
         self.mobility.reset(member, seed, sites_m)
-        if self._shadowing:
-            self._shadowing.reset(member, seed)
+        self._shadowing.reset(member, seed)
 
     def update(self, epoch: Array, time_s: Array, mean_gain: Array) -> None:
         """Fill (B, U, A) `mean_gain` for each member's (B,) epoch and time."""
         self.mobility.move_to(time_s)
-        position_m = self.mobility.position_m
-        self._path_loss.fill(position_m, self.sites_m, mean_gain)
-        if self._shadowing:
-            self._shadowing.add_to(position_m, mean_gain)
-        bounded_exponential(mean_gain.ravel())
+        geometry_m = self.mobility.position_m, self.sites_m, self.layout.shifts_m
+        _mean_gains(*geometry_m, self._path_loss, self._shadowing.state, mean_gain)
+
+
+@kernel
+def _mean_gains(
+    position_m: Array,
+    sites_m: Array,
+    shifts_m: Array,
+    path_loss: tuple[float, float, float],
+    shadowing: tuple[float, Array, Array, Array, Array],
+    mean_gain: Array,
+) -> None:
+    log_distance_snr(position_m, sites_m, shifts_m, *path_loss, mean_gain)
+    add_fields(position_m, *shadowing, mean_gain)
+    bounded_exponential(mean_gain.ravel())
 
 
 class GivenGains:

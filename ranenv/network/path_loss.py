@@ -2,31 +2,14 @@
 
 import math
 
-from ranenv.arrays import Array, kernel, simd_kernel
+from ranenv.arrays import Array, kernel
 from ranenv.network.vector_math import scaled_logarithm
-from ranenv.scenario import Scenario
 
 NEPERS_PER_DB = math.log(10) / 10
 
 
-class LogDistance:
-    """Each AP counts once, at the nearest of its copies, which (S, 2) `shifts_m` place."""
-
-    def __init__(self, scenario: Scenario, shifts_m: Array) -> None:
-        self._shifts_m = shifts_m
-        snr_1m_db = scenario.power_dbm - scenario.noise_dbm - scenario.path_loss_1m_db
-        self._law = (scenario.min_distance_m, scenario.path_loss_exponent, snr_1m_db)
-
-    def fill(self, position_m: Array, sites_m: Array, log_snr: Array) -> None:
-        """Fill (B, U, A) `log_snr` with the natural logarithm of the SNR under path loss alone.
-
-        `position_m` is (B, U, 2) and `sites_m` (B, 2, A).
-        """
-        _log_snr(position_m, sites_m, self._shifts_m, *self._law, log_snr)
-
-
 @kernel
-def _log_snr(
+def log_distance_snr(
     position_m: Array,
     sites_m: Array,
     shifts_m: Array,
@@ -35,11 +18,16 @@ def _log_snr(
     snr_1m_db: float,
     log_snr: Array,
 ) -> None:
+    """Fill (B, U, A) `log_snr` with the natural logarithm of the SNR under path loss alone.
+
+    `position_m` is (B, U, 2) and `sites_m` (B, 2, A). Each AP counts once, at the nearest of
+    its (S, 2) wrap-around copies.
+    """
     _squared_distance(position_m, sites_m, shifts_m, min_distance_m, log_snr)
     scaled_logarithm(log_snr.ravel(), -exponent / 2, NEPERS_PER_DB * snr_1m_db)
 
 
-@simd_kernel
+@kernel
 def _squared_distance(
     position_m: Array, sites_m: Array, shifts_m: Array, min_distance_m: float, squared_m2: Array
 ) -> None:

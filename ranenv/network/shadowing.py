@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from ranenv.arrays import Array, simd_kernel
+from ranenv.arrays import Array, kernel
 from ranenv.network.path_loss import NEPERS_PER_DB
 from ranenv.network.streams import Stream, generator
 from ranenv.network.vector_math import cosine
@@ -25,6 +25,7 @@ SIDES_PER_CORRELATION_DISTANCE = 20
 _MAX_WAVENUMBER = 256.0  # in radians per correlation distance; 0.4% of the spectrum lies above
 _CORNER_CORRELATION = math.exp(-1 / SIDES_PER_CORRELATION_DISTANCE)
 _ROW_HEIGHT = math.sqrt(3) / 2
+_WAVES_PER_PASS = 8  # over a group's APs, which are the vector lanes
 
 
 class Shadowing:
@@ -34,31 +35,32 @@ class Shadowing:
         users, aps = scenario.num_users, scenario.num_aps
         self._amplitude = NEPERS_PER_DB * scenario.shadowing_db * math.sqrt(2)
         self._sides_per_m = SIDES_PER_CORRELATION_DISTANCE / scenario.shadowing_distance_m
-        self._cycles_per_side = np.zeros((batch_size, math.ceil(aps / GROUP_APS), 2, WAVES))
-        self._mix = np.zeros((batch_size, aps, 2 * WAVES), np.float32)
+        groups, self._num_aps = math.ceil(aps / GROUP_APS), aps
+        self._cycles_per_side = np.zeros((batch_size, groups, 2, WAVES))
+        self._mix = np.zeros((batch_size, groups, 2 * WAVES, GROUP_APS), np.float32)
         self._corners = np.zeros((batch_size, users, 3, 2))
         self._corner_fields = np.zeros((batch_size, users, 3, aps), np.float32)
+
+    @property
+    def state(self) -> tuple[float, Array, Array, Array, Array]:
+        """What `add_fields` takes between the positions and the SNRs."""
+        return (
+            self._sides_per_m,
+            self._cycles_per_side,
+            self._mix,
+            self._corners,
+            self._corner_fields,
+        )
 
     def reset(self, member: int, seed: int) -> None:
         """Draw one member's fields."""
         rng = generator(seed, Stream.SHADOWING)
         for group, cycles_per_side in enumerate(self._cycles_per_side[member]):
             cycles_per_side[:] = _wave_vectors(rng) / SIDES_PER_CORRELATION_DISTANCE
-            mix = self._mix[member, group * GROUP_APS : (group + 1) * GROUP_APS]
-            mix[:] = self._amplitude * _orthonormal_rows(rng, *mix.shape)
+            aps = min(GROUP_APS, self._num_aps - group * GROUP_APS)
+            rows = _orthonormal_rows(rng, aps, 2 * WAVES)
+            self._mix[member, group, :, :aps] = self._amplitude * rows.T
         self._corners[member] = np.inf
-
-    def add_to(self, position_m: Array, log_snr: Array) -> None:
-        """Add the fields at (B, U, 2) positions to (B, U, A) natural logarithms of SNRs."""
-        _add_fields(
-            position_m,
-            self._sides_per_m,
-            self._cycles_per_side,
-            self._mix,
-            self._corners,
-            self._corner_fields,
-            log_snr,
-        )
 
 
 def _wave_vectors(rng: np.random.Generator) -> Array:
@@ -75,8 +77,8 @@ def _orthonormal_rows(rng: np.random.Generator, rows: int, columns: int) -> Arra
     return np.asarray((basis * np.sign(triangle.diagonal())).T)  # QR's own signs are biased
 
 
-@simd_kernel
-def _add_fields(
+@kernel
+def add_fields(
     position_m: Array,
     sides_per_m: float,
     cycles_per_side: Array,
@@ -85,9 +87,10 @@ def _add_fields(
     corner_fields: Array,
     log_snr: Array,
 ) -> None:
-    """Corner (i, j) stands at i·e₀ + j·e₆₀, and is remembered in slot (i - j) mod 3.
+    """Add the fields at (B, U, 2) positions to (B, U, A) natural logarithms of SNRs.
 
-    A triangle has one corner in each slot, so stepping over a side replaces just one.
+    Corner (i, j) stands at i·e₀ + j·e₆₀, and is remembered in slot (i - j) mod 3. A triangle has
+    one corner in each slot, so stepping over a side replaces just one.
     """
     weights = np.empty(3, np.float32)
     for member in range(log_snr.shape[0]):
@@ -118,16 +121,20 @@ def _add_fields(
                 )
 
 
-@simd_kernel
+@kernel
 def _sum_waves(x: float, y: float, cycles_per_side: Array, mix: Array, fields: Array) -> None:
     """Fill (A,) `fields` at one point, given in sides of the lattice."""
-    waves = np.empty(2 * WAVES, np.float32)
+    waves, sums = np.empty(2 * WAVES, np.float32), np.empty(GROUP_APS, np.float32)
     for group in range(len(cycles_per_side)):
         for wave in range(WAVES):
             cycles = x * cycles_per_side[group, 0, wave] + y * cycles_per_side[group, 1, wave]
             waves[wave], waves[WAVES + wave] = cosine(cycles), cosine(cycles - 0.25)
-        for ap in range(group * GROUP_APS, min((group + 1) * GROUP_APS, len(fields))):
-            field = np.float32(0)
-            for wave in range(2 * WAVES):
-                field += waves[wave] * mix[ap, wave]
-            fields[ap] = field
+        sums[:] = 0
+        for wave in range(0, 2 * WAVES, _WAVES_PER_PASS):
+            for lane in range(mix.shape[2]):
+                total = sums[lane]
+                for k in range(_WAVES_PER_PASS):
+                    total += waves[np.uint64(wave + k)] * mix[group, np.uint64(wave + k), lane]
+                sums[lane] = total
+        for lane in range(min(GROUP_APS, len(fields) - group * GROUP_APS)):
+            fields[np.uint64(group * GROUP_APS + lane)] = sums[lane]

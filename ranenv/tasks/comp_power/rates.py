@@ -62,7 +62,7 @@ def _true_rates(
             while other >= 0:
                 received = 0.0
                 for slot in range(cluster.shape[2]):
-                    ap = cluster[member, other, slot]
+                    ap = np.uint64(cluster[member, other, slot])
                     received += gain[member, user, ap] * power[member, other, slot]
                 if other == user:
                     signal = received
@@ -70,5 +70,6 @@ def _true_rates(
                     interference += received
                 other = next_on_channel[other]
             sinr = signal / (1 / gain_scale[member] + interference)
-            rate[member, user] = np.log1p(sinr) / np.log(2.0)
+            # log1p is slower, and needed only where 1 + sinr would lose digits.
+            rate[member, user] = np.log2(1 + sinr) if sinr > 1e-3 else np.log1p(sinr) / np.log(2.0)
     return rate

@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium import spaces
 from pydantic import Field
 
-from ranenv.arrays import Array, Observation, scaled_members
+from ranenv.arrays import Array, Observation, kernel, scaled_members
 from ranenv.network import Network
 from ranenv.scenario import Scenario
 from ranenv.settings import Settings
@@ -57,7 +57,6 @@ class CompPower(Task):
         self._serving = None if scenario.serving is None else np.array(scenario.serving)
         self._links = (users, min(CLUSTER_SIZE, aps))
         self._cluster = np.zeros((batch, *self._links), np.int64)
-        self._handed_over = np.zeros((batch, users), np.bool_)
         self._channel = np.zeros((batch, users), np.int64)
         self._reviewed_gain = np.zeros((batch, users))
         self._num_channels = np.ones(batch, np.int64)
@@ -95,14 +94,12 @@ class CompPower(Task):
             self._gain_scale[member] = 1 if already_normalised else scenario.bandwidth_hz / width_hz
 
     def follow_network(self) -> None:
-        mean_gain, pinned = self._network.mean_gain, int(self._serving is not None)
-        renew_clusters(mean_gain, self._hysteresis, pinned, self._cluster, self._handed_over)
-        renew_channels(
-            mean_gain,
-            self._cluster,
-            self._handed_over,
-            self._num_channels,
+        _renew(
+            self._network.mean_gain,
             self._hysteresis,
+            0 if self._serving is None else 1,
+            self._num_channels,
+            self._cluster,
             self._reviewed_gain,
             self._channel,
         )
@@ -124,3 +121,21 @@ class CompPower(Task):
 
     def idle(self) -> Outcome:
         return self.apply(np.zeros(self._cluster.shape))
+
+
+@kernel
+def _renew(
+    mean_gain: Array,
+    hysteresis: float,
+    pinned: int,
+    num_channels: Array,
+    cluster: Array,
+    reviewed_gain: Array,
+    channel: Array,
+) -> None:
+    """Clusters first, since they decide which channels are free."""
+    handed_over = np.empty(channel.shape, np.bool_)
+    renew_clusters(mean_gain, hysteresis, pinned, cluster, handed_over)
+    renew_channels(
+        mean_gain, cluster, handed_over, num_channels, hysteresis, reviewed_gain, channel
+    )
