@@ -4,9 +4,9 @@ import hashlib
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from importlib import metadata
 from typing import Any, NamedTuple
 
+from ranenv import __version__
 from ranenv.env import RanEnv, task_name
 from ranenv.experiments.evaluation import Evaluation, check_warmup, evaluate
 from ranenv.experiments.progress import Progress
@@ -45,7 +45,7 @@ class Comparison:
         first = self.results[0][1]
         return {
             "format": FORMAT,
-            "ranenv": metadata.version("ranenv"),
+            "ranenv": __version__,
             "env": self.env_id,
             "scenario": _describe(self.env.scenario),
             "task_options": self.env.task_spec.options.model_dump(),

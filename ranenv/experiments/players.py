@@ -89,9 +89,8 @@ def _misfit(env: gym.Env[Any, Any], made_for: object) -> str | None:
         given, expected = getattr(env, f"{kind}_space"), getattr(made_for, f"{kind}_space", None)
         pairs = [(given, expected)]
         if isinstance(given, gym.spaces.Dict) and isinstance(expected, gym.spaces.Dict):
-            pairs = [
-                (given.spaces.get(key), part) for key, part in expected.items()
-            ]  # more do no harm
+            # Keys that a wrapper has added do no harm.
+            pairs = [(given.spaces.get(key), part) for key, part in expected.items()]
         for found, wanted in pairs:
             if wanted is not None and found != wanted:
                 shown = (textwrap.shorten(str(space), 80) for space in (wanted, found))

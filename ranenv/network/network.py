@@ -78,6 +78,7 @@ class Network:
 
 @kernel
 def _tick(epoch_s: float, epoch: Array, time_s: Array) -> None:
+    """Compiled because NumPy's overhead on so small an array shows in a step."""
     for member in range(len(epoch)):
         epoch[member] += 1
         time_s[member] = epoch[member] * epoch_s

@@ -123,6 +123,7 @@ def real_array(field: str, values: object, shape: tuple[int, ...]) -> Array:
 
 @kernel
 def _all_finite(values: Array) -> bool:
+    """`np.isfinite(values).all()`, without the overhead that shows in a step."""
     finite = True
     for i in range(len(values)):
         finite &= abs(values[i]) < np.inf

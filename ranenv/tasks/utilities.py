@@ -141,6 +141,7 @@ def _update_average(rate: Array, newest_share: float, average_rate: Array) -> No
 
 @kernel
 def _mask_absent(weights: Array, active: Array, weight: Array) -> None:
+    """`weights * active`, without the overhead of NumPy's broadcasting and casting."""
     for member in range(active.shape[0]):
         for user in range(active.shape[1]):
             weight[member, user] = weights[user] * active[member, user]
