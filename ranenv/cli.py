@@ -88,8 +88,9 @@ def compare(
 def reproduce(
     name: Annotated[str, typer.Argument(help="The paper's controller.")] = "proximal-comp",
     drops: Annotated[
-        int, typer.Option(min=2, max=10**6, help="Random networks for each point.")
-    ] = 100,
+        int | None,
+        typer.Option(min=2, max=10**6, help="Random networks for each point. Default: by paper."),
+    ] = None,
     out: Annotated[Path, typer.Option(help="The folder for the figures.")] = Path("figures"),
 ) -> None:
     """Rerun a paper's experiments, draw its figures, and check each of its claims."""

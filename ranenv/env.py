@@ -1,6 +1,7 @@
 """`RanEnv`: the Gymnasium face of a simulation with a batch of one."""
 
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import gymnasium as gym
@@ -43,11 +44,12 @@ class RanEnv(gym.Env[Observation, Any]):
         task_type = TASKS[task]
         option_names = task_type.options_type.model_fields
         reject_unknown("setting", settings, task_type.setting_names())
-        options = {name: settings.pop(name) for name in option_names if name in settings}
+        shared = [name for name in option_names if name in Scenario.model_fields]
+        options = {n: settings.pop(n) for n in option_names if n in settings and n not in shared}
         base = Scenario.load(task_type.default_scenario if scenario is None else scenario)
-        self._simulation = Simulation(
-            task_type, base.replace(**settings), task_type.options_type(**options)
-        )
+        scenario = base.replace(**settings)
+        options |= {name: getattr(scenario, name) for name in shared}
+        self._simulation = Simulation(task_type, scenario, task_type.options_type(**options))
         for name, reason in task_type.idle_settings(self.scenario).items():
             if name in settings and getattr(self.scenario, name) != getattr(base, name):
                 warnings.warn(f"{name}: has no effect, because {reason}", stacklevel=2)
@@ -64,6 +66,11 @@ class RanEnv(gym.Env[Observation, Any]):
     def task_spec(self) -> TaskSpec:
         """The description from which controllers are built."""
         return self._simulation.spec
+
+    @property
+    def compared(self) -> Mapping[str, str]:
+        """The keys of `info` whose mean a comparison shows, each with its column's title."""
+        return self._simulation.compared
 
     @property
     def ap_positions_m(self) -> Array:
@@ -110,8 +117,7 @@ class RanEnv(gym.Env[Observation, Any]):
 
 
 def _info(outcome: Outcome) -> dict[str, Any]:
-    rate, throughput_bps, power = outcome
-    return {"rate": rate[0], "throughput_bps": throughput_bps[0], "power": power[0]}
+    return {key: value[0] for key, value in outcome.items()}
 
 
 def check_seed(seed: object) -> int:

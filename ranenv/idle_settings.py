@@ -7,12 +7,23 @@ _PROPAGATION = (
     "ap_spacing_m",
     "sites",
     "users",
+    "cell_radius_m",
     "wrap_around",
     "path_loss_1m_db",
     "path_loss_exponent",
     "min_distance_m",
     "shadowing_db",
     "shadowing_distance_m",
+)
+_HOT_SPOTS = ("hot_spot_radius_m", "hot_spot_factor")
+_TRAFFIC = (
+    "arrivals_per_s",
+    "packet_bits",
+    "traffic_drift_db",
+    "traffic_drift_s",
+    "hot_spots",
+    *_HOT_SPOTS,
+    "buffer_packets",
 )
 
 
@@ -21,6 +32,14 @@ def idle_settings(scenario: Scenario) -> dict[str, str]:
     idle = {}
     if scenario.mobility == "static" and scenario.speed_kmh > 0:
         idle["speed_kmh"] = "mobility is 'static'"
+    if scenario.users is not None:
+        idle["cell_radius_m"] = "users fixes the positions"
+    if not scenario.hot_spots:
+        idle |= dict.fromkeys(_HOT_SPOTS, "hot_spots is 0")
+    if not scenario.traffic_drift_db:
+        idle["traffic_drift_s"] = "traffic_drift_db is 0"
+    if scenario.traffic == "full-buffer":
+        idle |= dict.fromkeys(_TRAFFIC, "traffic is 'full-buffer'")
     if scenario.gains is None:
         return idle | {"gains_unit": "there are no gains"}
     if scenario.gains_unit == "snr":

@@ -160,7 +160,8 @@ class Controller(abc.ABC):
             actions.append(self.act(member))
             states.append(self.state_dict())
         self._vector_states = states
-        return (np.stack(actions) if batched else actions[0]), tuple(states)
+        # SB3 hands member i the entry i, so Dict actions become an array of dicts.
+        return (np.array(actions) if batched else actions[0]), tuple(states)
 
 
 def _restored(saved: Any, initial: Array) -> Array:

@@ -20,7 +20,11 @@ THERMAL_NOISE_DBM_PER_HZ = -174.0
 MAX_SNR_DB = 250.0  # leaves room for shadowing and fading below float32's 385 dB
 MAX_CHANNELS_PER_BAND = 1e6
 
+TASK_FIELDS = ("subbands", "cooperation", "max_cluster", "peak_density", "strong_user_weight")
+"""Options of some tasks. They are fields so that presets and files can set them."""
+
 Positions: TypeAlias = tuple[tuple[float, float], ...]
+Arrivals: TypeAlias = Annotated[float, Field(ge=0, le=1e9)]
 
 
 class Scenario(Settings):
@@ -35,6 +39,7 @@ class Scenario(Settings):
 
     num_users: int = Field(14, ge=1, le=10**9)
     users: Positions | None = None
+    cell_radius_m: float | None = Field(None, gt=0, le=1e6)
     mobility: Literal["static", "random-direction", "random-waypoint"] = "random-direction"
     speed_kmh: float = Field(3.0, ge=0, le=2000)
     pause_s: float = Field(0.0, ge=0)
@@ -57,9 +62,25 @@ class Scenario(Settings):
 
     epoch_s: float = Field(0.01, ge=1e-6, le=86400)
     horizon: int = Field(200, ge=1, le=10**12)
-    utility: Literal["sum_rate", "proportional_fair", "max_min"] = "sum_rate"
+    utility: Literal["sum_rate", "proportional_fair", "max_min", "delay"] = "sum_rate"
     weights: tuple[Annotated[float, Field(ge=0, le=1e15)], ...] | None = None
     average_epochs: float = Field(20.0, ge=1)
+
+    traffic: Literal["full-buffer", "poisson"] = "full-buffer"
+    arrivals_per_s: Arrivals | tuple[Arrivals, ...] = 1.0
+    packet_bits: float = Field(1e6, ge=1, le=1e12)
+    traffic_drift_db: float = Field(0.0, ge=0, le=20)
+    traffic_drift_s: float = Field(60.0, ge=1e-6)
+    hot_spots: int = Field(0, ge=0, le=1000)
+    hot_spot_radius_m: float = Field(100.0, ge=0.01, le=1e7)
+    hot_spot_factor: float = Field(5.0, ge=0, le=1e6)
+    buffer_packets: int | None = Field(None, ge=1, le=10**6)
+
+    subbands: int = Field(8, ge=1, le=4096)
+    cooperation: Literal["none", "noncoherent", "coherent"] = "coherent"
+    max_cluster: int = Field(2, ge=1, le=10**9)
+    peak_density: float | None = Field(None, ge=1e-6, le=1e6)
+    strong_user_weight: float = Field(1.0, ge=0, le=1e15)
 
     def __init__(self, /, **settings: Any) -> None:
         super().__init__(**_with_implied(settings))
@@ -111,6 +132,19 @@ class Scenario(Settings):
         """How fast users really move: static ones ignore `speed_kmh`."""
         return 0.0 if self.mobility == "static" else self.speed_kmh / 3.6
 
+    @property
+    def home_aps(self) -> Array:
+        """(U,) the AP around which `cell_radius_m` drops each user."""
+        if self.serving is not None:
+            return np.array(self.serving)
+        return np.arange(self.num_users) * self.num_aps // self.num_users
+
+    @property
+    def serving_aps(self) -> Array | None:
+        """(U,) the AP that always serves each user; None where the channel decides."""
+        dealt = self.cell_radius_m is not None and self.users is None and self.gains is None
+        return self.home_aps if dealt or self.serving is not None else None
+
     def given_snr(self, gains: Array) -> Array:
         """`gains`, in `gains_unit`, as linear SNRs at the whole budget over the whole band."""
         if self.gains_unit == "snr":
@@ -150,6 +184,19 @@ class Scenario(Settings):
             )
         if self.channel_hz and self.bandwidth_hz / self.channel_hz > MAX_CHANNELS_PER_BAND:
             raise ValueError("channel_hz: is less than a millionth of bandwidth_hz")
+        return self
+
+    @model_validator(mode="after")
+    def _check_traffic(self) -> Self:
+        if isinstance(self.arrivals_per_s, tuple) and len(self.arrivals_per_s) != self.num_users:
+            raise ValueError(
+                f"arrivals_per_s: has {len(self.arrivals_per_s)} entries, "
+                f"but num_users is {self.num_users}"
+            )
+        if self.traffic == "full-buffer" and self.utility == "delay":
+            raise ValueError("traffic: should be 'poisson' under the utility 'delay'")
+        if self.traffic == "poisson" and self.hot_spots and self.gains is not None:
+            raise ValueError("hot_spots: needs positions, which a scenario with gains lacks")
         return self
 
     @model_validator(mode="after")
@@ -210,4 +257,8 @@ def _with_implied(settings: Mapping[str, Any]) -> dict[str, Any]:
         implied.update(num_users=gains.shape[-2], num_aps=gains.shape[-1], fading="none")
         if gains.ndim == 3:
             implied["horizon"] = len(gains)
+    if str(settings.get("utility")) == "delay" or not all(
+        means_none(settings.get(name)) for name in ("arrivals_per_s", "buffer_packets")
+    ):
+        implied["traffic"] = "poisson"
     return implied | settings

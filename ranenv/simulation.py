@@ -21,9 +21,10 @@ class Simulation:
     def __init__(
         self, task: type[Task], scenario: Scenario, options: Settings, batch_size: int = 1
     ) -> None:
-        self.network = Network(scenario, batch_size)
+        self.network = Network(scenario, batch_size, task.reads_gain)
         self.task = task(self.network, options)
         self._tracker = UtilityTracker(scenario, batch_size)
+        self.compared = dict(task.compared)
         users = scenario.num_users
         observation_spaces = {
             **self.task.observation_spaces,
@@ -45,12 +46,12 @@ class Simulation:
         """Start a new episode for the members that `seeds` names. The first call names all."""
         self.network.reset(seeds)
         self.task.reset(list(seeds))
-        self._tracker.reset(list(seeds), self.network.active)
+        self._tracker.reset(list(seeds), self.network.active, self.task.weight_factors)
 
     def step(self, actions: Any) -> tuple[Array, Outcome]:
         """Meet the last observed channel with `actions`, then advance. Returns (B,) rewards."""
         outcome = self.task.apply(actions)
-        reward = self._tracker.reward(outcome[0], self.network.active)
+        reward = self._tracker.reward(outcome["rate"], self.network.active)
         self.network.advance()
         self.task.follow_network()
         return reward, outcome

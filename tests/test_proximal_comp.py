@@ -9,6 +9,7 @@ import ranenv
 import twins
 from helpers import episode, make
 from ranenv.controllers.proximal_comp import algorithm
+from twins.comp_power import problem_3_optimum, problem_3_value
 
 
 def proximal(env, **options):
@@ -16,7 +17,7 @@ def proximal(env, **options):
 
 
 def gap(obs, power, optimum):
-    return 1 - twins.problem_3_value(obs, power) / optimum
+    return 1 - problem_3_value(obs, power) / optimum
 
 
 def local_problems(log_gain_range, count):
@@ -59,7 +60,7 @@ def test_300_cold_iterations_come_within_a_ten_thousandth_of_the_optimum(power_d
     env = make(power_dbm=power_dbm, num_users=users)
     for seed in range(3):
         obs, _ = env.reset(seed=seed)
-        optimum = twins.problem_3_optimum(obs)
+        optimum = problem_3_optimum(obs)
         assert -1e-6 < gap(obs, proximal(env, iterations=300).act(obs), optimum) < 1e-4
         assert abs(gap(obs, ranenv.make_controller("comp-optimal", env).act(obs), optimum)) < 1e-6
 
@@ -71,14 +72,14 @@ def test_every_variant_converges_under_uneven_weights(options, weight_scale):
     env = make(num_aps=7, num_users=20, weights=weights)
     obs, _ = env.reset(seed=0)
     policy = proximal(env, iterations=20_000, **options)
-    assert gap(obs, policy.act(obs), twins.problem_3_optimum(obs)) < 1e-6
+    assert gap(obs, policy.act(obs), problem_3_optimum(obs)) < 1e-6
     assert policy.stats.converged
     assert policy.stats.iterations < 20_000
 
 
 def test_the_reference_is_right_on_a_network_too_large_for_reuse():
     [(obs, action, *_)] = episode(make(num_users=320), "comp-optimal", 0, 1)
-    assert abs(gap(obs, action, twins.problem_3_optimum(obs))) < 1e-6
+    assert abs(gap(obs, action, problem_3_optimum(obs))) < 1e-6
 
 
 def test_one_warm_iteration_tracks_walking_users():
@@ -86,7 +87,7 @@ def test_one_warm_iteration_tracks_walking_users():
     warm, zero = proximal(env, iterations=1), proximal(env, iterations=1, warm_start=False)
     gaps = []
     for obs, best, *_ in episode(env, "comp-optimal", 0, 100):
-        optimum = twins.problem_3_value(obs, best)
+        optimum = problem_3_value(obs, best)
         gaps.append([gap(obs, policy.act(obs), optimum) for policy in (warm, zero)])
     warm_gap, zero_gap = np.mean(gaps, axis=0)
     assert 0 < warm_gap < min(0.006, zero_gap / 5)

@@ -9,7 +9,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env as gymnasium_check
-from numpy.testing import assert_allclose, assert_equal
+from numpy.testing import assert_equal
 from stable_baselines3.common.env_checker import check_env as sb3_check
 from stable_baselines3.common.vec_env import SubprocVecEnv
 
@@ -42,7 +42,18 @@ CORNERS = {
 }
 
 # SB3 advises flat observations and actions in [-1, 1], which is what ForLearning is for.
-SB3_ADVICE = ("unconventional shape", "symmetric and normalized")
+SB3_ADVICE = ("unconventional shape", "symmetric and normalized", "action space is not based off")
+
+
+def twin(env):
+    return twins.TASKS[env.task_spec.name]
+
+
+def with_part(action, change):
+    """`action` with `change` applied to its powers, and the name that errors give those."""
+    if isinstance(action, dict):
+        return {**action, "power": change(action["power"])}, "power"
+    return change(action), "action"
 
 
 def test_the_table_is_not_empty():
@@ -83,7 +94,8 @@ def test_episodes_end_by_truncation_at_the_horizon(env_id):
         _, first_info = env.reset()
         steps = [env.step(env.action_space.sample()) for _ in range(3)]
         assert [step[2:4] for step in steps] == [(False, False), (False, False), (False, True)]
-        assert first_info.keys() == steps[0][4].keys() == {"rate", "throughput_bps", "power"}
+        keys = {"rate", "throughput_bps", "power", *twin(env).INFO_KEYS}
+        assert first_info.keys() == steps[0][4].keys() == keys
 
 
 @every_env
@@ -129,10 +141,10 @@ def test_the_channel_does_not_depend_on_actions(env_id, name, fading):
     env = make(env_id, **BUSY, fading=fading)
     record = episode(env, name, 5, 8)
     idle_obs, _ = env.reset(seed=5)
-    for obs, action, *_ in record:
-        for key in obs.keys() - {"average_rate", "weight"}:
+    for obs, *_ in record:
+        for key in obs.keys() - {"average_rate", "weight", *twin(env).REACTIVE_KEYS}:
             assert_equal(obs[key], idle_obs[key])
-        idle_obs = env.step(np.zeros_like(action))[0]
+        idle_obs = env.step(twin(env).silence(env))[0]
 
 
 @every_pair
@@ -185,12 +197,10 @@ def test_subprocesses_give_the_episodes_of_single_environments(env_id, name, sub
 
 
 def check_step(env, obs, action, reward, info):
-    power, rate = twins.RATES[env.spec.id](obs, action)
     assert env.observation_space.contains(obs)
     assert env.action_space.contains(action)
-    assert_allclose(info["power"], power, rtol=1e-6)
-    assert_allclose(info["power"], action, rtol=1e-6, err_msg="the action was not feasible")
-    assert_allclose(info["rate"], rate, rtol=1e-5, atol=1e-30)
+    twin(env).check(env, obs, action, info)
+    twin(env).check_feasible(env, obs, action, info)
     assert np.isfinite(reward)
 
 
@@ -200,7 +210,7 @@ def test_rates_agree_with_the_numpy_twin(env_id, name, settings):
     env = make(env_id, **settings)
     for step in episode(env, name, 0, 10):
         check_step(env, *step)
-        assert step[3]["rate"].mean() > 0.1
+        assert step[3]["rate"].sum() > 1
 
 
 @every_pair
@@ -243,12 +253,10 @@ def test_random_scenarios_stay_finite_feasible_and_right(env_id, name):
 def test_infeasible_actions_are_clipped_and_scaled(env_id, scale):
     env, rng = make(env_id, **BUSY), np.random.default_rng(1)
     obs, _ = env.reset(seed=0)
-    action = scale * rng.standard_normal(env.action_space.shape)
-    untouched = action.copy()
-    info = env.step(action)[4]
-    power, rate = twins.RATES[env_id](obs, action)
-    assert_allclose(info["power"], power, rtol=1e-9)
-    assert_allclose(info["rate"], rate, rtol=1e-5)
+    env.action_space.seed(0)
+    action, _ = with_part(env.action_space.sample(), lambda a: scale * rng.normal(size=a.shape))
+    untouched = copy.deepcopy(action)
+    twin(env).check(env, obs, action, env.step(action)[4])
     assert_equal(action, untouched)
 
 
@@ -270,8 +278,9 @@ def test_a_bad_action_is_named_and_leaves_the_episode_as_it_was(env_id, spoil, m
     env.reset(seed=0)
     undisturbed.reset(seed=0)
     action = env.action_space.sample()
-    with pytest.raises(ValueError, match=message):
-        env.step(spoil(action))
+    spoiled, field = with_part(action, spoil)
+    with pytest.raises(ValueError, match=message.replace("action", field)):
+        env.step(spoiled)
     assert_equal(env.step(action), undisturbed.step(action))
 
 

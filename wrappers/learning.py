@@ -1,6 +1,7 @@
 """`ForLearning`: the spaces that off-the-shelf agents expect."""
 
-from typing import Any, SupportsFloat
+from collections.abc import Callable
+from typing import Any, Protocol, SupportsFloat
 
 import gymnasium as gym
 import numpy as np
@@ -8,12 +9,28 @@ import numpy as np
 from ranenv.arrays import Array, Observation
 from ranenv.env import unwrap
 from ranenv.settings import SettingsError
+from ranenv.tasks import TaskSpec
 from ranenv.tasks.base import real_array
 
 from .comp_power_view import CompPowerView
 
-_VIEWS = {"CompPower": CompPowerView}
 _FEATURE_BOUND = 5.0
+
+
+class _View(Protocol):
+    """How an agent sees one task. The action is flat, and within [-1, 1]."""
+
+    num_features: int
+    num_actions: int
+
+    def features(self, obs: Observation) -> Array: ...
+
+    def task_action(self, action: Array, obs: Observation) -> Any: ...
+
+
+_VIEWS: dict[str, Callable[[TaskSpec], _View]] = {
+    "CompPower": CompPowerView,
+}
 
 
 class ForLearning(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
@@ -29,7 +46,7 @@ class ForLearning(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
             raise SettingsError("env: ForLearning needs the environment's own Dict observation")
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.Wrapper.__init__(self, env)
-        self._view: CompPowerView = _VIEWS[task.name](task)
+        self._view: _View = _VIEWS[task.name](task)
         self._last: Observation | None = None
         self.observation_space = gym.spaces.Box(
             -_FEATURE_BOUND, _FEATURE_BOUND, (self._view.num_features,), np.float32

@@ -114,6 +114,7 @@ def _summarise(entrant: Entrant, result: Evaluation) -> dict[str, Any]:
         "messages": result.messages.mean(),
         "converged": result.converged.mean(),
         "act_time_s": result.act_time_s.mean(),
+        **{f"mean_{key}": means.mean() for key, means in result.info_means.items()},
     }
     return {
         "label": entrant.label,

@@ -3,8 +3,8 @@
 import array
 import math
 import time
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import gymnasium as gym
@@ -23,7 +23,8 @@ _COSTS = ("iterations", "messages", "converged")
 class Evaluation:
     """A policy's episodes, one per seed. All but `rewards` leave out the first `warmup` steps.
 
-    The last four arrays are means per step. They are NaN where the policy has no `stats`.
+    The costs are means per step, and NaN where the policy has no `stats`. `info_means` holds the
+    keys of `info` that a comparison shows beside the rates, such as power spent or delay.
     """
 
     seeds: tuple[int, ...]
@@ -35,6 +36,7 @@ class Evaluation:
     iterations: Array  # (seeds,)
     messages: Array  # (seeds,)
     converged: Array  # (seeds,): the share of steps
+    info_means: Mapping[str, Array] = field(default_factory=dict)  # (seeds,) over users and steps
 
     @property
     def episode_rewards(self) -> Array:
@@ -98,7 +100,8 @@ def evaluate(
     player = Player(env, policy, deterministic)
     episodes = [_run_episode(player, seed, warmup, on_step) for seed in seeds]
     columns = {key: np.array([episode[key] for episode in episodes]) for key in episodes[0]}
-    return Evaluation(seeds, int(warmup), **columns)
+    info_means = {key: columns.pop(key).mean(axis=1) for key in unwrap(env).compared}
+    return Evaluation(seeds, int(warmup), **columns, info_means=info_means)
 
 
 def check_warmup(warmup: int, horizon: int) -> None:
@@ -128,6 +131,7 @@ def _run_episode(
     player.reset(seed)
     rewards = array.array("d")
     totals: dict[str, Any] = {}
+    compared = unwrap(player.env).compared
     done = False
     while not done:
         started_s = time.perf_counter()
@@ -143,6 +147,7 @@ def _run_episode(
                 "user_throughputs_bps": info["throughput_bps"],
                 "act_time_s": act_time_s,
                 **{key: stats.get(key, math.nan) for key in _COSTS},
+                **{key: info[key] for key in compared},
             }
             for key, value in measures.items():
                 totals[key] = totals.get(key, 0.0) + value

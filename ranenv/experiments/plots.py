@@ -1,8 +1,8 @@
-"""Line plots with 95% bands."""
+"""Figures: line plots with 95% bands, and drawings of any other kind."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,8 +10,28 @@ from numpy.typing import ArrayLike
 from ranenv.arrays import Array
 from ranenv.experiments.statistics import estimate_mean
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 _LINE_STYLES = ("-", "--", "-.", ":")
 _MAX_MARKERS = 20
+
+
+class Drawing(NamedTuple):
+    """A figure that `draw` fills."""
+
+    name: str
+    draw: Callable[["Figure"], None]
+    size_inches: tuple[float, float] = (6.4, 4.2)
+
+    def save(self, path: Path) -> Path:
+        """No window opens, and no global state changes."""
+        from matplotlib.figure import Figure  # slow to import
+
+        figure = Figure(figsize=self.size_inches, layout="constrained")
+        self.draw(figure)
+        figure.savefig(path, dpi=130)
+        return path
 
 
 class Plot(NamedTuple):
@@ -26,10 +46,10 @@ class Plot(NamedTuple):
     log_y: bool = False
 
     def save(self, path: Path) -> Path:
-        """Draw each curve's mean over drops. No window opens, and no global state changes."""
-        from matplotlib.figure import Figure  # slow to import
+        """Draw each curve's mean over drops."""
+        return Drawing(self.name, self._draw).save(path)
 
-        figure = Figure(figsize=(6.4, 4.2), layout="constrained")
+    def _draw(self, figure: "Figure") -> None:
         axes = figure.subplots()
         for index, (label, samples) in enumerate(self.samples.items()):
             mean, low, high = np.array([estimate_mean(point) for point in samples]).T
@@ -43,5 +63,6 @@ class Plot(NamedTuple):
         axes.set_yscale("log" if self.log_y else "linear")
         axes.grid(alpha=0.3)
         axes.legend()
-        figure.savefig(path, dpi=130)
-        return path
+
+
+Picture: TypeAlias = Plot | Drawing

@@ -1,7 +1,7 @@
 """The tables that the command line prints."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from rich import box
 from rich.console import Console
@@ -52,7 +52,10 @@ def print_comparison(comparison: Comparison) -> None:
     print(f"{comparison.env_id}: {_outline(scenario)}")
     print(f"{_count(len(first.seeds), 'seed')} of {_count(scenario.horizon, 'step')}{skipped}")
     fair = scenario.utility == "proportional_fair"
-    rows = [{"controller": e.label, **_cells(result, fair)} for e, result in comparison.results]
+    rows = [
+        {"controller": entrant.label, **_cells(result, fair, comparison.env.compared)}
+        for entrant, result in comparison.results
+    ]
     _print_table(list(rows[0]), [list(row.values()) for row in rows], numbers_from=1)
     print("\nRates are users' means over an episode, in bit/s/Hz. +- spans the 95% interval.")
     print("Iterations, messages (scalars between stations) and time are the policy's, per step.")
@@ -76,7 +79,9 @@ def print_reproduction(reproduction: Reproduction) -> None:
         print(f"Wrote {printable(str(path))}")
 
 
-def _cells(result: Evaluation, with_geometric_mean: bool) -> dict[str, str]:
+def _cells(
+    result: Evaluation, with_geometric_mean: bool, titles: Mapping[str, str]
+) -> dict[str, str]:
     half_width = result.reward_interval[1] - result.mean_reward
     cells = {
         "reward": _number(result.mean_reward, "#.4g"),
@@ -86,6 +91,8 @@ def _cells(result: Evaluation, with_geometric_mean: bool) -> dict[str, str]:
     }
     if with_geometric_mean:
         cells["geo. Mbit/s"] = _number(result.geometric_mean_throughput_bps / 1e6, "#.4g")
+    for key, means in result.info_means.items():
+        cells[titles[key]] = _number(means.mean(), "#.4g")
     return cells | {
         "iterations": _number(result.iterations.mean(), ".1f"),
         "messages": _number(result.messages.mean(), ",.0f"),

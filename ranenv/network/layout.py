@@ -12,6 +12,8 @@ from ranenv.network.streams import Stream, generator
 from ranenv.scenario import Scenario
 from ranenv.settings import SettingsError
 
+_RING_CORNERS = 12
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -34,6 +36,9 @@ class Layout:
 def make_layout(scenario: Scenario) -> Layout:
     """The layout that `scenario` names."""
     area, periods_m, sites_m = _LAYOUTS[scenario.layout](scenario)
+    radius_m = scenario.cell_radius_m
+    if radius_m and not (scenario.users or scenario.wrap_around or sites_m is None):
+        area = _hull(_ringed(sites_m, radius_m / math.cos(math.pi / _RING_CORNERS)))
     if scenario.users and (scenario.wrap_around or scenario.speed_m_per_s > 0):
         for user, position_m in enumerate(np.array(scenario.users)):
             if not contains(area, position_m):
@@ -67,7 +72,7 @@ def _random(scenario: Scenario) -> tuple[Area, Array, Array | None]:
 
 def _given(scenario: Scenario) -> tuple[Area, Array, Array | None]:
     """The sites' convex hull, grown by half their typical spacing; a rectangle if it must wrap."""
-    from scipy.spatial import ConvexHull, KDTree  # slow to import, and needed only here
+    from scipy.spatial import KDTree  # slow to import, and needed only here
 
     sites_m = np.array(scenario.sites)
     distinct_m = np.unique(sites_m, axis=0)
@@ -75,14 +80,23 @@ def _given(scenario: Scenario) -> tuple[Area, Array, Array | None]:
     if len(distinct_m) > 1:
         spacing_m = float(np.median(KDTree(distinct_m).query(distinct_m, k=2)[0][:, 1]))
     margin_m = max(spacing_m / 2, 2 * scenario.min_distance_m)
-    angles = np.linspace(0, 2 * np.pi, 12, endpoint=False)
-    circle_m = margin_m * np.column_stack([np.cos(angles), np.sin(angles)])
-    points_m = np.array([*distinct_m, *(scenario.users or ())])
-    points_m = (points_m[:, None] + circle_m).reshape(-1, 2)
+    points_m = _ringed(np.array([*distinct_m, *(scenario.users or ())]), margin_m)
     if scenario.wrap_around:
         return *_rectangle(points_m.min(axis=0), points_m.max(axis=0)), sites_m
-    hull = ConvexHull(points_m - points_m[0])
-    return convex_area(points_m[hull.vertices]), np.zeros((2, 2)), sites_m
+    return _hull(points_m), np.zeros((2, 2)), sites_m
+
+
+def _ringed(points_m: Array, radius_m: float) -> Array:
+    """The corners of a regular polygon around each of (n, 2) points."""
+    angles = np.linspace(0, 2 * np.pi, _RING_CORNERS, endpoint=False)
+    ring_m = radius_m * np.column_stack([np.cos(angles), np.sin(angles)])
+    return np.asarray((points_m[:, None] + ring_m).reshape(-1, 2))
+
+
+def _hull(points_m: Array) -> Area:
+    from scipy.spatial import ConvexHull  # slow to import
+
+    return convex_area(points_m[ConvexHull(points_m - points_m[0]).vertices])
 
 
 def _rectangle(low_m: Array, high_m: Array) -> tuple[Area, Array]:

@@ -6,8 +6,8 @@ A position is therefore a function of time, however that time is cut into steps.
 import numpy as np
 
 from ranenv.arrays import Array, kernel
-from ranenv.network.area import Area, first_exit, random_point
-from ranenv.network.streams import Stream, stream_key, subkey, uniform
+from ranenv.network.area import Area, contains, first_exit, random_point
+from ranenv.network.streams import Stream, generator, stream_key, subkey, uniform
 from ranenv.scenario import Scenario
 
 _DROP_ATTEMPTS = 100
@@ -43,12 +43,16 @@ class Mobility:
     def reset(self, member: int, seed: int, sites_m: Array) -> None:
         """Drop one member's users, away from its (A, 2) sites."""
         position_m = self.position_m[member]
-        if self._scenario.users is None:
+        if self._scenario.users is not None:
+            position_m[:] = self._scenario.users
+        elif radius_m := self._scenario.cell_radius_m:
+            homes_m = sites_m[self._scenario.home_aps]
+            ring_m = (min(self._scenario.min_distance_m, radius_m), radius_m)
+            _drop_in_cells(self._area, homes_m, ring_m, generator(seed, Stream.DROP), position_m)
+        else:
             key = stream_key(seed, Stream.DROP)
             clearance_m = self._scenario.min_distance_m
             _drop_users(*self._area[:2], sites_m, clearance_m, key, position_m)
-        else:
-            position_m[:] = self._scenario.users
         self._keys[member] = stream_key(seed, Stream.MOTION)
         self.travelled_m[member] = 0
         self._legs[member] = 0
@@ -66,6 +70,25 @@ class Mobility:
             _start_legs(
                 self._legs, self._keys, *self._area, to_waypoints, speed_m_per_s, pause_s, time_s
             )
+
+
+def _drop_in_cells(
+    area: Area,
+    homes_m: Array,
+    ring_m: tuple[float, float],
+    rng: np.random.Generator,
+    position_m: Array,
+) -> None:
+    """Uniform (U, 2) positions in the part of a ring around each home that lies in the area."""
+    for user, home_m in enumerate(homes_m):
+        position_m[user] = home_m
+        for _ in range(_DROP_ATTEMPTS):
+            distance_m = np.sqrt(rng.uniform(ring_m[0] ** 2, ring_m[1] ** 2))
+            angle_rad = rng.uniform(0, 2 * np.pi)
+            point_m = home_m + distance_m * np.array([np.cos(angle_rad), np.sin(angle_rad)])
+            if contains(area, point_m):
+                position_m[user] = point_m
+                break
 
 
 @kernel

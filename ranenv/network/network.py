@@ -18,18 +18,21 @@ class Network:
     Attributes, which are overwritten in place:
         epoch: (B,) steps since each member's reset.
         mean_gain: (B, U, A) linear SNR at the whole budget over the whole band, without fading.
-        gain: (B, U, A) the same with fast fading.
+        gain: (B, U, A) the same with fast fading; zero unless `with_gain`.
+        seeds: (B,) each member's, for those who draw a stream of their own.
+        time_s: (B,) since each member's reset.
         active: (B, U) 1 for a user who is present.
 
     `recorded_epochs` is how far the scenario's `gains` reach; infinite for a modelled channel.
     """
 
-    def __init__(self, scenario: Scenario, batch_size: int = 1) -> None:
+    def __init__(self, scenario: Scenario, batch_size: int = 1, with_gain: bool = True) -> None:
         check_fits(scenario, batch_size)
         self.scenario = scenario
         self.batch_size = batch_size
         self.epoch = np.zeros(batch_size, np.int64)
-        self._time_s = np.zeros(batch_size)
+        self.seeds = [0] * batch_size
+        self.time_s = np.zeros(batch_size)
         self.mean_gain = np.zeros((batch_size, scenario.num_users, scenario.num_aps), np.float32)
         self.gain = np.zeros_like(self.mean_gain)
         self.active = np.ones((batch_size, scenario.num_users), np.float32)
@@ -40,20 +43,27 @@ class Network:
         )
         gains = scenario.gains
         self.recorded_epochs = len(gains) if gains is not None and gains.ndim == 3 else math.inf
-        self._fading = FADING_MODELS[scenario.fading](scenario, batch_size)
+        self._fading = FADING_MODELS[scenario.fading](scenario, batch_size) if with_gain else None
 
     def reset(self, seeds: Mapping[int, int]) -> None:
         """Start a new episode for the members that `seeds` names; the others stay as they are."""
         for member, seed in seeds.items():
-            self.epoch[member] = self._time_s[member] = 0
+            self.epoch[member] = self.time_s[member] = 0
             self._large_scale.reset(member, seed)
-            self._fading.reset(member, seed)
+            self.seeds[member] = seed
+            if self._fading:
+                self._fading.reset(member, seed)
         self._update(large_scale=True)
 
     def advance(self) -> None:
         """Move every member on by one epoch."""
-        _tick(self.scenario.epoch_s, self.epoch, self._time_s)
+        _tick(self.scenario.epoch_s, self.epoch, self.time_s)
         self._update(large_scale=self._large_scale.varies)
+
+    @property
+    def travelled_m(self) -> Array:
+        """(B, U) distances since the reset, which drive Jakes fading."""
+        return self._large_scale.travelled_m
 
     @property
     def ap_positions_m(self) -> Array:
@@ -72,8 +82,9 @@ class Network:
 
     def _update(self, large_scale: bool) -> None:
         if large_scale:
-            self._large_scale.update(self.epoch, self._time_s, self.mean_gain)
-        self._fading.apply(self._time_s, self._large_scale.travelled_m, self.mean_gain, self.gain)
+            self._large_scale.update(self.epoch, self.time_s, self.mean_gain)
+        if self._fading:
+            self._fading.apply(self.time_s, self.travelled_m, self.mean_gain, self.gain)
 
 
 @kernel

@@ -15,6 +15,11 @@ class Stream(enum.IntEnum):
     MOTION = 2
     SHADOWING = 3
     FADING = 4
+    TRAFFIC = 5
+    ARRIVALS = 6
+    ANTENNA_FADING = 7
+    SUBBAND_FADING = 8
+    LINK_ERRORS = 9
 
 
 def generator(seed: int, stream: Stream) -> np.random.Generator:

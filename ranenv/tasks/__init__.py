@@ -3,6 +3,7 @@
 from ranenv.tasks.base import Task, TaskSpec
 from ranenv.tasks.comp_power import CompPower
 
-TASKS: dict[str, type[Task]] = {task.name: task for task in (CompPower,)}
+_TASKS: tuple[type[Task], ...] = (CompPower,)
+TASKS = {task.name: task for task in _TASKS}
 
 __all__ = ["TASKS", "Task", "TaskSpec"]

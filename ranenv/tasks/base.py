@@ -1,6 +1,7 @@
 """What every task provides, and the frozen description of it that controllers are given."""
 
 import abc
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, TypeAlias
 
@@ -10,7 +11,7 @@ from gymnasium import spaces
 from ranenv.arrays import Array, Observation, kernel
 from ranenv.idle_settings import idle_settings
 from ranenv.network import Network
-from ranenv.scenario import Scenario
+from ranenv.scenario import TASK_FIELDS, Scenario
 from ranenv.settings import Settings
 from ranenv.tasks.utilities import Utility
 
@@ -32,8 +33,9 @@ class TaskSpec:
     utility: Utility
 
 
-Outcome: TypeAlias = tuple[Array, Array, Array]
-"""Fresh arrays for `info`: (B, U) rates in bit/s/Hz, (B, U) bit/s, and the powers as applied."""
+Outcome: TypeAlias = dict[str, Array]
+"""Fresh (B, ...) arrays for `info`: `rate` in bit/s/Hz and `throughput_bps`, both (B, U) float64,
+`power` as applied, and any keys of the task's own."""
 
 
 class Task(abc.ABC):
@@ -44,9 +46,22 @@ class Task(abc.ABC):
     controls: ClassVar[str]
     default_scenario: ClassVar[str]
     options_type: ClassVar[type[Settings]]
+    """An option that has the name of a scenario field takes its value from the scenario."""
+
+    reads_gain: ClassVar[bool] = True
+    """False for a task that fades its own links, so that `Network.gain` is not computed."""
+
+    compared: ClassVar[Mapping[str, str]] = {}
+    """Keys of `info` whose mean a comparison shows, each with its column's title."""
 
     observation_spaces: dict[str, spaces.Space[Any]]
     action_space: spaces.Space[Any]
+
+    rate_width_hz: Array | None = None
+    """(B,) hertz that `rate` is counted over, where that is not the whole band."""
+
+    weight_factors: Array | None = None
+    """(B, U) factors on the scenario's weights, where `reset` decides them."""
 
     @abc.abstractmethod
     def __init__(self, network: Network, options: Any) -> None:
@@ -60,12 +75,13 @@ class Task(abc.ABC):
     @classmethod
     def setting_names(cls) -> list[str]:
         """The keywords that its environment takes: the scenario's fields, and its own options."""
-        return [*Scenario.model_fields, *cls.options_type.model_fields]
+        return list(Scenario.model_fields | cls.options_type.model_fields)
 
     @classmethod
     def idle_settings(cls, scenario: Scenario) -> dict[str, str]:
         """The fields of `scenario` that have no effect on this task, each with the reason."""
-        return idle_settings(scenario)
+        foreign = (name for name in TASK_FIELDS if name not in cls.options_type.model_fields)
+        return idle_settings(scenario) | dict.fromkeys(foreign, f"{cls.name} does not use it")
 
     @abc.abstractmethod
     def reset(self, members: list[int]) -> None:
@@ -100,6 +116,18 @@ def nonnegative_box(*shape: int) -> spaces.Box:
 def index_box(count: int, *shape: int) -> spaces.Box:
     """Indices below `count`. The bounds always differ, as Gymnasium's checker asks."""
     return spaces.Box(0, max(count - 1, 1), shape, np.int64)
+
+
+def action_parts(action: object, keys: tuple[str, ...]) -> list[Any]:
+    """The values of a Dict action, in the order of `keys`."""
+    if not isinstance(action, Mapping):
+        raise ActionError(
+            f"action: should be a dict with keys {', '.join(keys)}, not {type(action).__name__}"
+        )
+    if len(action) != len(keys) or not all(key in action for key in keys):
+        found = ", ".join(map(str, action)) or "none"
+        raise ActionError(f"action: should have keys {', '.join(keys)}, not {found}")
+    return [action[key] for key in keys]
 
 
 def real_array(field: str, values: object, shape: tuple[int, ...]) -> Array:

@@ -15,15 +15,15 @@ SOFT_MIN_ORDER = 4
 
 @kernel
 def _sum_rate(rate: Array, weights: Array, active: Array, value: Array, slope: Array) -> None:
-    """The mean of weight × rate. As below, `value` is (B,), `weights` (U,), the rest (B, U)."""
+    """The mean of weight × rate. As below, `value` is (B,) and the rest (B, U)."""
     for member in range(len(rate)):
         total = count = 0.0
-        for user in range(len(weights)):
-            total += active[member, user] * weights[user] * rate[member, user]
+        for user in range(rate.shape[1]):
+            total += active[member, user] * weights[member, user] * rate[member, user]
             count += active[member, user]
         value[member] = total / max(count, 1.0)
-        for user in range(len(weights)):
-            slope[member, user] = active[member, user] * weights[user] / max(count, 1.0)
+        for user in range(rate.shape[1]):
+            slope[member, user] = active[member, user] * weights[member, user] / max(count, 1.0)
 
 
 @kernel
@@ -33,10 +33,12 @@ def _proportional_fair(
     """The weighted mean of the natural logarithm of the rate."""
     for member in range(len(rate)):
         total_weight = value[member] = 0.0
-        for user in range(len(weights)):
-            total_weight += active[member, user] * weights[user]
-        for user in range(len(weights)):
-            share = active[member, user] * weights[user] / total_weight if total_weight else 0.0
+        for user in range(rate.shape[1]):
+            total_weight += active[member, user] * weights[member, user]
+        for user in range(rate.shape[1]):
+            share = (
+                active[member, user] * weights[member, user] / total_weight if total_weight else 0.0
+            )
             floored = max(rate[member, user], MIN_RATE)
             value[member] += share * np.log(floored)
             slope[member, user] = share / floored
@@ -47,16 +49,16 @@ def _max_min(rate: Array, weights: Array, active: Array, value: Array, slope: Ar
     """The least rate, with the slope of the soft minimum (Σ rate⁻ᵖ)^(-1/p), which has no scale."""
     for member in range(len(rate)):
         least = np.inf
-        for user in range(len(weights)):
+        for user in range(rate.shape[1]):
             if active[member, user]:
                 least = min(least, rate[member, user])
         value[member] = least if least < np.inf else 0.0
         total = 0.0
-        for user in range(len(weights)):
+        for user in range(rate.shape[1]):
             closeness = max(value[member], MIN_RATE) / max(rate[member, user], MIN_RATE)
             slope[member, user] = active[member, user] * closeness ** (SOFT_MIN_ORDER + 1)
             total += active[member, user] * closeness**SOFT_MIN_ORDER
-        for user in range(len(weights)):
+        for user in range(rate.shape[1]):
             slope[member, user] /= max(total, 1.0) ** (1 + 1 / SOFT_MIN_ORDER)
 
 
@@ -90,7 +92,8 @@ class Utility:
         rows = np.array(rate, order="C").reshape(-1, len(self.weights))
         mask = np.array(np.broadcast_to(np.asarray(active), rate.shape), np.float32, order="C")
         value, slope = np.empty(len(rows)), np.empty_like(rows)
-        _KERNELS[self.name](rows, np.array(self.weights), mask.reshape(rows.shape), value, slope)
+        weights = np.tile(self.weights, (len(rows), 1))
+        _KERNELS[self.name](rows, weights, mask.reshape(rows.shape), value, slope)
         return value.reshape(rate.shape[:-1])[()], slope.reshape(rate.shape)
 
 
@@ -99,13 +102,15 @@ class UtilityTracker:
 
     def __init__(self, scenario: Scenario, batch_size: int) -> None:
         self.utility = Utility(scenario.utility, scenario.weights or (1.0,) * scenario.num_users)
-        self._weights = np.array(self.utility.weights)
+        self._weights = np.tile(self.utility.weights, (batch_size, 1))
         self._newest_share = 1 / scenario.average_epochs
         self._slope = np.zeros((batch_size, scenario.num_users))
         self._average_rate = np.full_like(self._slope, INITIAL_AVERAGE_RATE)
 
-    def reset(self, members: list[int], active: Array) -> None:
+    def reset(self, members: list[int], active: Array, weight_factors: Array | None) -> None:
         """Forget the past of some members."""
+        if weight_factors is not None:
+            self._weights[members] = weight_factors[members] * self.utility.weights
         self._average_rate[members] = INITIAL_AVERAGE_RATE
         self._evaluate(self._average_rate, active)
 
@@ -144,7 +149,7 @@ def _mask_absent(weights: Array, active: Array, weight: Array) -> None:
     """`weights * active`, without the overhead of NumPy's broadcasting and casting."""
     for member in range(active.shape[0]):
         for user in range(active.shape[1]):
-            weight[member, user] = weights[user] * active[member, user]
+            weight[member, user] = weights[member, user] * active[member, user]
 
 
 @kernel

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from ranenv.experiments.plots import Plot
+from ranenv.experiments.plots import Picture
 from ranenv.experiments.progress import Progress
 from ranenv.experiments.statistics import Estimate
 
@@ -38,10 +38,11 @@ class Claim(NamedTuple):
 
 
 class Paper(NamedTuple):
-    """`run` takes the number of drops for each point."""
+    """`run` takes the number of drops for each point, which is `drops` unless the user says."""
 
     title: str
-    run: Callable[[int, Progress], tuple[list[Claim], list[Plot]]]
+    run: Callable[[int, Progress], tuple[Sequence[Claim], Sequence[Picture]]]
+    drops: int = 100
 
 
 class Reproduction(NamedTuple):

@@ -54,13 +54,13 @@ class CompPower(Task):
         batch, users, aps = network.gain.shape
         self._network = network
         self._hysteresis = 10 ** (options.hysteresis_db / 10)
-        self._serving = None if scenario.serving is None else np.array(scenario.serving)
+        self._serving = scenario.serving_aps
         self._links = (users, min(CLUSTER_SIZE, aps))
         self._cluster = np.zeros((batch, *self._links), np.int64)
         self._channel = np.zeros((batch, users), np.int64)
         self._reviewed_gain = np.zeros((batch, users))
         self._num_channels = np.ones(batch, np.int64)
-        self._channel_hz = np.ones(batch)
+        self.rate_width_hz = self._channel_hz = np.ones(batch)
         self._gain_scale = np.ones(batch, np.float32)
         self.observation_spaces = {
             "mean_gain": nonnegative_box(users, aps),
@@ -117,7 +117,10 @@ class CompPower(Task):
 
     def apply(self, actions: Array) -> Outcome:
         gain, cluster, channel = self._network.gain, self._cluster, self._channel
-        return transmit(actions, gain, self._gain_scale, cluster, channel, self._channel_hz)
+        rate, throughput_bps, power = transmit(
+            actions, gain, self._gain_scale, cluster, channel, self._channel_hz
+        )
+        return {"rate": rate, "throughput_bps": throughput_bps, "power": power}
 
     def idle(self) -> Outcome:
         return self.apply(np.zeros(self._cluster.shape))

@@ -1,4 +1,4 @@
-"""Named scenarios. Users' files build on them, so their values must not change."""
+"""Distributed antenna systems."""
 
 from typing import Any
 

@@ -1,10 +1,14 @@
-"""Slow, plain versions of the product's arithmetic, written from the papers' formulas."""
+"""CompPower, and problem (3) of Zhang et al."""
 
 import cvxpy as cp
 import numpy as np
+from numpy.testing import assert_allclose
+
+REACTIVE_KEYS = ()
+INFO_KEYS = ()
 
 
-def comp_power(obs, action):
+def powers_and_rates(obs, action):
     """The powers as applied, and the rates (1) of Zhang et al."""
     gain, cluster, channel = obs["gain"].astype(float), obs["cluster"], obs["channel"]
     users = np.arange(len(gain))
@@ -17,13 +21,18 @@ def comp_power(obs, action):
     return power[users[:, None], cluster], np.log1p(sinr) / np.log(2)
 
 
-RATES = {"ranenv/CompPower-v0": comp_power}
+def check(env, obs, action, info):
+    power, rate = powers_and_rates(obs, action)
+    assert_allclose(info["power"], power, rtol=1e-9)
+    assert_allclose(info["rate"], rate, rtol=1e-5, atol=1e-30)
 
-UTILITIES = {
-    "sum_rate": lambda rate, weights: np.mean(weights * rate),
-    "proportional_fair": lambda rate, weights: np.average(np.log(rate), weights=weights),
-    "max_min": lambda rate, weights: rate.min(),
-}
+
+def check_feasible(env, obs, action, info):
+    assert_allclose(info["power"], action, rtol=1e-6)
+
+
+def silence(env):
+    return np.zeros(env.action_space.shape)
 
 
 def _assumed_gain(obs):

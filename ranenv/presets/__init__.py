@@ -1,0 +1,9 @@
+"""Named scenarios. Users' files build on them, so their values must not change."""
+
+from typing import Any
+
+from ranenv.presets import das
+
+PRESETS: dict[str, dict[str, Any]] = {
+    **das.PRESETS,
+}
