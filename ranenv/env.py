@@ -95,7 +95,7 @@ class RanEnv(gym.Env[Observation, Any]):
         super().reset(seed=seed)
         self._simulation.reset({0: int(self.np_random.integers(2**63)) if seed is None else seed})
         self._started = True
-        return self._observe(), _info(self._simulation.task.idle())
+        return self._observe(), _info(self._simulation.idle())
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """A malformed action raises `ValueError` and leaves the episode as it was."""

@@ -1,4 +1,4 @@
-"""`Simulation`: a network, a task and a utility, joined over a batch."""
+"""`Simulation`: a network, its traffic, a task and a utility, joined over a batch."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,6 +8,8 @@ from gymnasium import spaces
 
 from ranenv.arrays import Array, Observation
 from ranenv.network import Network
+from ranenv.network.traffic import Traffic
+from ranenv.tasks.queues import Queues
 from ranenv.scenario import Scenario
 from ranenv.settings import Settings
 from ranenv.tasks import Task, TaskSpec
@@ -23,14 +25,25 @@ class Simulation:
     ) -> None:
         self.network = Network(scenario, batch_size, task.reads_gain)
         self.task = task(self.network, options)
-        self._tracker = UtilityTracker(scenario, batch_size)
-        self.compared = dict(task.compared)
+        self._traffic = traffic = Traffic(self.network, self.task.rate_width_hz)
+        self._tracker = self.task.tracker = UtilityTracker(scenario, traffic)
+        self._observes_demand = traffic.is_on or task.always_observes_demand
+        self._queues = None
+        if traffic.is_on and scenario.buffer_packets:
+            self._queues = Queues(self.network, traffic, scenario.buffer_packets)
+        self.compared = {
+            **task.compared,
+            **({"unstable": "unstable"} if traffic.is_on else {}),
+            **({"delay_s": "delay s", "dropped": "drops"} if self._queues else {}),
+        }
         users = scenario.num_users
         observation_spaces = {
             **self.task.observation_spaces,
             "active": spaces.Box(0, 1, (users,), np.float32),
             "average_rate": nonnegative_box(users),
             "weight": nonnegative_box(users),
+            **({"demand": nonnegative_box(users)} if self._observes_demand else {}),
+            **(self._queues.observation_spaces if self._queues else {}),
         }
         self.spec = TaskSpec(
             name=task.name,
@@ -46,17 +59,39 @@ class Simulation:
         """Start a new episode for the members that `seeds` names. The first call names all."""
         self.network.reset(seeds)
         self.task.reset(list(seeds))
+        self._traffic.reset(list(seeds))
+        if self._queues:
+            self._queues.reset(list(seeds))
         self._tracker.reset(list(seeds), self.network.active, self.task.weight_factors)
 
     def step(self, actions: Any) -> tuple[Array, Outcome]:
         """Meet the last observed channel with `actions`, then advance. Returns (B,) rewards."""
         outcome = self.task.apply(actions)
         reward = self._tracker.reward(outcome["rate"], self.network.active)
+        if self._queues:
+            self._queues.serve(outcome["throughput_bps"])
+        if self._traffic.is_on:
+            outcome |= self._traffic_report()
         self.network.advance()
         self.task.follow_network()
+        if self._traffic.is_on:
+            self._traffic.follow_network()
+            self._tracker.follow_demand(self.network.active)
         return reward, outcome
+
+    def idle(self) -> Outcome:
+        """The outcome of sending nothing, so that `reset` and `step` give `info` the same keys."""
+        return self.task.idle() | (self._traffic_report() if self._traffic.is_on else {})
 
     def observe(self) -> Observation:
         """The current observation, in fresh arrays."""
         active = self.network.active
-        return {**self.task.observe(), "active": active.copy(), **self._tracker.observe(active)}
+        obs = {**self.task.observe(), "active": active.copy(), **self._tracker.observe(active)}
+        if self._observes_demand:
+            obs["demand"] = self._traffic.demand.astype(np.float32)
+        return obs | self._queues.observe() if self._queues else obs
+
+    def _traffic_report(self) -> Outcome:
+        demand = self._traffic.demand
+        unstable = (demand > 0) & (self._tracker.average_rate <= demand)
+        return {"unstable": unstable, **(self._queues.report() if self._queues else {})}

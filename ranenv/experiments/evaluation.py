@@ -101,6 +101,9 @@ def evaluate(
     episodes = [_run_episode(player, seed, warmup, on_step) for seed in seeds]
     columns = {key: np.array([episode[key] for episode in episodes]) for key in episodes[0]}
     info_means = {key: columns.pop(key).mean(axis=1) for key in unwrap(env).compared}
+    if "delivered" in columns:
+        with np.errstate(invalid="ignore"):  # NaN if no packet got through
+            info_means["delay_s"] /= columns.pop("delivered").mean(axis=1)
     return Evaluation(seeds, int(warmup), **columns, info_means=info_means)
 
 
@@ -149,6 +152,9 @@ def _run_episode(
                 **{key: stats.get(key, math.nan) for key in _COSTS},
                 **{key: info[key] for key in compared},
             }
+            if "delivered" in info:  # a delay is a mean over packets, not over steps
+                delivered = info["delivered"]
+                measures |= {"delay_s": info["delay_s"] * delivered, "delivered": delivered}
             for key, value in measures.items():
                 totals[key] = totals.get(key, 0.0) + value
         if on_step:

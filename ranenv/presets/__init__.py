@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from ranenv.presets import das
+from ranenv.presets import multicell, das
 
 PRESETS: dict[str, dict[str, Any]] = {
     **das.PRESETS,
+    **multicell.PRESETS,
 }

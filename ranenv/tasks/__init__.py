@@ -2,8 +2,9 @@
 
 from ranenv.tasks.base import Task, TaskSpec
 from ranenv.tasks.comp_power import CompPower
+from ranenv.tasks.multicell import Multicell
 
-_TASKS: tuple[type[Task], ...] = (CompPower,)
+_TASKS: tuple[type[Task], ...] = (Multicell, CompPower,)
 TASKS = {task.name: task for task in _TASKS}
 
 __all__ = ["TASKS", "Task", "TaskSpec"]

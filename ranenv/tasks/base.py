@@ -13,7 +13,7 @@ from ranenv.idle_settings import idle_settings
 from ranenv.network import Network
 from ranenv.scenario import TASK_FIELDS, Scenario
 from ranenv.settings import Settings
-from ranenv.tasks.utilities import Utility
+from ranenv.tasks.utilities import Utility, UtilityTracker
 
 
 class ActionError(ValueError):
@@ -51,6 +51,9 @@ class Task(abc.ABC):
     reads_gain: ClassVar[bool] = True
     """False for a task that fades its own links, so that `Network.gain` is not computed."""
 
+    always_observes_demand: ClassVar[bool] = False
+    """True if the observation has `demand` even with full buffers."""
+
     compared: ClassVar[Mapping[str, str]] = {}
     """Keys of `info` whose mean a comparison shows, each with its column's title."""
 
@@ -62,6 +65,9 @@ class Task(abc.ABC):
 
     weight_factors: Array | None = None
     """(B, U) factors on the scenario's weights, where `reset` decides them."""
+
+    tracker: UtilityTracker
+    """Set by `Simulation`, for a task whose `apply` reads the observed `weight`. Read only."""
 
     @abc.abstractmethod
     def __init__(self, network: Network, options: Any) -> None:
@@ -105,7 +111,7 @@ class Task(abc.ABC):
 
     @abc.abstractmethod
     def idle(self) -> Outcome:
-        """The outcome of sending nothing, so that `reset` and `step` give `info` the same keys."""
+        """The outcome of sending nothing, which leaves the task as it is."""
 
 
 def nonnegative_box(*shape: int) -> spaces.Box:

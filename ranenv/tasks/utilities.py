@@ -6,11 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ranenv.arrays import Array, Observation, kernel
+from ranenv.network.traffic import Traffic
 from ranenv.scenario import Scenario
 
 INITIAL_AVERAGE_RATE = 1e-3  # bit/s/Hz
 MIN_RATE = 1e-9  # bit/s/Hz; keeps a starved user's logarithm and slope finite
 SOFT_MIN_ORDER = 4
+KNEE_SHARE = 0.05  # of the demand: with less slack than this, `delay` is continued
 
 
 @kernel
@@ -62,6 +64,45 @@ def _max_min(rate: Array, weights: Array, active: Array, value: Array, slope: Ar
             slope[member, user] /= max(total, 1.0) ** (1 + 1 / SOFT_MIN_ORDER)
 
 
+@kernel
+def sojourn(rate: float, demand: float, knee_share: float) -> tuple[float, float, float]:
+    """1 / (rate - demand), which is Li & Guo's (7), and its first two derivatives in the rate.
+
+    Below the knee it goes on as its Taylor parabola, so that overload is finite, convex and sloped.
+    """
+    slack = rate - demand
+    inverse = 1 / max(slack, knee_share * max(demand, MIN_RATE))
+    short = 1 - slack * inverse
+    return (
+        inverse * (1 + short + short * short),
+        -inverse * inverse * (1 + 2 * short),
+        2 * inverse * inverse * inverse,
+    )
+
+
+@kernel
+def _delay(
+    rate: Array,
+    weights: Array,
+    active: Array,
+    demand: Array,
+    packet_s: Array,
+    value: Array,
+    slope: Array,
+) -> None:
+    """Minus the mean sojourn time of all packets. (B,) `packet_s` is one's time at 1 bit/s/Hz."""
+    for member in range(len(rate)):
+        total = value[member] = 0.0
+        for user in range(rate.shape[1]):
+            total += active[member, user] * weights[member, user] * demand[member, user]
+        for user in range(rate.shape[1]):
+            load = active[member, user] * weights[member, user] * demand[member, user]
+            share_s = packet_s[member] * (load / total) if total else 0.0
+            time, change, _ = sojourn(rate[member, user], demand[member, user], KNEE_SHARE)
+            value[member] -= share_s * time
+            slope[member, user] = -share_s * change
+
+
 _KERNELS = {"sum_rate": _sum_rate, "proportional_fair": _proportional_fair, "max_min": _max_min}
 
 
@@ -70,20 +111,24 @@ class Utility:
     """A function of users' rates in bit/s/Hz.
 
     `value` and `gradient` take (..., U) rates, and optionally a mask of the users who are present.
+    `delay` needs the `demand` too. All utilities but `sum_rate` judge the moving average of the
+    rate over `average_epochs`.
     """
 
     name: str
     weights: tuple[float, ...]
+    average_epochs: float = 1.0
+    packet_s: float = 1.0  # a packet's mean time at 1 bit/s/Hz; it only scales `delay`
 
-    def value(self, rate: ArrayLike, active: ArrayLike = 1.0) -> Array:
+    def value(self, rate: ArrayLike, active: ArrayLike = 1.0, demand: ArrayLike | None = None) -> Array:
         """The utility, of shape (...)."""
-        return self._evaluate(rate, active)[0]
+        return self._evaluate(rate, active, demand)[0]
 
-    def gradient(self, rate: ArrayLike, active: ArrayLike = 1.0) -> Array:
+    def gradient(self, rate: ArrayLike, active: ArrayLike = 1.0, demand: ArrayLike | None = None) -> Array:
         """Its (..., U) slope in each user's rate; for `max_min`, that of a soft minimum."""
-        return self._evaluate(rate, active)[1]
+        return self._evaluate(rate, active, demand)[1]
 
-    def _evaluate(self, rate: ArrayLike, active: ArrayLike) -> tuple[Array, Array]:
+    def _evaluate(self, rate: ArrayLike, active: ArrayLike, demand: ArrayLike | None) -> tuple[Array, Array]:
         rate = np.asarray(rate, np.float64)
         if rate.shape[-1:] != (len(self.weights),):
             raise ValueError(
@@ -93,33 +138,53 @@ class Utility:
         mask = np.array(np.broadcast_to(np.asarray(active), rate.shape), np.float32, order="C")
         value, slope = np.empty(len(rows)), np.empty_like(rows)
         weights = np.tile(self.weights, (len(rows), 1))
-        _KERNELS[self.name](rows, weights, mask.reshape(rows.shape), value, slope)
+        mask = mask.reshape(rows.shape)
+        if self.name != "delay":
+            _KERNELS[self.name](rows, weights, mask, value, slope)
+        elif demand is None:
+            raise ValueError("demand: the utility 'delay' needs the observation's")
+        else:
+            load = np.array(np.broadcast_to(np.asarray(demand), rate.shape), np.float64, order="C")
+            packet_s = np.full(len(rows), self.packet_s)
+            _delay(rows, weights, mask, load.reshape(rows.shape), packet_s, value, slope)
         return value.reshape(rate.shape[:-1])[()], slope.reshape(rate.shape)
 
 
 class UtilityTracker:
     """Turns a batch's rates into rewards, and keeps `average_rate` and `weight`, both (B, U)."""
 
-    def __init__(self, scenario: Scenario, batch_size: int) -> None:
-        self.utility = Utility(scenario.utility, scenario.weights or (1.0,) * scenario.num_users)
+    def __init__(self, scenario: Scenario, traffic: Traffic) -> None:
+        batch_size = len(traffic.demand)
+        self.utility = Utility(
+            scenario.utility,
+            scenario.weights or (1.0,) * scenario.num_users,
+            scenario.average_epochs,
+            scenario.packet_bits / scenario.bandwidth_hz,
+        )
+        self._traffic = traffic
         self._weights = np.tile(self.utility.weights, (batch_size, 1))
         self._newest_share = 1 / scenario.average_epochs
         self._slope = np.zeros((batch_size, scenario.num_users))
-        self._average_rate = np.full_like(self._slope, INITIAL_AVERAGE_RATE)
+        self.average_rate = np.full_like(self._slope, INITIAL_AVERAGE_RATE)
 
     def reset(self, members: list[int], active: Array, weight_factors: Array | None) -> None:
         """Forget the past of some members."""
         if weight_factors is not None:
             self._weights[members] = weight_factors[members] * self.utility.weights
-        self._average_rate[members] = INITIAL_AVERAGE_RATE
-        self._evaluate(self._average_rate, active)
+        self.average_rate[members] = INITIAL_AVERAGE_RATE
+        self._evaluate(self.average_rate, active)
 
     def reward(self, rate: Array, active: Array) -> Array:
         """Take in one epoch's (B, U) rates, and return the (B,) rewards."""
-        _update_average(rate, self._newest_share, self._average_rate)
+        _update_average(rate, self._newest_share, self.average_rate)
         return self._evaluate(
-            rate if self.utility.name == "sum_rate" else self._average_rate, active
+            rate if self.utility.name == "sum_rate" else self.average_rate, active
         )
+
+    def follow_demand(self, active: Array) -> None:
+        """Bring `weight` up to the coming epoch's demand."""
+        if self.utility.name == "delay":
+            self._evaluate(self.average_rate, active)
 
     def observe(self, active: Array) -> Observation:
         """Fresh float32 arrays. `weight` is the scenario's under sum_rate, else of mean 1."""
@@ -128,11 +193,15 @@ class UtilityTracker:
             _mask_absent(self._weights, active, weight)
         else:
             _scale_to_unit_mean(self._slope, active, weight)
-        return {"average_rate": self._average_rate.astype(np.float32), "weight": weight}
+        return {"average_rate": self.average_rate.astype(np.float32), "weight": weight}
 
     def _evaluate(self, rate: Array, active: Array) -> Array:
         value = np.empty(len(rate))
-        _KERNELS[self.utility.name](rate, self._weights, active, value, self._slope)
+        if self.utility.name == "delay":
+            demand, packet_s = self._traffic.demand, self._traffic.packet_s
+            _delay(rate, self._weights, active, demand, packet_s, value, self._slope)
+        else:
+            _KERNELS[self.utility.name](rate, self._weights, active, value, self._slope)
         return value
 
 

@@ -6,12 +6,14 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ranenv.experiments.progress import Progress
+from ranenv.experiments.reproductions import pattern_pursuit
 from ranenv.experiments.reproductions import proximal_comp
 from ranenv.experiments.reproductions.claims import Paper, Reproduction
 from ranenv.settings import SettingsError, unknown_name
 
 PAPERS: dict[str, Paper] = {
     "proximal-comp": proximal_comp.PAPER,
+    "pattern-pursuit": pattern_pursuit.PAPER,
 }
 
 

@@ -1,0 +1,187 @@
+"""Algorithm 1, corrected so that it forms new pairs and never lowers its objective."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import rustworkx
+
+from ranenv.arrays import Array, kernel
+from ranenv.tasks.multicell.objective import Objective
+
+from .offers import OFFER, Rules, offer
+from .pattern import Pattern, commit, discard, improvement, joint, link, load, move, store
+
+_POWER_UPDATES = 5
+_MAX_ROUNDS = 30
+_TOLERANCE = 1e-4
+_WEIGHT_LEVELS = 2.0**50  # the matching takes whole numbers
+
+
+def climb(
+    pattern: Pattern, rules: Rules, weight: Array, pairing: Array, power: Array
+) -> Iterator[float]:
+    """Improve an (A,) pattern in place for (P3). Yields its weighted sum rate, round by round."""
+    value = load(pattern, Objective.linear(weight), np.zeros(len(weight)), 1.0, pairing, power)
+    yield value
+    singles = np.zeros((len(power), 2), OFFER)
+    for _ in range(_MAX_ROUNDS):
+        if rules.power_control:
+            _update_powers(pattern)
+        ends, offers, surplus = _make_offers(pattern, rules, singles)
+        before, value = value, _accept(pattern, singles, ends, offers, _match(ends, surplus))
+        store(pattern.aps, pairing, power)
+        yield value
+        if value - before <= _TOLERANCE * value:
+            break
+
+
+def _match(ends: Array, surplus: Array) -> Array:
+    """The indices of a maximum-weight matching among (E, 2) edges of (E,) positive weight."""
+    if len(ends) < 2:
+        return np.arange(len(ends))
+    levels = (surplus / surplus.max() * _WEIGHT_LEVELS).astype(np.int64).tolist()
+    graph: rustworkx.PyGraph[None, int] = rustworkx.PyGraph(multigraph=False)
+    graph.extend_from_weighted_edge_list(list(zip(*ends.T.tolist(), range(len(ends)), strict=True)))
+    matched = rustworkx.max_weight_matching(graph, weight_fn=levels.__getitem__)
+    return np.array(sorted(graph.get_edge_data(a, b) for a, b in matched), np.int64)
+
+
+@kernel
+def _update_powers(pattern: Pattern) -> None:
+    """(35) to (37), where the cross term of (37) is the interference that a link causes."""
+    gain, gain_by_ap, users, aps, head = pattern
+    count = head[0]["num_served"]
+    cross, strength = np.zeros((count, count)), np.zeros(count)  # [victim, source]
+    power, y_squared, wanted = np.empty(count), np.empty(count), np.empty(count)
+    for source in range(count):
+        index = aps[source]["served_user"]
+        for own in (users[index]["first"], users[index]["second"]):
+            if own >= 0:
+                power[source] = aps[own]["power"]
+                strength[source] = joint(strength[source], gain[index, own], head[0]["coherent"])
+                for victim in range(count):
+                    cross[victim, source] += gain_by_ap[own, aps[victim]["served_user"]]
+        cross[source, source] = 0
+    caused = np.empty(count)
+    for _ in range(_POWER_UPDATES):
+        caused[:] = 0
+        for victim in range(count):
+            noise, signal = 1.0, power[victim] * strength[victim]
+            for source in range(count):
+                noise += cross[victim, source] * power[source]
+            scale = users[aps[victim]["served_user"]]["weight"] * (1 + signal / noise)  # (35)
+            y_squared[victim] = scale * signal / (noise + signal) ** 2  # (36)
+            wanted[victim] = math.sqrt(scale * strength[victim] * y_squared[victim])
+            for source in range(count):
+                caused[source] += y_squared[victim] * cross[victim, source]
+        for source in range(count):
+            cost = caused[source] + y_squared[source] * strength[source]
+            power[source] = min((wanted[source] / cost) ** 2, 1.0) if cost > 0 else 0.0  # (37)
+    for source in range(count):
+        index = aps[source]["served_user"]
+        for own in (users[index]["first"], users[index]["second"]):
+            if own >= 0:
+                move(aps, head, np.int64(own), index, power[source])
+    commit(gain, gain_by_ap, users, aps, head)
+
+
+@kernel
+def _make_offers(
+    pattern: Pattern, rules: Rules, singles: Array
+) -> tuple[Array, Array, Array]:
+    """Fill (A, 2) `singles` with each AP's best link and its best new one.
+
+    Returns the pairs that beat their two best singles: (E, 2) APs, (E,) offers and surpluses.
+    """
+    gain, _, users, aps, head = pattern
+    near, reach, starts, free, pairs = rules
+    for a in range(len(aps)):
+        for column in range(2):
+            best = singles[a, column]
+            best["user"], best["power"], best["profit"] = -1, 0.0, 0.0
+        for index in reach[starts[a] : starts[a + 1]]:
+            power, profit = offer(gain, users, aps, head, a, np.int64(-1), index, free)
+            for column in range(1 if index == aps[a]["user"] else 2):
+                best = singles[a, column]
+                if profit > best["profit"]:
+                    best["user"], best["power"], best["profit"] = index, power, profit
+    limit = near.size * (near.shape[1] - 1) // 2
+    ends, offers, surplus = np.empty((limit, 2), np.int64), np.empty(limit, OFFER), np.empty(limit)
+    count = 0
+    for a in range(len(aps) if pairs else 0):
+        first = count
+        for index in reach[starts[a] : starts[a + 1]]:
+            for b in near[index]:
+                if b <= a:
+                    continue
+                power, profit = offer(gain, users, aps, head, a, b, index, free)
+                alone = singles[a, 0]["profit"] + singles[b, 0]["profit"]
+                if singles[a, 0]["user"] == singles[b, 0]["user"]:  # only one of them can have it
+                    alone = max(singles[a, 0]["profit"], singles[b, 0]["profit"])
+                if profit <= alone:
+                    continue
+                edge = first
+                while edge < count and ends[edge, 1] != b:
+                    edge += 1
+                if edge == count or profit > offers[edge]["profit"]:
+                    ends[edge, 0], ends[edge, 1], surplus[edge] = a, b, profit - alone
+                    offers[edge]["user"], offers[edge]["power"] = index, power
+                    offers[edge]["profit"] = profit
+                    count = max(count, edge + 1)
+    return ends[:count], offers[:count], surplus[:count]
+
+
+@kernel
+def _accept(pattern: Pattern, singles: Array, ends: Array, offers: Array, matched: Array) -> float:
+    """Take each connected part of the old and new pairings if the true objective rises by it."""
+    gain, gain_by_ap, users, aps, head = pattern
+    count = len(aps)
+    least = _TOLERANCE * commit(gain, gain_by_ap, users, aps, head) / count
+    edge_of = np.full(count, -1, np.int64)
+    for edge in matched:
+        edge_of[ends[edge, 0]] = edge_of[ends[edge, 1]] = edge
+    seen, part = np.zeros(count, np.bool_), np.empty(count, np.int64)
+    for start in range(count):
+        if seen[start]:
+            continue
+        seen[start], part[0], size, done = True, start, 1, 0
+        while done < size:
+            a = part[done]
+            done += 1
+            old, b, new = -1, -1, singles[a, 0]
+            served, edge = aps[a]["user"], edge_of[a]
+            if served >= 0:
+                old = users[served]["first"] + users[served]["second"] - a
+            if edge >= 0:
+                b, new = ends[edge, 0] + ends[edge, 1] - a, offers[edge]
+            for other in (old, b):
+                if other >= 0 and not seen[other]:
+                    seen[other], part[size] = True, other
+                    size += 1
+            link(users, aps, head, a, b, new["user"], new["power"])
+        if _take_if_better(pattern, least):
+            continue
+        # Prices overstate the harm of a new link and understate that of an old one, so the part's
+        # links are also tried one by one, and so is silence.
+        for a in part[:size]:
+            edge = edge_of[a]
+            if size > 2 and edge >= 0 and ends[edge, 0] == a:
+                link(users, aps, head, a, ends[edge, 1], offers[edge]["user"], offers[edge]["power"])
+                _take_if_better(pattern, least)
+            link(users, aps, head, a, np.int64(-1), singles[a, 1]["user"], singles[a, 1]["power"])
+            if not _take_if_better(pattern, least):
+                move(aps, head, a, np.int64(-1), 0.0)
+                _take_if_better(pattern, least)
+    return commit(gain, gain_by_ap, users, aps, head)
+
+
+@kernel
+def _take_if_better(pattern: Pattern, least: float) -> bool:
+    """Make the change being weighed if it adds more than `least`; otherwise forget it."""
+    gain, gain_by_ap, users, aps, head = pattern
+    better = improvement(gain_by_ap, users, aps, head) > least
+    if better:
+        commit(gain, gain_by_ap, users, aps, head)
+    discard(aps, head)
+    return better

@@ -1,0 +1,74 @@
+"""How much each user asks for: a function of the seed and of time, as the channel is."""
+
+import numpy as np
+
+from ranenv.arrays import Array
+from ranenv.network.network import Network
+from ranenv.network.path_loss import NEPERS_PER_DB
+from ranenv.network.streams import Stream, generator
+
+_DRIFT_WAVES = 16
+
+
+class Traffic:
+    """Mean arrivals, all zero with full buffers.
+
+    Attributes, which are overwritten in place:
+        arrivals_per_s: (B, U) packets in the coming epoch.
+        packet_s: (B,) a packet's mean time at 1 bit/s/Hz.
+        demand: (B, U) their product, in bit/s/Hz.
+    """
+
+    def __init__(self, network: Network, rate_width_hz: Array | None) -> None:
+        scenario, shape = network.scenario, network.active.shape
+        self._network = network
+        self._width_hz = scenario.bandwidth_hz if rate_width_hz is None else rate_width_hz
+        self._mean_per_s = np.array(scenario.arrivals_per_s)
+        self.is_on = scenario.traffic != "full-buffer"
+        self.arrivals_per_s, self.demand = np.zeros(shape), np.zeros(shape)
+        self.packet_s = np.ones(network.batch_size)
+        waves = (*shape, _DRIFT_WAVES if scenario.traffic_drift_db else 0)
+        self._rad_per_s, self._phase_rad = np.zeros(waves), np.zeros(waves)
+        self._hot_spots_m = np.zeros((network.batch_size, scenario.hot_spots, 2))
+
+    def reset(self, members: list[int]) -> None:
+        """Draw the drift and the hot spots of some members, whose networks were just reset."""
+        if not self.is_on:
+            return
+        network, scenario = self._network, self._network.scenario
+        for member in members:
+            drift, places = generator(network.seeds[member], Stream.TRAFFIC).spawn(2)
+            shape = self._phase_rad.shape[1:]
+            self._phase_rad[member] = drift.uniform(0, 2 * np.pi, shape)
+            # Cauchy frequencies, one from each stratum, give an exponential correlation.
+            quantile = (np.arange(shape[1]) + drift.random(shape)) / _DRIFT_WAVES
+            self._rad_per_s[member] = np.tan(np.pi / 2 * quantile) / scenario.traffic_drift_s
+            if scenario.hot_spots:
+                hosts = np.resize(places.permutation(scenario.num_users), scenario.hot_spots)
+                self._hot_spots_m[member] = network.user_positions_m[member, hosts]
+        self.packet_s[:] = scenario.packet_bits / self._width_hz
+        self.follow_network()
+
+    def follow_network(self) -> None:
+        """Catch up with the network's time, positions and absences."""
+        scenario = self._network.scenario
+        np.multiply(self._mean_per_s, self._network.active, out=self.arrivals_per_s)
+        if scenario.traffic_drift_db:
+            self.arrivals_per_s *= self._drift()
+        if scenario.hot_spots:
+            self.arrivals_per_s *= self._crowding()
+        np.multiply(self.arrivals_per_s, self.packet_s[:, None], out=self.demand)
+
+    def _drift(self) -> Array:
+        """(B, U) factors of mean 1, whose logarithm is a sum of waves and so nearly Gaussian."""
+        deviation = NEPERS_PER_DB * self._network.scenario.traffic_drift_db
+        amplitude = deviation * np.sqrt(2 / _DRIFT_WAVES)
+        waves = np.cos(self._rad_per_s * self._network.time_s[:, None, None] + self._phase_rad)
+        return np.asarray(np.exp(amplitude * waves.sum(axis=2)) / np.i0(amplitude) ** _DRIFT_WAVES)
+
+    def _crowding(self) -> Array:
+        """(B, U) factors, from the nearest hot spot."""
+        scenario = self._network.scenario
+        offset_m = self._network.user_positions_m[:, :, None] - self._hot_spots_m[:, None]
+        closeness = np.exp(-(offset_m**2).sum(axis=3).min(axis=2) / scenario.hot_spot_radius_m**2)
+        return np.asarray(1 + (scenario.hot_spot_factor - 1) * closeness)

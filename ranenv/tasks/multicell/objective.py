@@ -1,0 +1,90 @@
+"""Every utility as a sum of one concave term for each user, which is what allocators climb."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ranenv.arrays import Array, Observation, kernel
+from ranenv.tasks.utilities import KNEE_SHARE, MIN_RATE, Utility, sojourn
+
+LINEAR, LOGARITHM, BARRIER = range(3)
+WEIGHT, DEMAND, BASE = range(3)
+MAX_MIN_LOAD = 0.97
+
+_KINDS = {"sum_rate": LINEAR, "proportional_fair": LOGARITHM, "delay": BARRIER, "max_min": BARRIER}
+
+
+class Objective(NamedTuple):
+    """Σ weight · f(base + rate), where f is linear, the logarithm, or -1 / (x - demand).
+
+    `base` is what the moving average inherits. It and `demand` are divided by this epoch's share
+    of the average, so the sum rises and falls with the step's reward. `max_min` is not such a sum:
+    it is stood in for by the delay at a common demand, just below the least rate.
+    """
+
+    kind: int
+    users: Array  # (U, 3): WEIGHT, DEMAND, BASE
+
+    @classmethod
+    def linear(cls, weight: Array) -> "Objective":
+        """The weighted sum rate."""
+        users = np.zeros((len(weight), 3))
+        users[:, WEIGHT] = weight
+        return cls(LINEAR, users)
+
+    @classmethod
+    def from_observation(cls, utility: Utility, obs: Observation, best: Array) -> "Objective":
+        """`best` (U,) is each user's rate on the whole band. One with none is left out."""
+        users = np.zeros((len(best), 3))
+        weight = users[:, WEIGHT]
+        weight[:] = obs["active"] * (best > 0)
+        if utility.name == "sum_rate":
+            weight *= obs["weight"]
+        elif utility.name != "max_min":
+            weight *= utility.weights
+        if utility.name == "delay":
+            weight *= obs["demand"]
+            users[:, DEMAND] = utility.average_epochs * obs["demand"].astype(np.float64)
+        if utility.name != "sum_rate":
+            users[:, BASE] = (utility.average_epochs - 1) * obs["average_rate"].astype(np.float64)
+        weight /= weight.max() or 1.0
+        objective = cls(_KINDS[utility.name], users)
+        if utility.name == "max_min" and weight.any():
+            # Taking turns, each alone on the band, gives all users this much.
+            objective.raise_level(np.full(len(best), 1 / (1 / best[weight > 0]).sum()))
+        return objective
+
+    def least(self, rate: Array) -> float:
+        """The least base + rate among the users who count."""
+        counted = (self.users[:, BASE] + rate)[self.users[:, WEIGHT] > 0]
+        return float(counted.min()) if counted.size else 0.0
+
+    def raise_level(self, rate: Array) -> None:
+        """For `max_min`: move the common demand up to what the (U,) `rate` proves possible."""
+        self.users[:, DEMAND] = max(self.users[0, DEMAND], MAX_MIN_LOAD * self.least(rate))
+
+
+@kernel
+def term(kind: int, weight: float, demand: float, x: float) -> tuple[float, float, float]:
+    """One user's value at `x` = base + rate, its slope, and minus its second derivative."""
+    if kind == LINEAR:
+        return weight * x, weight, 0.0
+    if kind == LOGARITHM:
+        x += MIN_RATE
+        return weight * math.log(x), weight / x, weight / (x * x)
+    time, change, bend = sojourn(x, demand, KNEE_SHARE)
+    return -weight * time, -weight * change, weight * bend
+
+
+@kernel
+def evaluate(objective: Objective, rate: Array, slope: Array, bend: Array) -> float:
+    """The sum at (U,) rates. Fills (U,) `slope` and `bend` as `term` gives them."""
+    total, users = 0.0, objective.users
+    for user in range(len(rate)):
+        x = users[user, BASE] + rate[user]
+        value, slope[user], bend[user] = term(
+            objective.kind, users[user, WEIGHT], users[user, DEMAND], x
+        )
+        total += value
+    return total

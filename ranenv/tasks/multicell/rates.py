@@ -1,0 +1,95 @@
+"""From widths, pairings and power densities to rates. Equations are Li & Guo's."""
+
+import math
+
+import numpy as np
+
+from ranenv.arrays import Array, kernel
+
+_MAX_REQUEST = 1e200  # keeps sums and products with gains finite
+_LN_2 = math.log(2)
+
+
+@kernel
+def transmit(
+    spectrum: Array,
+    pairing: Array,
+    power: Array,
+    gain: Array,
+    active: Array,
+    peak_density: float,
+    cluster_size: int,
+    coherent: bool,
+) -> tuple[Array, Array, Array]:
+    """(B, U) rates, and the (B, L) widths and (B, L, A) densities as applied."""
+    rate = np.zeros(gain.shape[:2])
+    widths, density = np.empty(spectrum.shape), np.empty(power.shape)
+    efficiency = np.empty(gain.shape[1])
+    for member in range(len(gain)):
+        _normalise(spectrum[member], widths[member])
+        request = pairing[member], power[member], active[member]
+        _enforce_limits(*request, widths[member], peak_density, density[member])
+        for subband in range(widths.shape[1]):
+            if widths[member, subband] > 0:
+                pattern = pairing[member, subband], density[member, subband]
+                efficiencies(gain[member], *pattern, cluster_size, coherent, efficiency)
+                for user in range(len(efficiency)):
+                    rate[member, user] += widths[member, subband] * efficiency[user]
+    return rate, widths, density
+
+
+@kernel
+def _normalise(spectrum: Array, widths: Array) -> None:
+    """(L,) widths that sum to 1. If none is positive, they are equal."""
+    total = 0.0
+    for subband in range(len(widths)):
+        widths[subband] = min(max(spectrum[subband], 0.0), _MAX_REQUEST)
+        total += widths[subband]
+    for subband in range(len(widths)):
+        widths[subband] = widths[subband] / total if total > 0 else 1 / len(widths)
+
+
+@kernel
+def _enforce_limits(
+    pairing: Array, power: Array, active: Array, widths: Array, peak: float, density: Array
+) -> None:
+    """(L, A) densities: zero without a user, clipped to the peak, then scaled to the budget."""
+    for ap in range(power.shape[1]):
+        spent = 0.0
+        for subband in range(len(widths)):
+            user = pairing[subband, ap]
+            limit = min(peak, _MAX_REQUEST) if user >= 0 and active[user] > 0 else 0.0
+            density[subband, ap] = min(max(power[subband, ap], 0.0), limit)
+            spent += widths[subband] * density[subband, ap]
+        for subband in range(len(widths)):
+            density[subband, ap] /= max(spent, 1.0)
+
+
+@kernel
+def efficiencies(
+    gain: Array, pairing: Array, density: Array, cluster_size: int, coherent: bool, out: Array
+) -> None:
+    """Fill (U,) `out` with (24) or (25), in bit/s/Hz, for one subband's (A,) pattern."""
+    out[:] = 0
+    received = np.empty(len(pairing))
+    for first in range(len(pairing)):
+        user = pairing[first]
+        if user < 0 or out[user] > 0:
+            continue
+        noise, named = 1.0, 0
+        for ap in range(len(pairing)):
+            if pairing[ap] == user:
+                received[named] = gain[user, ap] * density[ap]
+                named += 1
+            else:
+                noise += gain[user, ap] * density[ap]
+        while named > cluster_size:  # the weakest interferes
+            named -= 1
+            for other in range(named):
+                if received[other] < received[named]:
+                    received[other], received[named] = received[named], received[other]
+            noise += received[named]
+        total = 0.0
+        for other in range(named):
+            total += math.sqrt(received[other]) if coherent else received[other]
+        out[user] = math.log1p((total * total if coherent else total) / noise) / _LN_2

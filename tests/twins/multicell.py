@@ -1,0 +1,82 @@
+"""Multicell, and Li & Guo's (P3) by brute force."""
+
+import itertools
+
+import numpy as np
+from numpy.testing import assert_allclose
+
+REACTIVE_KEYS = ()
+INFO_KEYS = ("spectrum",)
+
+
+def efficiencies(gain, pairing, density, cluster_size=2, coherent=True):
+    """(..., U) bit/s/Hz under an (A,) pairing, for (..., A) densities."""
+    density = np.where(np.asarray(pairing) >= 0, density, 0)
+    result = np.zeros((*density.shape[:-1], len(gain)))
+    for user in {*pairing} - {-1}:
+        received, named = gain[user] * density, np.asarray(pairing) == user
+        ranked = -np.sort(-received[..., named])
+        joined = ranked[..., :cluster_size]
+        signal = np.sqrt(joined).sum(-1) ** 2 if coherent else joined.sum(-1)
+        noise = 1 + received[..., ~named].sum(-1) + ranked[..., cluster_size:].sum(-1)
+        result[..., user] = np.log1p(signal / noise) / np.log(2)
+    return result
+
+
+def applied(scenario, obs, action):
+    """Widths, densities and rates."""
+    widths = np.maximum(action["spectrum"], 0).astype(float)
+    widths = widths / widths.sum() if widths.any() else np.full(len(widths), 1 / len(widths))
+    pairing = np.asarray(action["pairing"])
+    density = np.clip(np.asarray(action["power"], float), 0, scenario.peak_density or np.inf)
+    density = density * (pairing >= 0)
+    density /= np.maximum(widths @ density, 1)
+    size = 1 if scenario.cooperation == "none" else scenario.max_cluster
+    rates = [
+        efficiencies(obs["gain"].astype(float), *pattern, size, scenario.cooperation == "coherent")
+        for pattern in zip(pairing, density, strict=True)
+    ]
+    return widths, density, widths @ rates
+
+
+def check(env, obs, action, info):
+    widths, density, rate = applied(env.scenario, obs, action)
+    assert_allclose(info["spectrum"], widths, rtol=1e-9)
+    assert_allclose(info["power"], density, rtol=1e-9)
+    assert_allclose(info["rate"], rate, rtol=1e-9, atol=1e-300)
+    assert_allclose(info["throughput_bps"], rate * env.scenario.bandwidth_hz, atol=1e-290)
+
+
+def check_feasible(env, obs, action, info):
+    assert_allclose(info["spectrum"], action["spectrum"], rtol=1e-6)
+    assert_allclose(info["power"], action["power"], rtol=1e-6)
+
+
+def silence(env):
+    action = {key: np.zeros(space.shape) for key, space in env.action_space.items()}
+    return {**action, "pairing": action["pairing"] - 1}
+
+
+def best_weighted_sum_rate(gain, weight, coherent):
+    """Every pairing into singles and pairs, with powers on a grid; the best few are polished."""
+    from scipy.optimize import minimize
+
+    users, aps = gain.shape
+    found = []
+    for pairing in itertools.product(range(-1, users), repeat=aps):
+        served = sorted({*pairing} - {-1})
+        if not served or max(map(pairing.count, served)) > 2:
+            continue
+        member = np.equal.outer(served, pairing)
+
+        def value(log_power, pairing=pairing, member=member):
+            return efficiencies(gain, pairing, np.exp(log_power) @ member, 2, coherent) @ weight
+
+        grid = np.array([*itertools.product(np.log([1, 0.3, 0.1, 0.01]), repeat=len(served))])
+        values = value(grid)
+        found.append((values.max(), value, grid[values.argmax()]))
+    found.sort(key=lambda entry: -entry[0])
+    return max(
+        -minimize(lambda x, value=value: -value(x), start, bounds=[(-20, 0)] * len(start)).fun
+        for _, value, start in found[:8]
+    )

@@ -1,0 +1,67 @@
+"""How an agent sees Multicell. Trained agents depend on every number here."""
+
+import numpy as np
+
+from ranenv.arrays import Array, Observation
+from ranenv.tasks import TaskSpec
+from ranenv.tasks.multicell.scheduling import Cells, as_action, equal_subbands, options_of
+
+_NEAREST_USERS = 6
+_FEATURES = 6
+_WIDTH_RANGE_NEPERS = 2.0
+_POWER_RANGE_NEPERS = 4.0
+_DEFAULT_LEAD = 0.5
+_TINY = 1e-30
+
+
+class MulticellView:
+    """Six features for each AP's K nearest users.
+
+    The action has L widths, then for each subband and AP a power and K + 1 scores: one for the
+    user that `equal-power` would serve, and one for each of the nearest.
+    """
+
+    def __init__(self, task: TaskSpec) -> None:
+        self._task, self._options = task, options_of(task)
+        self._nearest = min(_NEAREST_USERS, task.num_users)
+        self._grid = (self._options.subbands, task.num_aps, self._nearest + 2)
+        self.num_actions = self._grid[0] + int(np.prod(self._grid))
+        self.num_features = task.num_aps * self._nearest * _FEATURES
+
+    def features(self, obs: Observation) -> Array:
+        """(A, K, 6), mostly within ±2. SINRs are taken with all APs on."""
+        users, aps = self._candidates(obs), np.arange(self._task.num_aps)[:, None]
+        gain, weight = obs["gain"].astype(np.float64), obs["weight"].astype(np.float64)
+        link = gain[users, aps]
+        others = 1 + np.maximum(gain.sum(axis=1)[users] - link, 0)
+        average = obs["average_rate"].astype(np.float64)[users]
+        features = (
+            np.log10(link + 1e-3) / 2 - 0.5,
+            np.log10(link / others + 1e-3),
+            np.where(obs["mean_gain"].argmax(axis=1)[users] == aps, 1.0, -1.0),
+            np.log10(weight[users] / (weight.mean() + _TINY) + 1e-2),
+            np.log10(average + 1e-2),
+            np.minimum(obs["demand"][users] / (average + _TINY), 2),
+        )
+        return np.stack(features, axis=-1)
+
+    def task_action(self, action: Array, obs: Observation) -> dict[str, Array]:
+        """Widths go as e^(2·action) and densities as e^(4·action); a power of -1 is silence."""
+        subbands, aps, _ = self._grid
+        widths = np.exp(_WIDTH_RANGE_NEPERS * action[:subbands])
+        widths /= widths.sum()
+        per_ap = action[subbands:].reshape(self._grid)
+        level, scores = per_ap[..., 0], per_ap[..., 1:].copy()
+        scores[..., 0] += _DEFAULT_LEAD
+        choice = scores.argmax(axis=2)
+        default = Cells.from_observation(self._task, obs).schedule(equal_subbands(self._task))
+        pairing = np.where(choice == 0, default, self._candidates(obs)[np.arange(aps), choice - 1])
+        density = self._options.even_density * np.exp(_POWER_RANGE_NEPERS * level)
+        density = np.minimum(density, self._options.peak_density or np.inf)
+        density *= (level > -1) & (pairing >= 0) & (obs["active"][pairing] > 0)
+        return as_action(widths, pairing, density / np.maximum(widths @ density, 1))
+
+    def _candidates(self, obs: Observation) -> Array:
+        """(A, K) users, strongest in `mean_gain` first, and absent ones last."""
+        strength = np.where(obs["active"] > 0, obs["mean_gain"].T, -1)
+        return np.argsort(-strength, axis=1, kind="stable")[:, : self._nearest]
