@@ -2,6 +2,8 @@
 
 import os
 import platform
+import resource
+import sys
 
 import numba
 import numpy as np
@@ -12,6 +14,11 @@ def print_machine() -> None:
         f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, "
         f"NumPy {np.__version__}, numba {numba.__version__}"
     )
+
+
+def peak_memory_mb() -> float:
+    unit_bytes = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit_bytes / 1e6
 
 
 def report(what: str, value: float, limit: float, unit: str) -> None:

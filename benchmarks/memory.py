@@ -1,11 +1,9 @@
 """Peak memory of a fresh process, beside the estimate by which large scenarios are refused."""
 
 import multiprocessing
-import resource
-import sys
 
 import gymnasium as gym
-from machine import print_machine, report
+from machine import peak_memory_mb, print_machine, report
 
 import ranenv
 from ranenv.network.memory import estimated_bytes
@@ -15,8 +13,7 @@ def peak_mb(settings: dict[str, int]) -> float:
     """Two episodes under `proximal-comp`."""
     env = gym.make("ranenv/CompPower-v0", scenario="das-49", **settings)
     ranenv.evaluate(env, ranenv.make_controller("proximal-comp", env), seeds=2)
-    unit_bytes = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit_bytes / 1e6
+    return peak_memory_mb()
 
 
 if __name__ == "__main__":

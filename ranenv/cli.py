@@ -49,7 +49,7 @@ def list_command() -> None:
 
 @app.command()
 def compare(
-    env: Annotated[str, typer.Argument(help="An environment's id.")] = "ranenv/CompPower-v0",
+    env: Annotated[str, typer.Argument(help="An environment's id.")] = "ranenv/Multicell-v0",
     controllers: Annotated[
         list[str] | None,
         typer.Option(

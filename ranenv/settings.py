@@ -41,7 +41,7 @@ class Settings(BaseModel):
         try:
             super().__init__(**values)
         except ValidationError as error:
-            raise SettingsError("; ".join(map(_describe, error.errors()[:3]))) from None
+            raise SettingsError("; ".join(map(_describe, _telling(error)[:3]))) from None
 
     @field_validator("*", mode="before")
     @classmethod
@@ -59,8 +59,20 @@ def means_none(value: object) -> bool:
     return value is None or (isinstance(value, str) and value.lower() == "none")
 
 
+def _telling(error: ValidationError) -> list[Any]:
+    """Where a field takes a number or a list, only the complaint about the form given."""
+    problems = error.errors()
+    return [p for p in problems if not _other_form(p)] or problems[:1]
+
+
+def _other_form(problem: Mapping[str, Any]) -> bool:
+    place = problem["loc"]  # pydantic appends the name of a union's member to the field's
+    return len(place) == 2 and isinstance(place[1], str) and problem["type"].endswith("_type")
+
+
 def _describe(problem: Mapping[str, Any]) -> str:
-    field = "".join(f"[{part}]" if isinstance(part, int) else part for part in problem["loc"])
+    name, *places = problem["loc"] or [""]
+    field = name + "".join(f"[{place}]" for place in places if isinstance(place, int))
     if problem["type"] == "value_error":
         cause = str(problem["ctx"]["error"])
     else:

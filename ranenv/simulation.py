@@ -9,11 +9,11 @@ from gymnasium import spaces
 from ranenv.arrays import Array, Observation
 from ranenv.network import Network
 from ranenv.network.traffic import Traffic
-from ranenv.tasks.queues import Queues
 from ranenv.scenario import Scenario
 from ranenv.settings import Settings
 from ranenv.tasks import Task, TaskSpec
 from ranenv.tasks.base import Outcome, nonnegative_box
+from ranenv.tasks.queues import Queues
 from ranenv.tasks.utilities import UtilityTracker
 
 

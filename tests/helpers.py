@@ -10,6 +10,7 @@ import ranenv
 
 ROOT = Path(__file__).parent.parent
 COMP_POWER = "ranenv/CompPower-v0"
+MULTICELL = "ranenv/Multicell-v0"
 
 
 def make(env_id=COMP_POWER, **settings) -> ranenv.RanEnv:

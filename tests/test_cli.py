@@ -12,7 +12,7 @@ from helpers import make
 from ranenv import cli
 from ranenv.experiments.arguments import parse_settings
 
-SHORT = "compare --scenario tiny --set horizon=5 --seeds 3"
+SHORT = "compare comppower --scenario tiny --set horizon=5 --seeds 3"
 
 
 @pytest.fixture
@@ -42,6 +42,22 @@ def test_list_names_all_that_can_be_chosen(run):
 
 def test_every_argument_of_compare_has_a_default(run):
     out, err = run("compare")
+    names = [row["controller"] for row in table(out)]
+    assert sorted(names) == ranenv.list_controllers("ranenv/Multicell-v0")
+    assert (names[0], names[-1]) == ("pattern-pursuit", "random")
+    assert "ranenv/Multicell-v0: 12 APs, 24 users" in out
+    assert "pattern-pursuit ..." in err
+
+
+def test_traffic_adds_its_columns(run):
+    line = "compare --scenario dense-12 --set horizon=9 --set buffer_packets=9 --seeds 2"
+    rows = {row["controller"]: row for row in table(run(line).out)}
+    for column in ("unstable", "delay s", "drops"):
+        assert float(rows["pattern-pursuit"][column]) < float(rows["random"][column])
+
+
+def test_reference_solvers_run_only_when_named(run):
+    out, err = run("compare comppower")
     assert [row["controller"] for row in table(out)] == ["proximal-comp", "equal-power", "random"]
     assert "49 APs, 70 users" in out
     assert "comp-optimal" in out.splitlines()[-1]
@@ -116,8 +132,11 @@ def test_values_are_read_as_toml_or_else_as_text():
         ("compare --set num_users=1000000000", "GB of memory"),
         ("compare --controllers ,", "at least one"),
         ("compare --controllers random,equal", "did you mean 'equal-power'"),
-        ("compare --controllers proximal-comp:iterations=0", "proximal-comp: iterations:"),
-        ("compare --controllers proximal-comp:task=0", "proximal-comp: "),
+        (
+            "compare comppower --controllers proximal-comp:iterations=0",
+            "proximal-comp: iterations:",
+        ),
+        ("compare comppower --controllers proximal-comp:task=0", "proximal-comp: "),
         ("compare --warmup 200", "warmup: "),
         ("compare --seeds 0", "--seeds"),
         ("reproduce proximal", "did you mean 'proximal-comp'"),

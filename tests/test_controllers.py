@@ -92,7 +92,7 @@ def test_plug_ins_are_found_through_entry_points_and_fail_cleanly(tmp_path):
     listed = run("list")
     assert listed.stdout.count(r"[bold]Mine[/bold] \| yours") == 1  # `random` is still ours
     assert "'lost' cannot be loaded" in listed.stderr
-    compared = run("compare", "--controllers", "nan")
+    compared = run("compare", "comppower", "--controllers", "nan")
     assert compared.returncode == 2
     assert compared.stderr.endswith("error: nan: action[0, 0]: is NaN, but should be finite\n")
     assert "Traceback" not in compared.stderr

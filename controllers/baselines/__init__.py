@@ -5,7 +5,7 @@ from typing import Any
 from ranenv.arrays import Observation
 from ranenv.policy import Controller, Stats
 
-from . import multicell, comp_power
+from . import comp_power, multicell
 
 _RULES = {
     "CompPower": comp_power,

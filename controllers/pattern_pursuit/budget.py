@@ -11,6 +11,8 @@ from ranenv.arrays import Array, kernel
 from ranenv.tasks.multicell.objective import Objective, evaluate
 from ranenv.tasks.multicell.rates import efficiencies
 
+from .pattern import PAIR
+
 _ROUNDS = 6
 _BISECTIONS = 20
 
@@ -37,7 +39,7 @@ def spend_budgets(
     for _ in range(_ROUNDS + 1):
         rate, efficiency = np.zeros(len(gain)), np.empty(len(gain))
         for row in range(len(widths)):
-            efficiencies(gain, pairing[row], trial[row], np.int64(2), coherent, efficiency)
+            efficiencies(gain, pairing[row], trial[row], PAIR, coherent, efficiency)
             for user in range(len(rate)):
                 rate[user] += widths[row] * efficiency[user]
         reached = evaluate(objective, rate, slope, bend)
@@ -59,7 +61,13 @@ def spend_budgets(
 
 @kernel
 def _slopes(
-    gain: Array, coherent: bool, slope: Array, pairing: Array, density: Array, use: Array, harm: Array
+    gain: Array,
+    coherent: bool,
+    slope: Array,
+    pairing: Array,
+    density: Array,
+    use: Array,
+    harm: Array,
 ) -> None:
     """Fill (A,) `use`, the slope of an AP's own user in its log density, and (A,) `harm`."""
     use[:] = 0
@@ -83,7 +91,9 @@ def _slopes(
 
 
 @kernel
-def _share_budget(widths: Array, use: Array, harm: Array, peak: float, ap: int, goal: Array) -> None:
+def _share_budget(
+    widths: Array, use: Array, harm: Array, peak: float, ap: int, goal: Array
+) -> None:
     """Fill one AP's column of `goal`, at the least price that keeps it within its budget."""
     low, high = 0.0, 0.0
     for row in range(len(widths)):

@@ -23,8 +23,7 @@ from .widths import max_min_widths
 
 _INNER_STEPS = {"matching": matching.climb, "local-search": local_search.climb}
 _COLD_ITERATIONS = 96
-_WARM_ITERATIONS = 1
-_ITERATIONS_PER_SWEEP = 8
+_SMALL_NETWORK_APS = 32  # up to here, a warm step can afford two iterations
 _FINAL_TOLERANCE = 1e-9
 
 
@@ -71,7 +70,9 @@ class PatternPursuit(Controller):
         iterations = failures = 0
         while iterations < budget and failures < 2:  # two failures: one from each start
             from_silence = bool((self.memory["searches"] + iterations) % 2)
-            failures = 0 if pool.pursue(_INNER_STEPS[options.inner_step], from_silence) else failures + 1
+            failures = (
+                0 if pool.pursue(_INNER_STEPS[options.inner_step], from_silence) else failures + 1
+            )
             self._solve_widths(pool)
             iterations += 1
         pool.keep_widest(subbands)
@@ -89,7 +90,7 @@ class PatternPursuit(Controller):
             "power": pool.power,
             "searches": np.array(self.memory["searches"] + iterations),
         }
-        # Gains and one number about each user go to the centre; each AP gets its part of the action.
+        # Gains and a number for each user go to the centre, and each AP gets its part back.
         messages = (self.task.num_aps + 1) * self.task.num_users + 3 * pool.power.size
         self.stats = Stats(iterations, messages, converged=failures > 0)
         return self._action(pool, obs)
@@ -98,9 +99,10 @@ class PatternPursuit(Controller):
         """This step's iterations and sweeps."""
         iterations, sweeps = self.options.iterations, self.options.sweeps
         if iterations is None:
-            iterations = _WARM_ITERATIONS if self.memory["widths"].any() else _COLD_ITERATIONS
+            warm = 2 if self.task.num_aps <= _SMALL_NETWORK_APS else 1
+            iterations = warm if self.memory["widths"].any() else _COLD_ITERATIONS
         if sweeps is None:
-            sweeps = math.ceil(iterations / _ITERATIONS_PER_SWEEP)
+            sweeps = math.ceil(math.sqrt(iterations))
         return iterations, sweeps
 
     def _starting_pool(self, obs: Observation) -> Pool:

@@ -8,12 +8,11 @@ from ranenv.arrays import Array, kernel
 from ranenv.tasks.multicell.objective import Objective
 
 from .offers import Rules, offer
-from .pattern import Pattern, commit, discard, improvement, link, load, store
+from .pattern import LEAST_GAIN, Pattern, commit, discard, improvement, link, load, store
 
 _MAX_SWEEPS = 30
 _TOLERANCE = 1e-4
 _NUDGE = 2**0.5
-_LEAST_GAIN = 1e-4  # of a link's mean value; smaller ones are not worth their time
 
 
 def climb(
@@ -65,7 +64,7 @@ def sweep(pattern: Pattern, rules: Rules, value: float) -> float:
                 partner[3], target[3], level[3] = mate, served, present / _NUDGE
             if free and present < 1:
                 partner[4], target[4], level[4] = mate, served, min(present * _NUDGE, 1.0)
-        best, most = -1, _LEAST_GAIN * value / len(aps)
+        best, most = -1, LEAST_GAIN * value / len(aps)
         for row in range(5):
             if target[row] > -2:
                 link(users, aps, head, a, partner[row], target[row], level[row])

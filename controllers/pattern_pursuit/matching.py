@@ -10,11 +10,23 @@ from ranenv.arrays import Array, kernel
 from ranenv.tasks.multicell.objective import Objective
 
 from .offers import OFFER, Rules, offer
-from .pattern import Pattern, commit, discard, improvement, joint, link, load, move, store
+from .pattern import (
+    LEAST_GAIN,
+    NOBODY,
+    Pattern,
+    commit,
+    discard,
+    improvement,
+    joint,
+    link,
+    load,
+    move,
+    store,
+)
 
 _POWER_UPDATES = 5
 _MAX_ROUNDS = 30
-_TOLERANCE = 1e-4
+_TOLERANCE = 2e-4
 _WEIGHT_LEVELS = 2.0**50  # the matching takes whole numbers
 
 
@@ -82,14 +94,12 @@ def _update_powers(pattern: Pattern) -> None:
         index = aps[source]["served_user"]
         for own in (users[index]["first"], users[index]["second"]):
             if own >= 0:
-                move(aps, head, np.int64(own), index, power[source])
+                move(aps, head, own, index, power[source])
     commit(gain, gain_by_ap, users, aps, head)
 
 
 @kernel
-def _make_offers(
-    pattern: Pattern, rules: Rules, singles: Array
-) -> tuple[Array, Array, Array]:
+def _make_offers(pattern: Pattern, rules: Rules, singles: Array) -> tuple[Array, Array, Array]:
     """Fill (A, 2) `singles` with each AP's best link and its best new one.
 
     Returns the pairs that beat their two best singles: (E, 2) APs, (E,) offers and surpluses.
@@ -101,7 +111,7 @@ def _make_offers(
             best = singles[a, column]
             best["user"], best["power"], best["profit"] = -1, 0.0, 0.0
         for index in reach[starts[a] : starts[a + 1]]:
-            power, profit = offer(gain, users, aps, head, a, np.int64(-1), index, free)
+            power, profit = offer(gain, users, aps, head, a, NOBODY, index, free)
             for column in range(1 if index == aps[a]["user"] else 2):
                 best = singles[a, column]
                 if profit > best["profit"]:
@@ -137,7 +147,7 @@ def _accept(pattern: Pattern, singles: Array, ends: Array, offers: Array, matche
     """Take each connected part of the old and new pairings if the true objective rises by it."""
     gain, gain_by_ap, users, aps, head = pattern
     count = len(aps)
-    least = _TOLERANCE * commit(gain, gain_by_ap, users, aps, head) / count
+    least = LEAST_GAIN * commit(gain, gain_by_ap, users, aps, head) / count
     edge_of = np.full(count, -1, np.int64)
     for edge in matched:
         edge_of[ends[edge, 0]] = edge_of[ends[edge, 1]] = edge
@@ -167,11 +177,13 @@ def _accept(pattern: Pattern, singles: Array, ends: Array, offers: Array, matche
         for a in part[:size]:
             edge = edge_of[a]
             if size > 2 and edge >= 0 and ends[edge, 0] == a:
-                link(users, aps, head, a, ends[edge, 1], offers[edge]["user"], offers[edge]["power"])
+                link(
+                    users, aps, head, a, ends[edge, 1], offers[edge]["user"], offers[edge]["power"]
+                )
                 _take_if_better(pattern, least)
-            link(users, aps, head, a, np.int64(-1), singles[a, 1]["user"], singles[a, 1]["power"])
+            link(users, aps, head, a, NOBODY, singles[a, 1]["user"], singles[a, 1]["power"])
             if not _take_if_better(pattern, least):
-                move(aps, head, a, np.int64(-1), 0.0)
+                move(aps, head, a, NOBODY, 0.0)
                 _take_if_better(pattern, least)
     return commit(gain, gain_by_ap, users, aps, head)
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ranenv.arrays import Array, kernel
+from ranenv.arrays import Array, inlined
 from ranenv.tasks.multicell.objective import LINEAR
 
 from .pattern import joint, worth
@@ -34,7 +34,7 @@ class Rules(NamedTuple):
         return cls(near, order // size, starts, power_control, pairs)
 
 
-@kernel
+@inlined
 def offer(
     gain: Array, users: Array, aps: Array, head: Array, a: int, b: int, index: int, free: bool
 ) -> tuple[float, float]:
@@ -66,7 +66,7 @@ def offer(
     return power, profit
 
 
-@kernel
+@inlined
 def _best_power(
     head: np.void, user: np.void, floor: float, price: float, free: bool
 ) -> tuple[float, float]:

@@ -4,13 +4,17 @@ A link is one AP or a pair, sending to one user at one power. Powers are shares 
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from ranenv.arrays import Array, kernel
 from ranenv.tasks.multicell.objective import BASE, DEMAND, WEIGHT, Objective, term
 
+# As Python's ints, numba would compile each kernel once more for each of these values.
+NOBODY, PAIR = cast(int, np.int64(-1)), cast(int, np.int64(2))
+
+LEAST_GAIN = 1e-4  # of an AP's mean value; smaller ones are not worth their time
 _SMALL_CHANGE = 0.01  # of a user's interference or price
 
 USER = np.dtype(
@@ -26,8 +30,8 @@ USER = np.dtype(
         ("harm", np.float64),  # the value lost per unit of interference
         ("charged", np.float64),  # the harm that the APs' prices hold
         ("profit", np.float64),  # the value, less what its APs pay for their power
-        ("first", np.int32),  # its APs, or -1
-        ("second", np.int32),
+        ("first", np.int64),  # its APs, or -1
+        ("second", np.int64),
         ("moved", np.int64),
     ]
 )
@@ -68,7 +72,9 @@ class Pattern(NamedTuple):
         """Space for (U, A) gains."""
         head = np.zeros(1, HEAD)
         head["coherent"] = coherent
-        return cls(gain, gain.T.copy(), np.zeros(len(gain), USER), np.zeros(gain.shape[1], AP), head)
+        return cls(
+            gain, gain.T.copy(), np.zeros(len(gain), USER), np.zeros(gain.shape[1], AP), head
+        )
 
 
 @kernel
@@ -141,7 +147,7 @@ def link(users: Array, aps: Array, head: Array, a: int, b: int, user: int, power
     if user >= 0:
         for old in (users[user]["first"], users[user]["second"]):
             if old >= 0 and not aps[old]["moved"]:
-                move(aps, head, np.int64(old), np.int64(-1), 0.0)
+                move(aps, head, old, NOBODY, 0.0)
         for k in range(head[0]["num_moved"]):
             other = aps[aps[k]["moved_ap"]]
             if other["new_user"] == user:
@@ -244,7 +250,9 @@ def commit(gain: Array, gain_by_ap: Array, users: Array, aps: Array, head: Array
         index = aps[served]["served_user"]
         user = users[index]
         noise, signal = max(user["noise"], 1.0), user["signal"]
-        user["value"], slope = worth(head[0]["kind"], head[0]["width_per_nat"], user, signal / noise)
+        user["value"], slope = worth(
+            head[0]["kind"], head[0]["width_per_nat"], user, signal / noise
+        )
         user["harm"] = slope * signal / (noise * (noise + signal))
         if abs(user["harm"] - user["charged"]) > _SMALL_CHANGE * user["harm"]:
             _charge(gain, users, aps, index)

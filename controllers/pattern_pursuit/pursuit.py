@@ -11,7 +11,7 @@ from ranenv.tasks.multicell.rates import efficiencies
 
 from .local_search import sweep
 from .offers import Rules
-from .pattern import Pattern, load, store
+from .pattern import PAIR, Pattern, load, store
 from .widths import mix, solve_widths
 
 InnerStep: TypeAlias = Callable[[Pattern, Rules, Array, Array, Array], Iterator[float]]
@@ -98,7 +98,7 @@ class Pool:
 def _pattern_rates(workspace: Pattern, pairing: Array, power: Array) -> Array:
     rates, coherent = np.empty((len(power), len(workspace.gain))), workspace.head[0]["coherent"] > 0
     for row in range(len(power)):
-        efficiencies(workspace.gain, pairing[row], power[row], np.int64(2), coherent, rates[row])
+        efficiencies(workspace.gain, pairing[row], power[row], PAIR, coherent, rates[row])
     return rates
 
 
@@ -116,6 +116,10 @@ def _refine(
     for row in range(len(widths)):
         rates[row] = 0
         mix(widths, rates, elsewhere)
-        sweep(workspace, rules, load(workspace, objective, elsewhere, widths[row], pairing[row], power[row]))
+        sweep(
+            workspace,
+            rules,
+            load(workspace, objective, elsewhere, widths[row], pairing[row], power[row]),
+        )
         store(workspace.aps, pairing[row], power[row])
-        efficiencies(workspace.gain, pairing[row], power[row], np.int64(2), coherent, rates[row])
+        efficiencies(workspace.gain, pairing[row], power[row], PAIR, coherent, rates[row])

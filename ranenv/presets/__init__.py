@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ranenv.presets import multicell, das
+from ranenv.presets import das, multicell
 
 PRESETS: dict[str, dict[str, Any]] = {
     **das.PRESETS,

@@ -4,7 +4,10 @@ from ranenv.tasks.base import Task, TaskSpec
 from ranenv.tasks.comp_power import CompPower
 from ranenv.tasks.multicell import Multicell
 
-_TASKS: tuple[type[Task], ...] = (Multicell, CompPower,)
+_TASKS: tuple[type[Task], ...] = (
+    Multicell,
+    CompPower,
+)
 TASKS = {task.name: task for task in _TASKS}
 
 __all__ = ["TASKS", "Task", "TaskSpec"]

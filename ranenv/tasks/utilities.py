@@ -120,15 +120,21 @@ class Utility:
     average_epochs: float = 1.0
     packet_s: float = 1.0  # a packet's mean time at 1 bit/s/Hz; it only scales `delay`
 
-    def value(self, rate: ArrayLike, active: ArrayLike = 1.0, demand: ArrayLike | None = None) -> Array:
+    def value(
+        self, rate: ArrayLike, active: ArrayLike = 1.0, demand: ArrayLike | None = None
+    ) -> Array:
         """The utility, of shape (...)."""
         return self._evaluate(rate, active, demand)[0]
 
-    def gradient(self, rate: ArrayLike, active: ArrayLike = 1.0, demand: ArrayLike | None = None) -> Array:
+    def gradient(
+        self, rate: ArrayLike, active: ArrayLike = 1.0, demand: ArrayLike | None = None
+    ) -> Array:
         """Its (..., U) slope in each user's rate; for `max_min`, that of a soft minimum."""
         return self._evaluate(rate, active, demand)[1]
 
-    def _evaluate(self, rate: ArrayLike, active: ArrayLike, demand: ArrayLike | None) -> tuple[Array, Array]:
+    def _evaluate(
+        self, rate: ArrayLike, active: ArrayLike, demand: ArrayLike | None
+    ) -> tuple[Array, Array]:
         rate = np.asarray(rate, np.float64)
         if rate.shape[-1:] != (len(self.weights),):
             raise ValueError(

@@ -10,7 +10,7 @@ Each task has a module, in which test_table.py finds:
 
 import numpy as np
 
-from twins import multicell, comp_power
+from twins import comp_power, multicell
 
 TASKS = {
     "CompPower": comp_power,

@@ -6,8 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ranenv.experiments.progress import Progress
-from ranenv.experiments.reproductions import pattern_pursuit
-from ranenv.experiments.reproductions import proximal_comp
+from ranenv.experiments.reproductions import pattern_pursuit, proximal_comp
 from ranenv.experiments.reproductions.claims import Paper, Reproduction
 from ranenv.settings import SettingsError, unknown_name
 

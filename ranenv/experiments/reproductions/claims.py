@@ -1,5 +1,6 @@
 """What a reproduction consists of: a paper's claims, each beside our measurement."""
 
+import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -8,24 +9,31 @@ from ranenv.experiments.plots import Picture
 from ranenv.experiments.progress import Progress
 from ranenv.experiments.statistics import Estimate
 
+NEAR_SHARE = 0.15
+
 
 class Claim(NamedTuple):
-    """A statement of the paper's, read as a bound on one measure."""
+    """A statement of the paper's, read as a bound on one measure, or as a value to come near."""
 
     source: str
     measure: str
     paper: str
     ours: Estimate
-    side: Literal["<", ">"]
+    side: Literal["<", ">", "~"]
     bound: float
     unit: str = "%"
 
     @property
     def verdict(self) -> Literal["yes", "no", "unclear"]:
         """It holds, or fails, only if the whole interval does."""
-        if not (self.ours.high < self.bound or self.ours.low > self.bound):
-            return "unclear"
-        return "yes" if (self.ours.mean < self.bound) == (self.side == "<") else "no"
+        least, most = {
+            "<": (-math.inf, self.bound),
+            ">": (self.bound, math.inf),
+            "~": ((1 - NEAR_SHARE) * self.bound, (1 + NEAR_SHARE) * self.bound),
+        }[self.side]
+        if least < self.ours.low and self.ours.high < most:
+            return "yes"
+        return "no" if self.ours.high < least or self.ours.low > most else "unclear"
 
     def describe_ours(self) -> str:
         """The estimate and its interval."""
@@ -34,6 +42,8 @@ class Claim(NamedTuple):
 
     def describe_test(self) -> str:
         """The bound."""
+        if self.side == "~":
+            return f"within {NEAR_SHARE:.0%}"
         return f"{self.side} {self.bound:g}{self.unit}"
 
 

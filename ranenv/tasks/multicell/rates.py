@@ -29,7 +29,7 @@ def transmit(
         _normalise(spectrum[member], widths[member])
         request = pairing[member], power[member], active[member]
         _enforce_limits(*request, widths[member], peak_density, density[member])
-        for subband in range(widths.shape[1]):
+        for subband in range(spectrum.shape[1]):
             if widths[member, subband] > 0:
                 pattern = pairing[member, subband], density[member, subband]
                 efficiencies(gain[member], *pattern, cluster_size, coherent, efficiency)

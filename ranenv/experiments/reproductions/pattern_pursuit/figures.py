@@ -1,0 +1,83 @@
+"""The paper's Figs. 2 to 4."""
+
+import itertools
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ranenv.arrays import Array
+from ranenv.experiments.reproductions.pattern_pursuit.measures import LOADS, Allocation
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SECTION_APS = 12
+_ALONE, _PAIRED = "tab:orange", "tab:blue"
+_LEAST_LABELLED_WIDTH = 0.012
+
+
+def draw_pairs(allocation: Allocation, figure: "Figure") -> None:
+    """Fig. 2: who serves whom around the network's middle, on any subband."""
+    action, aps_m, users_m = allocation
+    section, axes = _section(aps_m), figure.subplots()
+    links = {
+        (int(user), *np.flatnonzero(row == user).tolist())
+        for row in action["pairing"][action["spectrum"] > 0]
+        for user in row[row >= 0]
+    }
+    for user, *aps in sorted(links, key=len, reverse=True):
+        if np.isin(aps, section).any():
+            colour = _PAIRED if len(aps) > 1 else _ALONE
+            for ap in aps:
+                axes.plot(*np.array([aps_m[ap], users_m[user]]).T, color=colour, linewidth=0.8)
+            axes.plot(*aps_m[aps].T, "--", color="0.6", linewidth=0.7, zorder=1)
+    axes.plot([], [], color=_ALONE, label="served alone")
+    axes.plot([], [], color=_PAIRED, label="only in a pair")
+    axes.plot([], [], "--", color="0.6", label="paired APs")
+    axes.plot(*users_m.T, "ks", markersize=3, label="user")
+    axes.plot(*aps_m.T, "^", color="tab:red", markersize=8, label="AP")
+    for ap in section:
+        axes.annotate(str(ap), aps_m[ap], (5, 5), textcoords="offset points", color="tab:red")
+    reach_m = 1.25 * np.abs(aps_m[section]).max()
+    axes.set(xlim=(-reach_m, reach_m), ylim=(-reach_m, reach_m), aspect="equal")
+    axes.set(title="Fig. 2: association and pairs", xlabel="east (m)", ylabel="north (m)")
+    figure.legend(loc="outside lower center", ncols=5, fontsize="small")
+
+
+def draw_subbands(allocation: Allocation, figure: "Figure") -> None:
+    """Fig. 3: the same APs' users and powers, subband by subband."""
+    action, section, axes = allocation.action, _section(allocation.aps_m), figure.subplots()
+    order = np.argsort(-action["spectrum"])
+    widths, pairing, power = (action[key][order] for key in ("spectrum", "pairing", "power"))
+    edges = np.append(0, widths.cumsum())
+    for (row, ap), subband in itertools.product(enumerate(section), range(len(widths))):
+        if (user := pairing[subband, ap]) < 0:
+            continue
+        colour = _PAIRED if (pairing[subband] == user).sum() > 1 else _ALONE
+        left, width = edges[subband], widths[subband]
+        axes.bar(left, 0.9 * power[subband, ap], width, row, align="edge", color=colour, alpha=0.6)
+        if width > _LEAST_LABELLED_WIDTH:
+            centre = (left + width / 2, row + 0.45)
+            axes.text(*centre, str(user), ha="center", va="center", fontsize=6, rotation=90)
+    axes.vlines(edges, 0, len(section), color="0.7", linewidth=0.4)
+    axes.set_yticks(np.arange(len(section)) + 0.45, [str(ap) for ap in section])
+    axes.set(xlim=(0, 1), ylim=(0, len(section)), xlabel="share of the band", ylabel="AP")
+    axes.set_title("Fig. 3: users by number, power by height; orange alone, blue in a pair")
+
+
+def draw_delays(curves: Mapping[str, tuple[float, Array]], figure: "Figure") -> None:
+    """Fig. 4, from each scheme's mean cut-off and its mean delays at `LOADS` of the cut-off."""
+    axes = figure.subplots()
+    for (label, (cut_off_per_s, delays_s)), marker in zip(curves.items(), "ovs^Dp", strict=True):
+        traffic_per_s = cut_off_per_s * np.array(LOADS)
+        (line,) = axes.plot(traffic_per_s, 1e3 * delays_s, marker=marker, markersize=4, label=label)
+        axes.axvline(cut_off_per_s, color=line.get_color(), linestyle=":", linewidth=1)
+    axes.set(xlabel="packets per second for each user", ylabel="mean delay (ms)")
+    axes.set(title="Fig. 4: 128 APs, 384 users; cut-offs are dotted", xlim=0, ylim=0)
+    axes.grid(alpha=0.3)
+    figure.legend(loc="outside lower center", ncols=3, fontsize="small")
+
+
+def _section(aps_m: Array) -> Array:
+    return np.sort(np.argsort(np.abs(aps_m).max(axis=1))[:_SECTION_APS])
