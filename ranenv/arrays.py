@@ -15,8 +15,17 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 def kernel(function: _Function) -> _Function:
     """Compile `function` on first use, and cache the result on disk."""
+    return _compile(function)
+
+
+def inlined(function: _Function) -> _Function:
+    """A `kernel` so small that a call from another would cost more than its work."""
+    return _compile(function, forceinline=True)
+
+
+def _compile(function: _Function, **extra: bool) -> _Function:
     # With fastmath, a kernel rounds differently when freshly compiled and when read from the cache.
-    options = {"error_model": "numpy", "fastmath": False}
+    options = {"error_model": "numpy", "fastmath": False, **extra}
     try:
         return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # numba found no folder that it may write to
