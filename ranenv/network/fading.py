@@ -12,13 +12,13 @@ from ranenv.scenario import Scenario
 
 
 class Fading(Protocol):
-    """A unit-mean factor on the power gain of every link."""
+    """A factor of unit mean power on every link."""
 
     def reset(self, member: int, seed: int) -> None:
         """Draw one member's fading."""
 
-    def apply(self, time_s: Array, travelled_m: Array, mean_gain: Array, gain: Array) -> None:
-        """Fill (B, U, A) `gain` from `mean_gain`, at (B,) times and (B, U) distances."""
+    def apply(self, time_s: Array, travelled_m: Array, mean_gain: Array, gain: Array, /) -> None:
+        """Fill (B, U, A, ...) `gain` from `mean_gain`, at (B,) times and (B, U) distances."""
 
 
 class NoFading:
@@ -51,12 +51,17 @@ class IndependentFading:
 
 
 @kernel
+def instant_key(key: np.uint64, time_s: float, user: int) -> np.uint64:
+    """The key of a user's draws, by the time in tenths of a microsecond rather than the step."""
+    return subkey(subkey(key, round(time_s * 1e7)), user)
+
+
+@kernel
 def _draw_uniforms(keys: Array, time_s: Array, draws: Array) -> None:
-    """(B, U, A) draws, keyed by the time in tenths of a microsecond rather than by the step."""
+    """Fill (B, U, A) `draws`."""
     for member in range(draws.shape[0]):
-        instant = subkey(keys[member], round(time_s[member] * 1e7))
         for user in range(draws.shape[1]):
-            key = subkey(instant, user)
+            key = instant_key(keys[member], time_s[member], user)
             for ap in range(draws.shape[2]):
                 draws[member, user, ap] = uniform(key, ap)
 

@@ -39,21 +39,43 @@ class JakesFading:
         self._samples_per_m = SAMPLES_PER_WAVELENGTH * scenario.carrier_hz / SPEED_OF_LIGHT_M_PER_S
         self._lanes = min(scenario.num_aps, LANES)
         groups = math.ceil(scenario.num_aps / LANES)
+        self._rows = math.ceil(scenario.num_users * groups / (LANES // self._lanes))
         self._offsets = np.zeros((batch_size, 2, scenario.num_users, groups), np.int64)
 
     def reset(self, member: int, seed: int) -> None:
         """Draw where one member's links start on the traces."""
         rng = generator(seed, Stream.FADING)
-        side_by_side = LANES // self._lanes
         for offsets, length in zip(self._offsets[member], TRACE_LENGTHS, strict=True):
-            rows = math.ceil(offsets.size / side_by_side)
-            row, place = np.divmod(rng.permutation(offsets.size), side_by_side)
-            starts = LANES * (row * (length // LANES) // rows) + place * self._lanes
+            row, place = np.divmod(rng.permutation(offsets.size), LANES // self._lanes)
+            starts = LANES * (row * (length // LANES) // self._rows) + place * self._lanes
             offsets[:] = (starts + rng.integers(length)).reshape(offsets.shape)
 
     def apply(self, time_s: Array, travelled_m: Array, mean_gain: Array, gain: Array) -> None:
         """Fill (B, U, A) `gain` with `mean_gain` times |h|², after (B, U) distances."""
         _fade(*traces(), self._offsets, travelled_m, self._samples_per_m, mean_gain, gain)
+
+
+class JakesAntennas:
+    """The complex fading of every antenna. Antenna 0 has the fading of `JakesFading`."""
+
+    def __init__(self, scenario: Scenario, batch_size: int) -> None:
+        self._first = JakesFading(scenario, batch_size)
+        self._offsets = np.zeros((*self._first._offsets.shape, scenario.num_antennas), np.int64)
+
+    def reset(self, member: int, seed: int) -> None:
+        """The other antennas start in the gaps between the first one's offsets, shuffled."""
+        self._first.reset(member, seed)
+        self._offsets[member] = self._first._offsets[member, ..., None]
+        rng, antennas = generator(seed, Stream.ANTENNA_FADING), self._offsets.shape[-1]
+        for offsets, length in zip(self._offsets[member], TRACE_LENGTHS, strict=True):
+            shifts = np.arange(1, antennas) * (length // LANES) // (self._first._rows * antennas)
+            starts = offsets[..., 1:] + LANES * shifts
+            offsets[..., 1:] = rng.permutation(starts.ravel()).reshape(starts.shape)
+
+    def apply(self, time_s: Array, travelled_m: Array, mean_gain: Array, channel: Array) -> None:
+        """Fill (B, U, A, N, 2) `channel` with √`mean_gain` times h, after (B, U) distances."""
+        samples_per_m = self._first._samples_per_m
+        _fade_antennas(*traces(), self._offsets, travelled_m, samples_per_m, mean_gain, channel)
 
 
 @functools.cache
@@ -126,3 +148,32 @@ def _fade(
                     ap = np.uint64(group * LANES + lane)
                     power = real * real + imaginary * imaginary
                     gain[member, user, ap] = mean_gain[member, user, ap] * power
+
+
+@kernel
+def _fade_antennas(
+    first: Array,
+    second: Array,
+    offsets: Array,
+    travelled_m: Array,
+    samples_per_m: float,
+    mean_gain: Array,
+    channel: Array,
+) -> None:
+    weights = np.empty(_TAPS, np.float32)
+    for member, user in np.ndindex(travelled_m.shape):
+        position = float(travelled_m[member, user]) * samples_per_m
+        _interpolation_weights(position - int(position), weights)
+        moved = int(position) * LANES
+        for group, antenna in np.ndindex(offsets.shape[3:]):
+            i = (offsets[member, 0, user, group, antenna] + moved) % TRACE_LENGTHS[0]
+            j = (offsets[member, 1, user, group, antenna] + moved) % TRACE_LENGTHS[1]
+            for ap in range(group * LANES, min((group + 1) * LANES, channel.shape[2])):
+                amplitude = np.sqrt(mean_gain[member, user, ap])
+                for part in range(2):
+                    total = np.float32(0)
+                    for tap in range(_TAPS):
+                        k = ap % LANES + tap * LANES
+                        level = first[part, np.uint64(i + k)] + second[part, np.uint64(j + k)]
+                        total += weights[tap] * np.float32(level)
+                    channel[member, user, ap, antenna, part] = amplitude * total
