@@ -1,6 +1,20 @@
 """The built-in controllers: one folder per paper, and the baselines."""
 
 from .baselines import EqualPower, RandomPolicy
+from .linear_beams import Mrt, VirtualSinr, ZeroForcing
+from .primal_decomposition import CentralizedGp, PrimalDecomposition
 from .proximal_comp import CompOptimal, ProximalComp
+from .wmmse import Wmmse
 
-__all__ = ["CompOptimal", "EqualPower", "ProximalComp", "RandomPolicy"]
+__all__ = [
+    "CentralizedGp",
+    "CompOptimal",
+    "EqualPower",
+    "Mrt",
+    "PrimalDecomposition",
+    "ProximalComp",
+    "RandomPolicy",
+    "VirtualSinr",
+    "Wmmse",
+    "ZeroForcing",
+]

@@ -12,6 +12,7 @@ from ranenv.settings import SettingsError
 from ranenv.tasks import TaskSpec
 from ranenv.tasks.base import real_array
 
+from .beamforming_view import BeamformingView
 from .comp_power_view import CompPowerView
 
 _FEATURE_BOUND = 5.0
@@ -30,6 +31,7 @@ class _View(Protocol):
 
 _VIEWS: dict[str, Callable[[TaskSpec], _View]] = {
     "CompPower": CompPowerView,
+    "Beamforming": BeamformingView,
 }
 
 

@@ -1,9 +1,13 @@
 """Tasks: what a policy sees and controls, and how its action becomes rates."""
 
 from ranenv.tasks.base import Task, TaskSpec
+from ranenv.tasks.beamforming import Beamforming
 from ranenv.tasks.comp_power import CompPower
 
-_TASKS: tuple[type[Task], ...] = (CompPower,)
+_TASKS: tuple[type[Task], ...] = (
+    Beamforming,
+    CompPower,
+)
 TASKS = {task.name: task for task in _TASKS}
 
 __all__ = ["TASKS", "Task", "TaskSpec"]

@@ -1,0 +1,99 @@
+"""Linear algebra for matrices so small that a call to LAPACK would cost more than the work.
+
+Nothing here raises: a singular matrix gives NaN or infinity, for which callers check.
+"""
+
+import numpy as np
+
+from ranenv.arrays import Array, inlined, kernel
+from ranenv.tasks.beamforming.rates import squared
+
+
+@inlined
+def inner(left: Array, right: Array) -> complex:
+    """leftᴴ right."""
+    total = 0j
+    for i in range(len(left)):
+        total += left[i].conjugate() * right[i]
+    return total
+
+
+@inlined
+def energy(vector: Array) -> float:
+    """‖vector‖²."""
+    total = 0.0
+    for i in range(len(vector)):
+        total += squared(vector[i])
+    return total
+
+
+@inlined
+def copy_scaled(source: Array, factor: complex, target: Array) -> None:
+    """target = factor · source. They may be the same vector."""
+    for i in range(len(source)):
+        target[i] = factor * source[i]
+
+
+@inlined
+def normalise(vector: Array) -> None:
+    """Scale `vector` to unit length, unless it is zero."""
+    total = energy(vector)
+    if total > 0:
+        copy_scaled(vector, 1 / np.sqrt(total), vector)
+
+
+@inlined
+def set_identity(factor: float, matrix: Array) -> None:
+    """Set the lower triangle of `matrix` to factor · I."""
+    for i in range(len(matrix)):
+        for j in range(i):
+            matrix[i, j] = 0
+        matrix[i, i] = factor
+
+
+@inlined
+def add_outer(factor: float, vector: Array, matrix: Array) -> None:
+    """Add factor · vector vectorᴴ to the lower triangle of `matrix`."""
+    for i in range(len(vector)):
+        scaled = factor * vector[i]
+        for j in range(i + 1):
+            matrix[i, j] += scaled * vector[j].conjugate()
+
+
+@kernel
+def cholesky(matrix: Array, shift: float, root: Array) -> None:
+    """Fill `root`, which may be `matrix`, with the lower triangular R of RRᴴ = matrix + shift · I.
+
+    The diagonal is stored inverted. A pivot that rounding has wiped out is held at the rounding
+    error, so that a semidefinite matrix can be factored.
+    """
+    for i in range(len(matrix)):
+        pivot = diagonal = matrix[i, i].real + shift
+        for j in range(i):
+            entry = matrix[i, j]
+            for k in range(j):
+                entry -= root[i, k] * root[j, k].conjugate()
+            root[i, j] = entry * root[j, j].real
+            pivot -= (root[i, j] * root[i, j].conjugate()).real
+        root[i, i] = 1 / np.sqrt(max(pivot, 1e-15 * diagonal))
+
+
+@inlined
+def whiten(root: Array, vector: Array) -> None:
+    """Replace `vector` by R⁻¹ vector, for the `root` that `cholesky` gave."""
+    for i in range(len(vector)):
+        entry = vector[i]
+        for k in range(i):
+            entry -= root[i, k] * vector[k]
+        vector[i] = entry * root[i, i].real
+
+
+@inlined
+def solve(root: Array, vector: Array) -> None:
+    """Replace `vector` by (RRᴴ)⁻¹ vector."""
+    whiten(root, vector)
+    for i in range(len(vector) - 1, -1, -1):
+        entry = vector[i]
+        for k in range(i + 1, len(vector)):
+            entry -= root[k, i].conjugate() * vector[k]
+        vector[i] = entry * root[i, i].real

@@ -1,0 +1,31 @@
+"""What the two interior-point solvers share."""
+
+from ranenv.arrays import Array, inlined
+
+_TO_BOUNDARY = 0.995
+
+
+@inlined
+def longest_step(values: Array, change: Array, at_most: float) -> float:
+    """The length of a step along `change` that keeps the positive `values` clear of zero."""
+    length = at_most
+    for i in range(len(values)):
+        if length * change[i] < -_TO_BOUNDARY * values[i]:
+            length = -_TO_BOUNDARY * values[i] / change[i]
+    return length
+
+
+@inlined
+def advance(values: Array, length: float, change: Array) -> None:
+    """values += length · change."""
+    for i in range(len(values)):
+        values[i] += length * change[i]
+
+
+@inlined
+def dot(left: Array, right: Array) -> float:
+    """For real vectors."""
+    total = 0.0
+    for i in range(len(left)):
+        total += left[i] * right[i]
+    return total

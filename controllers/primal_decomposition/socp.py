@@ -1,0 +1,284 @@
+"""The cone program (26), by an interior-point method on its dual.
+
+Put a price y_m on each budget and limit. The least priced load φ(y) that reaches the SINR targets
+follows from a virtual uplink, whose MMSE receivers are the beams. φ is concave, its slope is the
+loads, and t² is its largest value over Σy = 1; so the method maximises ln φ(y) − Σy over y ≥ 0.
+Every iterate reaches the targets, and its largest load bounds t² from above.
+"""
+
+import numpy as np
+
+from ranenv.arrays import Array, kernel
+
+from ..linear_beams.algebra import (
+    add_outer,
+    cholesky,
+    copy_scaled,
+    inner,
+    normalise,
+    set_identity,
+    solve,
+    whiten,
+)
+from .interior import advance, dot, longest_step
+from .stations import couple, peak_load
+
+_TOLERANCE = 1e-6  # of t², as a share
+_MAX_ITERATIONS = 100
+_MAX_UPLINK_ITERATIONS = 30
+
+
+@kernel
+def solve_socps(
+    first_stream: Array,
+    first_limit: Array,
+    channel: Array,
+    transmitter: Array,
+    cross: Array,
+    noise: Array,
+    limit: Array,
+    beam: Array,
+    power: Array,
+    last_price: Array,
+) -> int:
+    """Each station finds the beams that keep its SINRs at the least t, and takes p / t².
+
+    `beam` (L, N) and `power` (L,) change in place. Returns how many stations failed; those keep
+    the best feasible point that they met. `last_price` (S·T + K,), zero at first, carries each
+    station's prices to its next call, which saves a third of the work.
+    """
+    failures, budgets = 0, channel.shape[1]
+    for station in range(len(first_stream) - 1):
+        own = slice(first_stream[station], first_stream[station + 1])
+        kept = slice(first_limit[station], first_limit[station + 1])
+        if own.stop > own.start:
+            data = channel[own], transmitter[own], cross[kept], noise[own], limit[kept]
+            price = last_price[station * budgets + kept.start : (station + 1) * budgets + kept.stop]
+            failures += not solve_socp(*data, beam[own], power[own], price)[1]
+    return failures
+
+
+@kernel
+def solve_socp(
+    channel: Array,
+    transmitter: Array,
+    cross: Array,
+    noise: Array,
+    limit: Array,
+    beam: Array,
+    power: Array,
+    price: Array,
+) -> tuple[float, bool]:
+    """One station's problem. Returns t², and whether it is certified to be the least."""
+    streams, budgets, antennas = channel.shape
+    constraints = budgets + len(limit)
+    gain, load = np.empty((streams, streams)), np.empty((constraints, streams))
+    couple(channel, transmitter, cross, limit, beam, gain, load)
+    best, solved = peak_load(load, power), antennas == 1  # one antenna has no beam to choose
+    if not solved:
+        data = channel, transmitter, cross, noise, limit
+        best, solved = _interior_point(*data, gain, load, beam, power, price)
+        if not solved:
+            price.fill(0.0)
+    for stream in range(streams):
+        power[stream] /= best
+    return best, solved
+
+
+@kernel
+def _interior_point(
+    channel: Array,
+    transmitter: Array,
+    cross: Array,
+    noise: Array,
+    limit: Array,
+    gain: Array,
+    load: Array,
+    best_beam: Array,
+    best_power: Array,
+    price: Array,
+) -> tuple[float, bool]:
+    """Newton steps on the prices. Each is followed by the best beams and powers for them."""
+    streams, budgets, antennas = channel.shape
+    constraints = len(load)
+    best, beam, power = peak_load(load, best_power), best_beam.copy(), best_power.copy()
+    target, response = np.empty(streams), np.empty((constraints, streams))
+    system, uplink = np.empty((streams, streams)), np.empty(streams)
+    root = np.empty((budgets, antennas, antennas), np.complex128)
+    hessian, slope = np.empty((constraints, constraints)), np.empty(constraints)
+    slack, step, slack_step = np.empty(constraints), np.empty(constraints), np.empty(constraints)
+    cold = not price.sum() > 0
+    for m in range(constraints):
+        # Both start well inside their bounds.
+        price[m] = 0.7 * (m < budgets) / budgets if cold else price[m]
+        price[m] += (0.3 if cold else 0.02) / constraints
+        slack[m] = max(1 - dot(load[m], power) / best, 0.03)
+    for user in range(streams):
+        disturbance = noise[user]
+        for stream in range(streams):
+            disturbance += (stream != user) * gain[user, stream] * power[stream]
+        target[user] = gain[user, user] * power[user] / disturbance
+    _meet_targets(gain, load, noise, target, system, power, response)
+    gap = 1.0
+    for _ in range(_MAX_ITERATIONS):
+        value = _uplink_powers(response, price, noise, uplink)
+        for _ in range(_MAX_UPLINK_ITERATIONS):
+            _mmse_beams(channel, transmitter, cross, limit, price, uplink, root, beam)
+            couple(channel, transmitter, cross, limit, beam, gain, load)
+            if not _meet_targets(gain, load, noise, target, system, power, response):
+                return best, False
+            last, value = value, _uplink_powers(response, price, noise, uplink)
+            if last - value < 0.1 * min(gap, 0.1) * value:
+                break
+        peak = peak_load(load, power)
+        if peak < best:
+            best = peak
+            for stream in range(streams):
+                best_power[stream] = power[stream]
+                copy_scaled(beam[stream], 1.0, best_beam[stream])
+        gap = 1 - value / (price.sum() * best) + (last / value - 1) ** 2
+        if gap < _TOLERANCE:
+            return best, True
+        _curvature(channel, transmitter, cross, limit, beam, power, response, root, hessian)
+        for m in range(constraints):
+            slope[m] = dot(load[m], power) / value
+        product = dot(price, slack)
+        centre = max(min(0.1, product) * product, 0.01 * gap) / constraints
+        for m in range(constraints):
+            for k in range(m + 1):
+                hessian[m, k] = hessian[m, k] / value + slope[m] * slope[k]
+            hessian[m, m] += slack[m] / price[m]
+            step[m] = slope[m] - 1 + centre / price[m]
+        cholesky(hessian, 0.0, hessian)
+        solve(hessian, step)
+        for m in range(constraints):
+            slack_step[m] = (centre - slack[m] * step[m]) / price[m] - slack[m]
+        advance(price, longest_step(price, step, 1.0), step)
+        advance(slack, longest_step(slack, slack_step, 1.0), slack_step)
+    return best, False
+
+
+@kernel
+def _meet_targets(
+    gain: Array,
+    load: Array,
+    noise: Array,
+    target: Array,
+    system: Array,
+    power: Array,
+    response: Array,
+) -> bool:
+    """Fill `power` with what gives exactly the `target` SINRs, and say whether that exists.
+
+    `response[m, l]` becomes the rise of load m per unit of user l's noise. By duality, that is
+    also the rise of l's uplink power per unit of price m.
+    """
+    streams = len(power)
+    for user in range(streams):
+        for stream in range(streams):
+            system[user, stream] = -gain[user, stream]
+        system[user, user] = gain[user, user] / target[user]
+    # Gauss-Jordan inversion. The targets can be met just if all pivots are positive.
+    for pivot in range(streams):
+        if not 0 < system[pivot, pivot] < np.inf:
+            return False
+        inverse, system[pivot, pivot] = 1 / system[pivot, pivot], 1.0
+        for column in range(streams):
+            system[pivot, column] *= inverse
+        for row in range(streams):
+            if row != pivot:
+                factor, system[row, pivot] = system[row, pivot], 0.0
+                for column in range(streams):
+                    system[row, column] -= factor * system[pivot, column]
+    for user in range(streams):
+        power[user] = dot(system[user], noise)
+        for m in range(len(load)):
+            total = 0.0
+            for stream in range(streams):
+                total += load[m, stream] * system[stream, user]
+            response[m, user] = total
+    return True
+
+
+@kernel
+def _uplink_powers(response: Array, price: Array, noise: Array, uplink: Array) -> float:
+    """Fill (L,) `uplink` for the present beams, and return their priced load."""
+    uplink.fill(0.0)
+    for m in range(len(price)):
+        advance(uplink, price[m], response[m])
+    return dot(uplink, noise)
+
+
+@kernel
+def _mmse_beams(
+    channel: Array,
+    transmitter: Array,
+    cross: Array,
+    limit: Array,
+    price: Array,
+    uplink: Array,
+    root: Array,
+    beam: Array,
+) -> None:
+    """Fill `root` (T, N, N) with the factors of the uplink's covariances, and `beam` from them."""
+    budgets = len(root)
+    for budget in range(budgets):
+        covariance = root[budget]
+        set_identity(price[budget], covariance)
+        for k in range(len(limit)):
+            add_outer(price[budgets + k] / limit[k], cross[k], covariance)
+        for user in range(len(uplink)):
+            add_outer(uplink[user], channel[user, budget], covariance)
+        cholesky(covariance, 0.0, covariance)
+    for stream in range(len(beam)):
+        copy_scaled(channel[stream, transmitter[stream]], 1.0, beam[stream])
+        solve(root[transmitter[stream]], beam[stream])
+        normalise(beam[stream])
+
+
+@kernel
+def _curvature(
+    channel: Array,
+    transmitter: Array,
+    cross: Array,
+    limit: Array,
+    beam: Array,
+    power: Array,
+    response: Array,
+    root: Array,
+    hessian: Array,
+) -> None:
+    """Fill the lower triangle of `hessian` with −∇²φ, which comes from the beams' turning.
+
+    For each stream, `turn[m]` is the change of covariance times beam per unit of price m,
+    whitened, less its part along the stream's own channel.
+    """
+    (constraints, streams), budgets, antennas = response.shape, len(root), beam.shape[1]
+    turn = np.empty((constraints, antennas), np.complex128)
+    echo, own = np.empty(beam.shape, np.complex128), np.empty(antennas, np.complex128)
+    set_identity(0.0, hessian)
+    for stream in range(streams):
+        budget, direction = transmitter[stream], beam[stream]
+        copy_scaled(channel[stream, budget], 1.0, own)
+        whiten(root[budget], own)
+        normalise(own)
+        for user in range(streams):
+            heard = inner(channel[user, budget], direction) if user != stream else 0j
+            copy_scaled(channel[user, budget], heard, echo[user])
+        for m in range(constraints):
+            if m < budgets:
+                copy_scaled(direction, 1.0 * (m == budget), turn[m])
+            else:
+                leak = cross[m - budgets]
+                copy_scaled(leak, inner(leak, direction) * (1 / limit[m - budgets]), turn[m])
+            for antenna in range(antennas):
+                entry = turn[m, antenna]
+                for user in range(streams):
+                    entry += response[m, user] * echo[user, antenna]
+                turn[m, antenna] = entry
+            whiten(root[budget], turn[m])
+            along = inner(own, turn[m])
+            for antenna in range(antennas):
+                turn[m, antenna] -= along * own[antenna]
+            for k in range(m + 1):
+                hessian[m, k] += 2 * power[stream] * inner(turn[m], turn[k]).real

@@ -1,0 +1,5 @@
+"""Figs. 6 and 8 of Weeraddana et al."""
+
+from ranenv.experiments.reproductions.primal_decomposition.paper import PAPER
+
+__all__ = ["PAPER"]

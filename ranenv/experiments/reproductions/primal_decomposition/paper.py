@@ -1,0 +1,116 @@
+"""The paper's experiments and claims.
+
+Where its text gives words, not numbers, the bound is our reading. "Around" allows one point less.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ranenv.arrays import Array
+from ranenv.experiments.plots import Plot
+from ranenv.experiments.progress import Progress
+from ranenv.experiments.reproductions.claims import Claim, Paper
+from ranenv.experiments.reproductions.primal_decomposition import measures
+from ranenv.experiments.statistics import Estimate, estimate_ratio
+
+_RATE_LABEL = "weighted sum rate (bit/s/Hz)"
+_SIGNIFICANT_PERCENT = 5
+
+
+class _Network(NamedTuple):
+    panel: str
+    preset: str
+    gain_percent: int  # within five coordinations
+    share_percent: int  # of the centralised algorithm
+
+
+_NETWORKS = (_Network("a", "miso-2", 12, 99), _Network("b", "miso-3", 24, 94))
+
+
+def _run(drops: int, progress: Progress) -> tuple[list[Claim], list[Plot]]:
+    claims, plots = [], []
+    for network in _NETWORKS:
+        advance = progress(f"Figs. 6{network.panel} and 8{network.panel}", drops)
+        rows = []
+        for seed in range(drops):
+            rows.append(measures.measure(network.preset, seed))
+            advance()
+        results = {key: np.stack([row[key] for row in rows], axis=-1) for key in rows[0]}
+        for figure in (_figure_6, _figure_8):
+            figure_claims, plot = figure(network, results)
+            claims += figure_claims
+            plots.append(plot)
+    return sorted(claims, key=lambda claim: claim.source), plots
+
+
+def _figure_6(network: _Network, results: dict[str, Array]) -> tuple[list[Claim], Plot]:
+    source, traces = f"Fig. 6{network.panel}", results["traces"]
+    gains = [_gain(trace[-1], traces[-1, -1]) for trace in traces[:-1]]
+    claims = [
+        Claim(source, f"gain of window {window} over 50, at the last GP", "better", gain, ">", 0)
+        for window, gain in zip(measures.WINDOWS, gains, strict=False)
+    ]
+    x = np.arange(1, measures.GP_ITERATIONS + 1)
+    curves = {f"window of {n}": trace for n, trace in zip(measures.WINDOWS, traces, strict=True)}
+    curves |= _levels(results, len(x), "wmmse", "centralized", "virtual_sinr")
+    title = f"{source}: {network.preset}, by subgradient iterations in a window"
+    return claims, Plot(f"fig6{network.panel}", title, "GP iteration", _RATE_LABEL, x, curves)
+
+
+def _figure_8(network: _Network, results: dict[str, Array]) -> tuple[list[Claim], Plot]:
+    source = f"Fig. 8{network.panel}"
+    proposed = measures.after_coordinations(results["traces"][0])
+    exact, *perturbed = results["wmmse_traces"]
+    gain, share = network.gain_percent, network.share_percent
+    of_centralized = estimate_ratio(100 * proposed[-1], results["centralized"])
+    rows = [
+        ("gain from five coordinations", f"> {gain}%", _gain(proposed[5], proposed[0]), gain),
+        ("the same over no limits at all", "critical", _gain(proposed[5], results["no_limits"]), 0),
+        ("share of centralised, after ten", f"around {share}%", of_centralized, share - 1),
+        ("WMMSE's lead, after ten of each", "better", _gain(exact[-1], proposed[-1]), 0),
+        (
+            "lead over virtual SINR, after ten",
+            "substantial",
+            _gain(proposed[-1], results["virtual_sinr"]),
+            _SIGNIFICANT_PERCENT,
+        ),
+    ]
+    curves = {"primal-decomposition": proposed, "wmmse": _from_one(exact)}
+    for error, trace in zip(measures.COVARIANCE_ERRORS[1:], perturbed, strict=True):
+        loss = estimate_ratio(100 * (exact[-1] - trace[-1]), exact[-1])
+        what = f"WMMSE's loss to {error:.0%} covariance error"
+        rows.append((what, "significant", loss, _SIGNIFICANT_PERCENT))
+        curves[f"wmmse, {error:.0%} error"] = _from_one(trace)
+    curves |= _levels(results, len(proposed), "centralized", "no_limits", "virtual_sinr")
+    claims = [Claim(source, what, paper, ours, ">", bound) for what, paper, ours, bound in rows]
+    x_label, x = "coordinations, or WMMSE iterations", np.arange(len(proposed))
+    title = f"{source}: {network.preset}"
+    return claims, Plot(f"fig8{network.panel}", title, x_label, _RATE_LABEL, x, curves)
+
+
+def _gain(rate: Array, base: Array) -> Estimate:
+    return estimate_ratio(100 * (rate - base), base)
+
+
+def _from_one(trace: Array) -> Array:
+    """A curve that has no point at zero iterations."""
+    return np.concatenate([np.full_like(trace[:1], np.nan), trace])
+
+
+def _levels(results: dict[str, Array], points: int, *keys: str) -> dict[str, Array]:
+    labels = {
+        "wmmse": "wmmse, converged",
+        "centralized": "centralized-gp",
+        "virtual_sinr": "virtual-sinr",
+        "no_limits": "Algorithm 1 without limits",
+    }
+    return {labels[key]: np.tile(results[key], (points, 1)) for key in keys}
+
+
+PAPER = Paper(
+    'Weeraddana et al., "Multicell MISO Downlink Weighted Sum-Rate Maximization: '
+    'A Distributed Approach"',
+    _run,
+    drops=500,
+)

@@ -1,0 +1,5 @@
+"""Downlink beamforming in cells with antenna arrays."""
+
+from ranenv.tasks.beamforming.task import Beamforming
+
+__all__ = ["Beamforming"]

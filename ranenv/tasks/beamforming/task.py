@@ -1,0 +1,104 @@
+"""The task behind `ranenv/Beamforming-v0`."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from pydantic import Field
+
+from ranenv.arrays import Array, Observation
+from ranenv.network import Network
+from ranenv.network.antennas import AntennaChannel
+from ranenv.scenario import Scenario
+from ranenv.settings import Settings
+from ranenv.tasks.base import Outcome, Task, index_box, nonnegative_box, real_array
+from ranenv.tasks.beamforming.rates import transmit
+from ranenv.tasks.comp_power.clusters import renew_clusters, strongest_clusters
+
+_MAX_AMPLITUDE = 1e18  # above any that the largest `mean_gain` can give
+
+
+class BeamformingOptions(Settings):
+    """`hysteresis_db`: how much stronger another AP must be for a user to switch to it."""
+
+    hysteresis_db: float = Field(default=3.0, ge=0, le=60)
+
+
+class Beamforming(Task):
+    """Each AP has N antennas, and sends one stream to each of its single-antenna users.
+
+    The model of Weeraddana et al., "Multicell MISO Downlink Weighted Sum-Rate Maximization: A
+    Distributed Approach". A last axis of 2 holds the real and the imaginary part.
+
+    | Key         | Shape        | Meaning                                                  |
+    |-------------|--------------|----------------------------------------------------------|
+    | `channel`   | (U, A, N, 2) | h; abs(h)² is an antenna's linear SNR at the whole budget |
+    | `mean_gain` | (U, A)       | the mean of abs(h)² over fast fading                     |
+    | `serving`   | (U,)         | the AP that sends each user's stream                     |
+    | action      | (U, N, 2)    | precoders w, received as hᴴw; an AP's Σ‖w‖² is at most 1  |
+
+    `rate` is log2(1 + γ) for the paper's SINR (4), in bit/s per hertz of the whole band.
+
+    Versions:
+        v0: the first.
+    """
+
+    name = "Beamforming"
+    controls = "precoders"
+    default_scenario = "miso-3"
+    options_type = BeamformingOptions
+    reads_gain = False
+
+    def __init__(self, network: Network, options: BeamformingOptions) -> None:
+        scenario = network.scenario
+        batch, users, aps = network.mean_gain.shape
+        self._network = network
+        self._antennas = AntennaChannel(network)
+        self._hysteresis = 10 ** (options.hysteresis_db / 10)
+        self._pinned = scenario.serving_aps
+        self._serving = np.zeros((batch, users), np.int64)
+        self._precoders = (users, scenario.num_antennas, 2)
+        links = self._antennas.channel.shape[1:]
+        self.observation_spaces = {
+            "mean_gain": nonnegative_box(users, aps),
+            "channel": spaces.Box(-_MAX_AMPLITUDE, _MAX_AMPLITUDE, links, np.float32),
+            "serving": index_box(aps, users),
+        }
+        self.action_space = spaces.Box(-1, 1, self._precoders, np.float32)
+
+    @classmethod
+    def idle_settings(cls, scenario: Scenario) -> dict[str, str]:
+        return super().idle_settings(scenario) | {"channel_hz": "every stream uses the whole band"}
+
+    def reset(self, members: list[int]) -> None:
+        self._antennas.reset(members)
+        for member in members:
+            mean_gain = self._network.mean_gain[member]
+            self._serving[member] = strongest_clusters(mean_gain, 1, self._pinned)[:, 0]
+
+    def follow_network(self) -> None:
+        self._antennas.follow_network()
+        if self._pinned is None:
+            mean_gain, handed_over = self._network.mean_gain, np.empty(self._serving.shape, bool)
+            cluster = self._serving.reshape(*self._serving.shape, 1)
+            renew_clusters(mean_gain, self._hysteresis, 0, cluster, handed_over)
+
+    def observe(self) -> Observation:
+        return {
+            "mean_gain": self._network.mean_gain.copy(),
+            "channel": self._antennas.channel.copy(),
+            "serving": self._serving.copy(),
+        }
+
+    def batch_of_one(self, action: Any) -> Array:
+        return real_array("action", action, self._precoders)[None]
+
+    def apply(self, actions: Array) -> Outcome:
+        network, channel = self._network, self._antennas.channel
+        rate, throughput_bps, power = transmit(
+            actions, channel, self._serving, network.active, network.scenario.bandwidth_hz
+        )
+        return {"rate": rate, "throughput_bps": throughput_bps, "power": power}
+
+    def idle(self) -> Outcome:
+        return self.apply(np.zeros((len(self._serving), *self._precoders)))
