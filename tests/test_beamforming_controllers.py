@@ -77,7 +77,7 @@ def test_an_observation_that_does_not_fit_is_refused(name):
 
 
 def wmmse_iteration(obs, precoder):
-    """Table I of Shi et al., for single-antenna users."""
+    """Receivers, weights and precoders in turn, for single-antenna users."""
     channel, serving = twin.as_complex(obs["channel"]), obs["serving"]
     amplitude = np.sum(channel[range(len(serving)), serving].conj() * precoder, axis=1)
     receiver = amplitude / (1 + twin.heard(obs, precoder).sum(axis=1))

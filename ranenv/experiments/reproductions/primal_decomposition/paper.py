@@ -3,16 +3,19 @@
 Where its text gives words, not numbers, the bound is our reading. "Around" allows one point less.
 """
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ranenv.arrays import Array
-from ranenv.experiments.plots import Plot
+from ranenv.experiments.plots import Drawing, Picture, Plot
 from ranenv.experiments.progress import Progress
 from ranenv.experiments.reproductions.claims import Claim, Paper
 from ranenv.experiments.reproductions.primal_decomposition import measures
 from ranenv.experiments.statistics import Estimate, estimate_ratio
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _RATE_LABEL = "weighted sum rate (bit/s/Hz)"
 _SIGNIFICANT_PERCENT = 5
@@ -28,7 +31,7 @@ class _Network(NamedTuple):
 _NETWORKS = (_Network("a", "miso-2", 12, 99), _Network("b", "miso-3", 24, 94))
 
 
-def _run(drops: int, progress: Progress) -> tuple[list[Claim], list[Plot]]:
+def _run(drops: int, progress: Progress) -> tuple[list[Claim], list[Picture]]:
     claims, plots = [], []
     for network in _NETWORKS:
         advance = progress(f"Figs. 6{network.panel} and 8{network.panel}", drops)
@@ -44,7 +47,7 @@ def _run(drops: int, progress: Progress) -> tuple[list[Claim], list[Plot]]:
     return sorted(claims, key=lambda claim: claim.source), plots
 
 
-def _figure_6(network: _Network, results: dict[str, Array]) -> tuple[list[Claim], Plot]:
+def _figure_6(network: _Network, results: dict[str, Array]) -> tuple[list[Claim], Picture]:
     source, traces = f"Fig. 6{network.panel}", results["traces"]
     gains = [_gain(trace[-1], traces[-1, -1]) for trace in traces[:-1]]
     claims = [
@@ -58,7 +61,7 @@ def _figure_6(network: _Network, results: dict[str, Array]) -> tuple[list[Claim]
     return claims, Plot(f"fig6{network.panel}", title, "GP iteration", _RATE_LABEL, x, curves)
 
 
-def _figure_8(network: _Network, results: dict[str, Array]) -> tuple[list[Claim], Plot]:
+def _figure_8(network: _Network, results: dict[str, Array]) -> tuple[list[Claim], Picture]:
     source = f"Fig. 8{network.panel}"
     proposed = measures.after_coordinations(results["traces"][0])
     exact, *perturbed = results["wmmse_traces"]
@@ -86,7 +89,19 @@ def _figure_8(network: _Network, results: dict[str, Array]) -> tuple[list[Claim]
     claims = [Claim(source, what, paper, ours, ">", bound) for what, paper, ours, bound in rows]
     x_label, x = "coordinations, or WMMSE iterations", np.arange(len(proposed))
     title = f"{source}: {network.preset}"
-    return claims, Plot(f"fig8{network.panel}", title, x_label, _RATE_LABEL, x, curves)
+    plot = Plot(f"fig8{network.panel}", title, x_label, _RATE_LABEL, x, curves)
+    return claims, _with_legend_below(plot)
+
+
+def _with_legend_below(plot: Plot) -> Drawing:
+    """The curves leave no free corner."""
+
+    def draw(figure: "Figure") -> None:
+        plot._draw(figure)
+        figure.axes[0].legend().remove()
+        figure.legend(loc="outside lower center", ncols=3, fontsize="small")
+
+    return Drawing(plot.name, draw, (6.4, 5.0))
 
 
 def _gain(rate: Array, base: Array) -> Estimate:
