@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from ranenv.presets import das, multicell
+from ranenv.presets import das, miso, multicell
 
 PRESETS: dict[str, dict[str, Any]] = {
     **das.PRESETS,
+    **miso.PRESETS,
     **multicell.PRESETS,
 }

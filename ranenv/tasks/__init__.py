@@ -1,10 +1,12 @@
 """Tasks: what a policy sees and controls, and how its action becomes rates."""
 
 from ranenv.tasks.base import Task, TaskSpec
+from ranenv.tasks.beamforming import Beamforming
 from ranenv.tasks.comp_power import CompPower
 from ranenv.tasks.multicell import Multicell
 
 _TASKS: tuple[type[Task], ...] = (
+    Beamforming,
     Multicell,
     CompPower,
 )
