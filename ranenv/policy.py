@@ -55,6 +55,9 @@ class Controller(abc.ABC):
     reference: ClassVar[bool] = False
     """True for a slow reference solver, which `ranenv compare` runs only when it is named."""
 
+    controls: str | None = None
+    """Which parts of the action it optimises, in words, for a comparison's table."""
+
     def __init__(self, task: TaskSpec) -> None:
         self.task = task
         self.stats = Stats()

@@ -12,6 +12,7 @@ import gymnasium as gym
 from ranenv.env import task_name, unwrap
 from ranenv.policy import Controller
 from ranenv.settings import SettingsError, reject_unknown, unknown_name
+from ranenv.tasks import TASKS
 
 ENTRY_POINT_GROUP = "ranenv.controllers"
 
@@ -37,9 +38,9 @@ def list_controllers(env: gym.Env[Any, Any] | str | None = None) -> list[str]:
     if env is not None:
         task = task_name(env) if isinstance(env, str) else unwrap(env).task_spec.name
     names = []
-    for name in sorted({*_entry_points(), *_registered}):
+    for name in _names():
         try:
-            controller = controller_type(name)
+            controller = controller_type(name, task)
         except SettingsError as error:  # one broken plug-in must not hide the others
             warnings.warn(str(error), stacklevel=2)
             continue
@@ -50,7 +51,8 @@ def list_controllers(env: gym.Env[Any, Any] | str | None = None) -> list[str]:
 
 def make_controller(name: str, env: gym.Env[Any, Any], /, **options: Any) -> Controller:
     """Build the controller `name` for the task of `env`."""
-    controller, task = controller_type(name), unwrap(env).task_spec
+    task = unwrap(env).task_spec
+    controller = controller_type(name, task.name)
     if not _plays(controller, task.name):
         fitting = ", ".join(list_controllers(env))
         raise SettingsError(f"controller {name!r} does not play {task.name}; these do: {fitting}")
@@ -69,13 +71,16 @@ def make_controller(name: str, env: gym.Env[Any, Any], /, **options: Any) -> Con
         raise SettingsError(f"{name}: {error}") from None
 
 
-def controller_type(name: str) -> type[Controller]:
-    """The class behind a name."""
+def controller_type(name: str, task: str | None = None) -> type[Controller]:
+    """The class behind a name. An entry point `name.Task` gives it another class for that task."""
     if name in _registered:
         return _registered[name]
-    if name not in _entry_points():
-        raise unknown_name("controller", name, [*_entry_points(), *_registered])
+    if name not in _names():
+        raise unknown_name("controller", name, _names())
     entry_point = _entry_points()[name]
+    variant = _entry_points().get(f"{name}.{task}", entry_point)
+    if _package(variant) == _package(entry_point):  # nobody else may add to a name
+        entry_point = variant
     try:
         return _checked(name, entry_point.load())
     except Exception as error:
@@ -84,11 +89,20 @@ def controller_type(name: str) -> type[Controller]:
         ) from error
 
 
+def _names() -> list[str]:
+    installed = (name for name in _entry_points() if name.partition(".")[2] not in TASKS)
+    return sorted({*installed, *_registered})
+
+
+def _package(entry_point: metadata.EntryPoint) -> str:
+    return entry_point.module.partition(".")[0]
+
+
 @functools.cache
 def _entry_points() -> dict[str, metadata.EntryPoint]:
     """By name. Where a plug-in reuses one of ranenv's own names, ranenv's wins."""
     found = metadata.entry_points(group=ENTRY_POINT_GROUP)
-    ordered = sorted(found, key=lambda entry_point: entry_point.value.startswith("ranenv."))
+    ordered = sorted(found, key=lambda entry_point: _package(entry_point) == "ranenv")
     return {entry_point.name: entry_point for entry_point in ordered}
 
 

@@ -48,6 +48,8 @@ class PatternPursuit(Controller):
         super().__init__(task)
         self.options = PatternPursuitOptions(**options)
         self._radio = options_of(task)
+        chosen = {"power": self.options.power_control, "pairing": self.options.neighbours > 1}
+        self.controls = ", ".join([*filter(chosen.get, chosen), "spectrum"])
 
     def initial_memory(self) -> dict[str, Array]:
         """No patterns yet. `searches` counts the inner steps, whose starts alternate."""

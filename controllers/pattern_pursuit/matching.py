@@ -1,7 +1,7 @@
 """Algorithm 1, corrected so that it forms new pairs and never lowers its objective."""
 
-import math
 from collections.abc import Iterator
+from typing import cast
 
 import numpy as np
 import rustworkx
@@ -9,6 +9,7 @@ import rustworkx
 from ranenv.arrays import Array, kernel
 from ranenv.tasks.multicell.objective import Objective
 
+from .fractional import control_power
 from .offers import OFFER, Rules, offer
 from .pattern import (
     LEAST_GAIN,
@@ -24,7 +25,7 @@ from .pattern import (
     store,
 )
 
-_POWER_UPDATES = 5
+_POWER_UPDATES = cast(int, np.int64(5))  # typed, as NOBODY is
 _MAX_ROUNDS = 30
 _TOLERANCE = 2e-4
 _WEIGHT_LEVELS = 2.0**50  # the matching takes whole numbers
@@ -61,11 +62,11 @@ def _match(ends: Array, surplus: Array) -> Array:
 
 @kernel
 def _update_powers(pattern: Pattern) -> None:
-    """(35) to (37), where the cross term of (37) is the interference that a link causes."""
+    """Fractional programming on the present links."""
     gain, gain_by_ap, users, aps, head = pattern
     count = head[0]["num_served"]
     cross, strength = np.zeros((count, count)), np.zeros(count)  # [victim, source]
-    power, y_squared, wanted = np.empty(count), np.empty(count), np.empty(count)
+    power, weight = np.empty(count), np.empty(count)
     for source in range(count):
         index = aps[source]["served_user"]
         for own in (users[index]["first"], users[index]["second"]):
@@ -74,22 +75,8 @@ def _update_powers(pattern: Pattern) -> None:
                 strength[source] = joint(strength[source], gain[index, own], head[0]["coherent"])
                 for victim in range(count):
                     cross[victim, source] += gain_by_ap[own, aps[victim]["served_user"]]
-        cross[source, source] = 0
-    caused = np.empty(count)
-    for _ in range(_POWER_UPDATES):
-        caused[:] = 0
-        for victim in range(count):
-            noise, signal = 1.0, power[victim] * strength[victim]
-            for source in range(count):
-                noise += cross[victim, source] * power[source]
-            scale = users[aps[victim]["served_user"]]["weight"] * (1 + signal / noise)  # (35)
-            y_squared[victim] = scale * signal / (noise + signal) ** 2  # (36)
-            wanted[victim] = math.sqrt(scale * strength[victim] * y_squared[victim])
-            for source in range(count):
-                caused[source] += y_squared[victim] * cross[victim, source]
-        for source in range(count):
-            cost = caused[source] + y_squared[source] * strength[source]
-            power[source] = min((wanted[source] / cost) ** 2, 1.0) if cost > 0 else 0.0  # (37)
+        cross[source, source], weight[source] = 0, users[index]["weight"]
+    control_power(cross, strength, weight, _POWER_UPDATES, 0.0, power)
     for source in range(count):
         index = aps[source]["served_user"]
         for own in (users[index]["first"], users[index]["second"]):

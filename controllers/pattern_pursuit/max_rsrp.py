@@ -21,6 +21,7 @@ class MaxRsrp(Controller):
     """
 
     tasks = ("Multicell",)
+    controls = "spectrum"
 
     def act(self, obs: Observation) -> dict[str, Array]:
         self.check_observation(obs)

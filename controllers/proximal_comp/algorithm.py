@@ -16,7 +16,7 @@ def theorem_1_steps(users_served: Array, proximal_weight: float) -> Array:
 
 def lin_shroff_steps(users_served: Array, proximal_weight: float) -> Array:
     """(A,) step sizes of Lin and Shroff (Remark 4), which the busiest antenna sets for all."""
-    return np.full(len(users_served), proximal_weight / (2 * users_served.max()))
+    return np.full(len(users_served), proximal_weight / (2 * max(users_served.max(), 1)))
 
 
 @kernel

@@ -49,22 +49,8 @@ class ProximalComp(Controller):
         self.check_observation(obs)
         problem = Problem.from_observation(obs, options.noise_margin_db)
         price, anchor = self._starting_point(problem.cluster)
-        users_served = np.bincount(problem.cluster.ravel(), minlength=self.task.num_aps)
-        iterations, converged = algorithm.iterate(
-            *problem,
-            _STEP_RULES[options.step](users_served, options.proximal_weight),
-            options.proximal_weight,
-            options.relaxation,
-            options.iterations,
-            options.tolerance,
-            price,
-            anchor,
-        )
+        self.stats = allocate(problem, np.ones(anchor.shape, bool), options, price, anchor)
         self.memory = {"price": price, "anchor": anchor, "cluster": problem.cluster}
-        # A user is handled at its first antenna. Each other link carries a request and a price
-        # in every iteration, and the final power once.
-        remote_links = problem.cluster[:, 1:].size
-        self.stats = Stats(iterations, remote_links * (2 * iterations + 1), converged)
         # Iterates are infeasible until they converge. Only the action is scaled, not the state.
         return problem.fill_budgets(anchor).astype(np.float32)
 
@@ -74,3 +60,23 @@ class ProximalComp(Controller):
         if np.array_equal(memory["cluster"], cluster):
             return memory["price"], memory["anchor"]
         return memory["price"], algorithm.follow_links(memory["anchor"], memory["cluster"], cluster)
+
+
+def allocate(
+    problem: Problem, linked: Array, options: ProximalCompOptions, price: Array, anchor: Array
+) -> Stats:
+    """Algorithm A on `price` and `anchor`, in place. Slots that are not `linked` are padding."""
+    users_served = np.bincount(problem.cluster[linked], minlength=len(price))
+    iterations, converged = algorithm.iterate(
+        *problem,
+        _STEP_RULES[options.step](users_served, options.proximal_weight),
+        options.proximal_weight,
+        options.relaxation,
+        options.iterations,
+        options.tolerance,
+        price,
+        anchor,
+    )
+    # A user is handled at its first antenna. Each other link carries a request and a price
+    # in every iteration, and the final power once.
+    return Stats(iterations, int(linked[:, 1:].sum()) * (2 * iterations + 1), converged)

@@ -20,11 +20,12 @@ FORMAT = 1
 
 
 class Entrant(NamedTuple):
-    """A controller's name and options, and the label of its row."""
+    """A controller's name and options, the label of its row, and what it says that it controls."""
 
     label: str
     name: str
     options: Mapping[str, Any]
+    controls: str | None = None
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ def run_comparison(
     left_out = []
     if entrants is None:
         names = list_controllers(env)
-        left_out = [name for name in names if controller_type(name).reference]
+        left_out = [name for name in names if controller_type(name, env.task_spec.name).reference]
         entrants = [Entrant(name, name, {}) for name in names if name not in left_out]
     # All input is checked before the first long wait.
     check_warmup(warmup, env.scenario.horizon)
@@ -83,6 +84,7 @@ def run_comparison(
     for entrant, policy in zip(entrants, policies, strict=True):
         if isinstance(options := getattr(policy, "options", None), Settings):
             entrant = entrant._replace(options=options.model_dump())  # with the defaults
+        entrant = entrant._replace(controls=policy.controls)
         advance = progress(entrant.label, seeds * env.scenario.horizon)
         try:
             env.step(policy.act(env.reset(seed=0)[0]))  # keeps compiling out of the times
@@ -120,6 +122,7 @@ def _summarise(entrant: Entrant, result: Evaluation) -> dict[str, Any]:
         "label": entrant.label,
         "controller": entrant.name,
         "options": dict(entrant.options),
+        "controls": entrant.controls,
         **{key: float(value) if math.isfinite(value) else None for key, value in figures.items()},
         "episode_rewards": result.episode_rewards.tolist(),
     }

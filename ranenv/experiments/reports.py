@@ -31,12 +31,16 @@ def print_catalogue() -> None:
         ("environment", "controls", "default scenario"),
         [(task.env_id(), task.controls, task.default_scenario) for task in TASKS.values()],
     )
-    controllers = {name: controller_type(name) for name in list_controllers()}
+    controllers = dict.fromkeys(
+        (name, controller_type(name, task))
+        for name in list_controllers()
+        for task in (None, *TASKS)
+    )
     _print_table(
         ("controller", "plays", "what it is"),
         [
             (name, ", ".join(controller.tasks or ["all"]), _first_line(controller.__doc__))
-            for name, controller in controllers.items()
+            for name, controller in controllers
         ],
     )
     _print_table(
@@ -52,11 +56,16 @@ def print_comparison(comparison: Comparison) -> None:
     print(f"{comparison.env_id}: {_outline(scenario)}")
     print(f"{_count(len(first.seeds), 'seed')} of {_count(scenario.horizon, 'step')}{skipped}")
     fair = scenario.utility == "proportional_fair"
+    described = any(entrant.controls for entrant, _ in comparison.results)
     rows = [
-        {"controller": entrant.label, **_cells(result, fair, comparison.env.compared)}
+        {
+            "controller": entrant.label,
+            **({"controls": entrant.controls or ""} if described else {}),
+            **_cells(result, fair, comparison.env.compared),
+        }
         for entrant, result in comparison.results
     ]
-    _print_table(list(rows[0]), [list(row.values()) for row in rows], numbers_from=1)
+    _print_table(list(rows[0]), [list(row.values()) for row in rows], numbers_from=1 + described)
     print("\nRates are users' means over an episode, in bit/s/Hz. +- spans the 95% interval.")
     print("Iterations, messages (scalars between stations) and time are the policy's, per step.")
     if comparison.left_out:

@@ -1,0 +1,101 @@
+"""`primal-decomposition` on Multicell."""
+
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from ranenv.arrays import Array, Observation
+from ranenv.policy import Controller, Stats
+from ranenv.settings import Settings
+from ranenv.tasks import TaskSpec
+
+from ..primal_decomposition.algorithm import Decomposition, RoundOptions
+from ..primal_decomposition.stations import Stations
+from .links import Links, remember
+
+
+class Options(Settings):
+    """docs/adaptations.md explains each option."""
+
+    iterations: int = Field(default=3, ge=1, le=10**9)
+    subgradient_iterations: int = Field(default=1, ge=0, le=10**9)
+    warm_start: bool = True
+    step: float = Field(default=1.0, gt=0, le=1e3)
+    min_share: float = Field(default=0.01, ge=1e-12, le=1)
+    range_db: float = Field(default=0.0, ge=-380, le=380)
+    tolerance: float = Field(default=0.01, ge=0)
+
+
+class PrimalDecomposition(Controller):
+    """Weeraddana et al.'s interference limits, agreed on each subband of a schedule by weight."""
+
+    tasks = ("Multicell",)
+    controls = "power"
+
+    def __init__(self, task: TaskSpec, /, **options: Any) -> None:
+        super().__init__(task)
+        self.options = Options(**options)
+        # With one antenna and one stream there are no beams to turn, and one GP is exact.
+        self._rounds = RoundOptions(
+            iterations=self.options.iterations,
+            subgradient_iterations=self.options.subgradient_iterations,
+            local_iterations=1,
+            beams_first=False,
+            relative_steps=False,
+        )
+
+    def initial_memory(self) -> dict[str, Array]:
+        """`share[u, a]`: AP a's limit at user u, over what full power would cause."""
+        return {"share": np.ones((self.task.num_users, self.task.num_aps))}
+
+    def act(self, obs: Observation) -> dict[str, Array]:
+        self.check_observation(obs)
+        options, links = self.options, Links.from_observation(self.task, obs)
+        if not len(links.user):
+            self.stats = Stats(0, 0, True, solver_failures=0)
+            return links.action(self.task, np.zeros(0))
+        if not options.warm_start:
+            self.memory = self.initial_memory()
+        source, victim = self._conflicts(links, obs["mean_gain"])
+        pairs = links.user[victim], links.ap[source]
+        cross, count = links.gain[pairs], len(links.user)
+        stations = Stations(
+            np.arange(count + 1),
+            np.searchsorted(source, np.arange(count + 1)),
+            np.sqrt(links.gain[links.user, links.ap]).astype(complex).reshape(-1, 1, 1),
+            np.zeros(count, np.int64),
+            np.sqrt(cross).astype(complex)[:, None],
+        )
+        limit = cross * self.memory["share"][pairs].clip(options.min_share, 1)
+        beam, power = np.ones((count, 1), complex), np.ones(count)
+        # The subgradient is linear in the weights, so their scale is the step size.
+        weight = options.step * links.weight
+        state = Decomposition(stations, victim, weight, beam, power, limit, self._rounds)
+        state.fit_limits()
+        before = state.objective()
+        for _ in state.run(self._rounds):
+            pass
+        remember(self.memory["share"], *pairs, state.limit / cross)
+        settled = abs(state.objective() - before) <= options.tolerance * before
+        messages = 2 * options.iterations * options.subgradient_iterations * len(limit)
+        self.stats = Stats(
+            options.iterations,
+            messages,
+            settled and not state.failures,
+            solver_failures=state.failures,
+        )
+        return links.action(self.task, state.power)
+
+    def _conflicts(self, links: Links, mean_gain: Array) -> tuple[Array, Array]:
+        """(K,) the two links of each limit: on one subband, and the victim within range."""
+        link_at = np.full((links.subband[-1] + 1, self.task.num_aps), -1)
+        link_at[links.subband, links.ap] = np.arange(len(links.ap))
+        others = link_at[links.subband]
+        source, column = np.nonzero(
+            (others >= 0) & (np.arange(others.shape[1]) != links.ap[:, None])
+        )
+        victim = others[source, column]
+        pairs = links.user[victim], links.ap[source]
+        near = (mean_gain[pairs] >= 10 ** (self.options.range_db / 10)) & (links.gain[pairs] > 0)
+        return source[near], victim[near]

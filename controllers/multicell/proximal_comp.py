@@ -1,0 +1,126 @@
+"""`proximal-comp` on Multicell."""
+
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from ranenv.arrays import Array, Observation, kernel
+from ranenv.policy import Controller
+from ranenv.tasks import TaskSpec
+from ranenv.tasks.comp_power.clusters import strongest_clusters
+from ranenv.tasks.multicell.objective import BASE, DEMAND, WEIGHT, Objective, evaluate, term
+from ranenv.tasks.multicell.scheduling import as_action, equal_subbands, options_of
+
+from ..proximal_comp.controller import ProximalCompOptions, allocate
+from ..proximal_comp.problem import Problem
+from .links import remember
+
+
+class Options(ProximalCompOptions):
+    """docs/adaptations.md explains what differs from CompPower's."""
+
+    noise_margin_db: float = Field(default=25.0, ge=0, le=100)
+    cluster_range_db: float = Field(default=6.0, ge=0, le=1000)
+
+
+class ProximalComp(Controller):
+    """Zhang et al.'s Algorithm A, for clusters that are admitted to equal subbands by weight."""
+
+    tasks = ("Multicell",)
+    controls = "power, pairing"
+
+    def __init__(self, task: TaskSpec, /, **options: Any) -> None:
+        super().__init__(task)
+        self.options = Options(**options)
+        self._radio = options_of(task)
+
+    def initial_memory(self) -> dict[str, Array]:
+        """The zero start. `anchor[u, a]` is a share of AP a's budget on one channel."""
+        links = (self.task.num_users, self.task.num_aps)
+        return {"price": np.zeros(links[1]), "anchor": np.zeros(links)}
+
+    def act(self, obs: Observation) -> dict[str, Array]:
+        self.check_observation(obs)
+        options, radio = self.options, self._radio
+        if not options.warm_start:
+            self.memory = self.initial_memory()
+        cluster, member = self._clusters(obs["mean_gain"])
+        gain = obs["gain"].astype(np.float64)
+        link_gain = member * np.take_along_axis(gain, cluster, axis=1)
+        subband, user, weight = self._admit(obs, gain, cluster, member, link_gain)
+
+        # Each admission is one of the paper's users, whose channel lets in 1/L of the noise.
+        scale = radio.subbands / 10 ** (options.noise_margin_db / 10)
+        problem = Problem(scale * link_gain[user], weight, cluster[user])
+        anchor = member[user] * self.memory["anchor"][user[:, None], problem.cluster]
+        self.stats = allocate(problem, member[user], options, self.memory["price"], anchor)
+        row, slot = np.nonzero(member[user])
+        ap = problem.cluster[row, slot]
+        remember(self.memory["anchor"], user[row], ap, anchor[row, slot])
+
+        pairing = np.full((radio.subbands, self.task.num_aps), -1, np.int64)
+        density = np.zeros(pairing.shape)
+        pairing[subband[row], ap] = user[row]
+        density[subband[row], ap] = radio.subbands * problem.fill_budgets(anchor)[row, slot]
+        return as_action(equal_subbands(self.task), pairing, density.clip(0, radio.peak_density))
+
+    def _clusters(self, mean_gain: Array) -> tuple[Array, Array]:
+        """Each user's (U, K) strongest APs, and which of them are within range of the first."""
+        cluster = strongest_clusters(
+            mean_gain, min(self._radio.cluster_size, self.task.num_aps), None
+        )
+        strength = np.take_along_axis(mean_gain, cluster, axis=1).astype(np.float64)
+        return cluster, strength * 10 ** (self.options.cluster_range_db / 10) >= strength[:, :1]
+
+    def _admit(
+        self, obs: Observation, gain: Array, cluster: Array, member: Array, link_gain: Array
+    ) -> tuple[Array, Array, Array]:
+        """(n,) subbands, users and weights of mean 1. No two clusters share an AP on a subband."""
+        radio = self._radio
+        inside = link_gain.sum(axis=1)
+        signal = np.sqrt(link_gain).sum(axis=1) ** 2 if radio.coherent else inside
+        outside = np.maximum(gain.sum(axis=1) - inside, 0)
+        efficiency = np.log1p(signal / (1 / radio.even_density + outside)) / np.log(2)
+        objective = Objective.from_observation(self.task.utility, obs, efficiency)
+        admitted = _fill_channels(
+            objective, efficiency, cluster, member, radio.subbands, len(gain.T)
+        )
+        subband, user = np.nonzero(admitted)
+        slope, bend = np.empty_like(inside), np.empty_like(inside)
+        evaluate(objective, efficiency * admitted.mean(axis=0), slope, bend)
+        return subband, user, slope[user] * len(user) / (slope[user].sum() or 1.0)
+
+
+@kernel
+def _fill_channels(
+    objective: Objective, efficiency: Array, cluster: Array, member: Array, subbands: int, aps: int
+) -> Array:
+    """(L, U) admissions. Each channel takes users by their gain in utility for each AP used."""
+    kind, users = objective
+    admitted = np.zeros((subbands, len(users)), np.bool_)
+    rate, merit = np.zeros(len(users)), np.empty(len(users))
+    for subband in range(subbands):
+        for user in range(len(users)):
+            x = users[user, BASE] + rate[user] + efficiency[user] / (2 * subbands)
+            slope = term(kind, users[user, WEIGHT], users[user, DEMAND], x)[1]
+            size = 0
+            for inside in member[user]:
+                size += inside
+            merit[user] = slope * efficiency[user] / size
+        taken = np.zeros(aps, np.bool_)
+        while True:
+            user = 0
+            for other in range(len(merit)):
+                user = other if merit[other] > merit[user] else user
+            if not merit[user] > 0:
+                break
+            merit[user], free = 0.0, True
+            for slot in range(cluster.shape[1]):
+                free &= not (member[user, slot] and taken[cluster[user, slot]])
+            if free:
+                admitted[subband, user] = True
+                rate[user] += efficiency[user] / subbands
+                for slot in range(cluster.shape[1]):
+                    taken[cluster[user, slot]] |= member[user, slot]
+    return admitted
