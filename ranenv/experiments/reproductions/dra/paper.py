@@ -1,0 +1,174 @@
+"""The paper's experiments and claims.
+
+Each bound is our reading. A figure of the paper's may be missed by a tenth, on the side that
+weakens its conclusion.
+"""
+
+import functools
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ranenv.arrays import Array
+from ranenv.experiments.plots import Drawing, Picture, Plot
+from ranenv.experiments.progress import Progress
+from ranenv.experiments.reproductions.claims import Claim, Paper
+from ranenv.experiments.reproductions.dra import measures
+from ranenv.experiments.statistics import Estimate, estimate_mean, estimate_ratio
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FRAMES = (0, 25, 50, 100, 200, 350, 500, 750, 1000, 1500, 2000)
+_FRAMES_TO_CONVERGE = 10_000
+_BINDING_SHARE = 0.01  # a budget binds where λ is more than this share of c·h
+_ITERATIONS = 8
+_WEIGHTS_OF_B = (1, 0.7, 0.5, 0.4, 0.3, 0.2, 0.1, 0.02, 0)
+_RATE_OF_B = 4.0
+_PRICES = {
+    f"dra, c = {text}": ("dra", {"price": float(text) * measures.NOISE_W})
+    for text in ("1e11", "1e12", "1e13", "3e13", "1e14", "1e15")
+}
+_PAPERS_DRA = "dra, c = 1e13"
+_AUTOMATIC = "dra, automatic price"
+_SWEEP: dict[str, tuple[str, dict[str, Any]]] = {**_PRICES, _AUTOMATIC: ("dra", {})}
+_RIVALS: dict[str, tuple[str, dict[str, Any]]] = {"sdra": ("sdra", {}), "hande": ("hande", {})}
+
+
+def _run(drops: int, progress: Progress) -> tuple[list[Claim], list[Picture]]:
+    parts = [part(drops, progress) for part in (_figure_5, _figure_6, _figure_7)]
+    claims = [claim for part_claims, _ in parts for claim in part_claims]
+    for shift_db in (-20, 20):
+        stage = f"Path loss {shift_db:+} dB"
+        rates = _rates_of_a(_trade_offs(drops, progress, stage, _SWEEP, shift_db))
+        claims.append(_automatic_price(rates, f", path loss {shift_db:+} dB"))
+    return claims, [picture for _, picture in parts]
+
+
+def _figure_5(drops: int, progress: Progress) -> tuple[list[Claim], Picture]:
+    env, advance = measures.uplink(strong_user_weight=1), progress("Fig. 5", drops)
+    gaps, means, shown = [], [], {}
+    for seed in range(drops):
+        history, charge = measures.multipliers(env, seed, (*_FRAMES, _FRAMES_TO_CONVERGE))
+        final = history[-1]
+        binding = np.flatnonzero(final > _BINDING_SHARE * charge)
+        gap = np.abs(history[_FRAMES.index(500)] - final) / (final + charge)
+        gaps.append(100 * gap[binding].mean())
+        means.append((final.mean(), charge.mean()))
+        if seed == 0:
+            for user in np.sort(np.random.default_rng(seed).permutation(binding)[:5]):
+                shown[f"user {user}"] = history[:-1, user, None]
+        advance()
+    balance = estimate_ratio(*np.transpose(means))
+    claims = [
+        Claim("Fig. 5", "error of λ after 500 frames", "converged", estimate_mean(gaps), "<", 5),
+        Claim("Section V", "mean λ over mean c·h at c = 1e13", "about 1", balance, ">", 0.3, ""),
+    ]
+    title = "Fig. 5: five users whose budget binds, in one drop"
+    return claims, Plot("fig5", title, "frames", "multiplier λ (nats per budget)", _FRAMES, shown)
+
+
+def _figure_6(drops: int, progress: Progress) -> tuple[list[Claim], Picture]:
+    claims, curves, advance = [], {}, progress("Fig. 6", 2 * drops)
+    for weight in (1, 0.5):
+        env, results = measures.uplink(strong_user_weight=weight), []
+        for seed in range(drops):
+            results.append(measures.convergence(env, seed, _ITERATIONS))
+            advance()
+        nsd, rate = np.moveaxis(results, 0, -1)
+        case = f"weight of B {weight:g}"
+        curves[case] = nsd
+        moved, gap = estimate_mean(nsd[3]), estimate_mean(100 * np.abs(rate[2] - 1))
+        claims += [
+            Claim(
+                "Fig. 6", f"NSD from iteration 3 to 4, {case}", "converged", moved, "<", 0.01, ""
+            ),
+            Claim("Fig. 6", f"rate's gap after 3 iterations, {case}", "converged", gap, "<", 0.5),
+        ]
+    title, iterations = "Fig. 6: from all users at their budget", np.arange(1, _ITERATIONS + 1)
+    y_label = "normalised square difference"
+    return claims, Plot("fig6", title, "iteration", y_label, iterations, curves, log_y=True)
+
+
+def _figure_7(drops: int, progress: Progress) -> tuple[list[Claim], Picture]:
+    curves = _trade_offs(drops, progress, "Fig. 7", _SWEEP | _RIVALS)
+    rates = _rates_of_a(curves)
+    dra, sdra, hande = rates[_PAPERS_DRA], rates["sdra"], rates["hande"]
+    next_best = max((rates[f"dra, c = 1e{n}"] for n in (11, 12, 14, 15)), key=np.mean)
+    neighbour = min((rates[f"dra, c = 1e{n}"] for n in (12, 14)), key=np.mean)
+    claim = functools.partial(Claim, "Fig. 7")
+    claims = [
+        claim("rate of A under sdra", "1.3", estimate_mean(sdra), "<", 1.43, ""),
+        claim("rate of A under hande", "2.2", estimate_mean(hande), "<", 2.42, ""),
+        claim("rate of A under dra", "3.0", estimate_mean(dra), ">", 2.7, ""),
+        claim("dra beats sdra", "yes", _gain(dra, sdra), ">", 0),
+        claim("dra's gain over sdra", "130%", _gain(dra, sdra), ">", 117),
+        claim("dra beats hande", "by 36%", _gain(dra, hande), ">", 0),
+        claim("lead of 1e13 over other powers of ten", "best", _gain(dra, next_best), ">", 0),
+        claim("larger loss at 1e12 or 1e14", "similar", _loss(neighbour, dra), "<", 10),
+        _automatic_price(rates, ""),
+    ]
+    return claims, Drawing("fig7", functools.partial(_draw_trade_offs, curves), (6.4, 4.8))
+
+
+def _automatic_price(rates: dict[str, Array], case: str) -> Claim:
+    loss = _loss(rates[_AUTOMATIC], max((rates[label] for label in _PRICES), key=np.mean))
+    return Claim("ours", f"automatic price's loss to the best{case}", "none", loss, "<", 3)
+
+
+def _trade_offs(
+    drops: int,
+    progress: Progress,
+    stage: str,
+    controllers: dict[str, tuple[str, dict[str, Any]]],
+    shift_db: float = 0,
+) -> dict[str, Array]:
+    """For each controller, the (drops, weights, 2) rates of groups A and B."""
+    advance = progress(stage, len(_WEIGHTS_OF_B) * drops)
+    loss_db = measures.uplink().scenario.path_loss_1m_db + shift_db
+    curves = {label: np.empty((drops, len(_WEIGHTS_OF_B), 2)) for label in controllers}
+    for point, weight in enumerate(_WEIGHTS_OF_B):
+        env = measures.uplink(strong_user_weight=weight, path_loss_1m_db=loss_db)
+        for seed in range(drops):
+            for label, controller in controllers.items():
+                curves[label][seed, point] = measures.group_rates(env, seed, *controller)
+            advance()
+    return curves
+
+
+def _rates_of_a(curves: dict[str, Array]) -> dict[str, Array]:
+    """For each controller, group A's (drops,) rate where group B has the paper's 4 bit/s/Hz."""
+    return {
+        label: np.array([measures.rate_of_a(points, _RATE_OF_B) for points in curve])
+        for label, curve in curves.items()
+    }
+
+
+def _gain(rates: Array, reference: Array) -> Estimate:
+    return estimate_ratio(100 * (rates - reference), reference)
+
+
+def _loss(rates: Array, reference: Array) -> Estimate:
+    return estimate_ratio(100 * (reference - rates), reference)
+
+
+def _draw_trade_offs(curves: dict[str, Array], figure: "Figure") -> None:
+    axes = figure.subplots()
+    for label, curve in curves.items():
+        style = "s--" if label in _RIVALS else "k:" if label == _AUTOMATIC else "o-"
+        axes.plot(*curve.mean(axis=0).T, style, markersize=3, linewidth=1.2, label=label)
+    axes.axhline(_RATE_OF_B, color="grey", linewidth=0.8)
+    axes.set(
+        title="Fig. 7: the weight of group B falls from 1 to 0",
+        xlabel="group A, sum per cell (bit/s/Hz)",
+        ylabel="group B, sum per cell (bit/s/Hz)",
+    )
+    axes.grid(alpha=0.3)
+    axes.legend(fontsize="small")
+
+
+PAPER = Paper(
+    'Ko et al., "Distributed Uplink Resource Allocation in Multi-Cell Wireless Data Networks"',
+    _run,
+    drops=10,
+)

@@ -1,0 +1,128 @@
+"""The task behind `ranenv/Uplink-v0`."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, cast
+
+import numpy as np
+from gymnasium import spaces
+from pydantic import Field
+
+from ranenv.arrays import Array, Observation
+from ranenv.network import Network
+from ranenv.settings import Settings
+from ranenv.tasks.base import Outcome, Task, TaskSpec, index_box, nonnegative_box, real_array
+from ranenv.tasks.comp_power.clusters import renew_clusters, strongest_clusters
+from ranenv.tasks.uplink.cells import stronger_half
+from ranenv.tasks.uplink.rates import spend, true_rates
+
+
+class UplinkOptions(Settings):
+    """docs/uplink.md explains each option."""
+
+    cancellation: bool = True
+    peak_power: float | None = Field(default=None, ge=1e-6, le=1e9)
+    bucket_size: float = Field(default=20.0, ge=1, le=1e9)
+    hysteresis_db: float = Field(default=3.0, ge=0, le=60)
+    strong_user_weight: float = 1.0  # the scenario's
+
+    @property
+    def power_limit(self) -> float:
+        """The most that a user can ever send in one step, in multiples of its average budget."""
+        return min(self.peak_power or self.bucket_size, self.bucket_size)
+
+
+def options_of(task: TaskSpec) -> UplinkOptions:
+    """The options of an Uplink task."""
+    return cast(UplinkOptions, task.options)
+
+
+def affordable(power: Array, task: TaskSpec, obs: Observation) -> Array:
+    """(U,) `power` as an action that needs no repair: within buckets and peak, 0 if absent."""
+    allowed = np.minimum(obs["energy"], options_of(task).power_limit) * obs["active"]
+    return np.asarray(np.minimum(power, allowed), np.float32)
+
+
+class Uplink(Task):
+    """Users share one channel, and each must keep to a budget on its average power.
+
+    The model of Ko et al., "Distributed Uplink Resource Allocation in Multi-Cell Wireless Data
+    Networks". A step is one of its frames.
+
+    | Key         | Shape  | Meaning                                               |
+    |-------------|--------|-------------------------------------------------------|
+    | `gain`      | (U, A) | linear SNR at the average budget, over the whole band |
+    | `mean_gain` | (U, A) | the same without fast fading                          |
+    | `serving`   | (U,)   | the AP that decodes each user                         |
+    | `energy`    | (U,)   | the most that each user's bucket can pay in this step |
+    | action      | (U,)   | power, in multiples of the average budget             |
+
+    `rate` is the paper's (3), in bit/s/Hz, with users decoded in ascending order of `weight`.
+
+    Versions:
+        v0: the first.
+    """
+
+    name = "Uplink"
+    controls = "users' power"
+    default_scenario = "uplink-27"
+    options_type = UplinkOptions
+    compared: ClassVar[Mapping[str, str]] = {"power": "mean power"}
+
+    weight_factors: Array
+
+    def __init__(self, network: Network, options: UplinkOptions) -> None:
+        batch, users, aps = network.gain.shape
+        self._network = network
+        self._options = options
+        self._fixed_serving = network.scenario.serving_aps
+        self._serving = np.zeros((batch, users), np.int64)
+        self._energy = np.zeros((batch, users))
+        self.weight_factors = np.ones((batch, users))
+        self.observation_spaces = {
+            "mean_gain": nonnegative_box(users, aps),
+            "gain": nonnegative_box(users, aps),
+            "serving": index_box(aps, users),
+            "energy": spaces.Box(0, options.bucket_size, (users,), np.float32),
+        }
+        self.action_space = spaces.Box(0, options.power_limit, (users,), np.float32)
+
+    def reset(self, members: list[int]) -> None:
+        options = self._options
+        for member in members:
+            mean_gain = self._network.mean_gain[member]
+            self._serving[member] = strongest_clusters(mean_gain, 1, self._fixed_serving)[:, 0]
+            stronger = stronger_half(mean_gain, self._serving[member])
+            self.weight_factors[member] = np.where(stronger, options.strong_user_weight, 1)
+        # Half full, and the first step's budget on top.
+        self._energy[members] = min(options.bucket_size / 2 + 1, options.bucket_size)
+
+    def follow_network(self) -> None:
+        if self._fixed_serving is None:
+            hysteresis = 10 ** (self._options.hysteresis_db / 10)
+            clusters = self._serving.reshape(*self._serving.shape, 1)
+            handed_over = np.empty(self._serving.shape, np.bool_)
+            renew_clusters(self._network.mean_gain, hysteresis, 0, clusters, handed_over)
+
+    def observe(self) -> Observation:
+        return {
+            "mean_gain": self._network.mean_gain.copy(),
+            "gain": self._network.gain.copy(),
+            "serving": self._serving.copy(),
+            "energy": self._energy.astype(np.float32),
+        }
+
+    def batch_of_one(self, action: Any) -> Array:
+        return real_array("action", action, self._serving.shape[1:])[None]
+
+    def apply(self, actions: Array) -> Outcome:
+        network, options = self._network, self._options
+        power = spend(
+            actions, network.active, options.power_limit, options.bucket_size, self._energy
+        )
+        weight = self.tracker.observe(network.active)["weight"]
+        rate = true_rates(network.gain, self._serving, weight, power, options.cancellation)
+        throughput_bps = rate * network.scenario.bandwidth_hz
+        return {"rate": rate, "throughput_bps": throughput_bps, "power": power}
+
+    def idle(self) -> Outcome:
+        return {key: np.zeros(self._energy.shape) for key in ("rate", "throughput_bps", "power")}
