@@ -1,4 +1,5 @@
-"""Uplink on `uplink-27`: the time of a step, of its controllers and their calibration; memory."""
+"""Uplink on `uplink-27`: the time of a step, of its controllers and their calibration; memory;
+and what the energy bucket costs."""
 
 import multiprocessing
 import resource
@@ -18,31 +19,28 @@ def time_episodes(name: str, repeats: int, **settings: object) -> np.ndarray:
     """Seconds of CPU for `env.step`, for `act`, and for the first `act`, which calibrates.
 
     Each is the mean over seeds of the best repeat: repeats do equal work, so the rest met other
-    load. Both loops replay an episode, so that no clock is read between steps.
+    load.
     """
     env = gym.make("ranenv/Uplink-v0", **settings)
     policy = ranenv.make_controller(name, env)
     seconds = np.empty((SEEDS, repeats, 3))
-    for seed in range(SEEDS):
+    for seed, repeat in np.ndindex(SEEDS, repeats):
         policy.reset(seed=seed)
-        observations, actions = [env.reset(seed=seed)[0]], []
-        for _ in range(env.unwrapped.scenario.horizon):
-            actions.append(policy.act(observations[-1]))
-            observations.append(env.step(actions[-1])[0])
-        for row in seconds[seed]:
-            env.reset(seed=seed)
-            policy.reset(seed=seed)
-            row[0] = seconds_per_call(env.step, actions)
-            row[2] = seconds_per_call(policy.act, observations[:1])
-            row[1] = seconds_per_call(policy.act, observations[1:])
+        obs, _ = env.reset(seed=seed)
+        clock_s, truncated = [time.process_time()], False
+        while not truncated:
+            action = policy.act(obs)
+            clock_s.append(time.process_time())
+            obs, _, _, truncated, _ = env.step(action)
+            clock_s.append(time.process_time())
+        acts_s, steps_s = np.diff(clock_s).reshape(-1, 2).T
+        seconds[seed, repeat] = steps_s.mean(), acts_s[1:].mean(), acts_s[0]
     return seconds.min(axis=1).mean(axis=0)
 
 
-def seconds_per_call(function, arguments: list) -> float:
-    started_s = time.process_time()
-    for argument in arguments:
-        function(argument)
-    return (time.process_time() - started_s) / len(arguments)
+def long_run_reward(name: str, **settings: object) -> float:
+    env = gym.make("ranenv/Uplink-v0", horizon=2000, **settings)
+    return ranenv.evaluate(env, ranenv.make_controller(name, env), SEEDS).mean_reward
 
 
 def peak_mb() -> float:
@@ -74,3 +72,5 @@ if __name__ == "__main__":
             f"{name} with {settings}: env.step {1e6 * step_s:.0f} us, act {1e6 * act_s:.0f} us, "
             f"calibration {calibration_s:.2f} s"
         )
+    loss = 1 - long_run_reward("dra") / long_run_reward("dra", bucket_size=1e9)
+    report("dra's loss to the bucket", 100 * loss, 1, "%")

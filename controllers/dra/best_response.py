@@ -11,7 +11,7 @@ import numpy as np
 
 from ranenv.arrays import Array, kernel
 
-_LEVEL_PRECISION = 1e-12
+_BISECTIONS = 45  # leave a level of 1e10 with 12 right digits
 
 
 @kernel
@@ -31,8 +31,8 @@ def greedy_levels(weight: Array, gain: Array, cost: Array, level: Array) -> None
 
 
 @kernel
-def capped_levels(weight: Array, gain: Array, cost: Array, cap: Array, level: Array) -> None:
-    """Fill `level` for section III-C, where no power may pass its `cap`.
+def capped_levels(weight: Array, gain: Array, cost: Array, cap: float, level: Array) -> None:
+    """Fill `level` for section III-C, where no power may pass `cap`.
 
     From the last user to the first, bisect for the level at which more signal is just worth its
     cost, given how the later users will answer.
@@ -42,7 +42,7 @@ def capped_levels(weight: Array, gain: Array, cost: Array, cap: Array, level: Ar
         low, high = 1.0, weight[k] / signal_cost
         level[k] = 0.0
         if high > low and _marginal_rate(k, low, weight, gain, cap, level) > signal_cost:
-            while high - low > _LEVEL_PRECISION * low:
+            for _ in range(_BISECTIONS):
                 middle = np.sqrt(low * high)
                 worth_it = _marginal_rate(k, middle, weight, gain, cap, level) > signal_cost
                 low, high = (middle, high) if worth_it else (low, middle)
@@ -50,22 +50,22 @@ def capped_levels(weight: Array, gain: Array, cost: Array, cap: Array, level: Ar
 
 
 @kernel
-def fill_levels(level: Array, gain: Array, cap: Array, interference: float, power: Array) -> bool:
-    """Fill `power`, as in (13) and Fig. 4. Returns whether a cap cut a user short of its level."""
+def fill_levels(level: Array, gain: Array, cap: float, interference: float, power: Array) -> bool:
+    """Fill `power`, as in (13) and Fig. 4. Returns whether `cap` cut a user short of its level."""
     total, cut_short = interference, False
     for k in range(len(level)):
         power[k] = 0.0
         if level[k] > total:
             wanted = (level[k] - total) / gain[k]
-            power[k] = min(wanted, cap[k])
-            cut_short |= wanted > cap[k]
-            total = total + gain[k] * cap[k] if wanted > cap[k] else level[k]
+            power[k] = min(wanted, cap)
+            cut_short |= wanted > cap
+            total = total + gain[k] * cap if wanted > cap else level[k]
     return cut_short
 
 
 @kernel
 def best_single_user(
-    weight: Array, gain: Array, cost: Array, cap: Array, interference: float
+    weight: Array, gain: Array, cost: Array, cap: float, interference: float
 ) -> tuple[int, float]:
     """Section III-C: the user whose water-filling power (8) earns most, and that power.
 
@@ -74,7 +74,7 @@ def best_single_user(
     best, best_power, best_utility = -1, 0.0, 0.0
     for k in range(len(weight)):
         if weight[k] * gain[k] > cost[k] * interference:
-            power = min(weight[k] / cost[k] - interference / gain[k], cap[k])
+            power = min(weight[k] / cost[k] - interference / gain[k], cap)
             utility = weight[k] * np.log1p(gain[k] * power / interference) - cost[k] * power
             if utility > best_utility:
                 best, best_power, best_utility = k, power, utility
@@ -89,12 +89,12 @@ def _signal_cost(weight: float, gain: float, cost: float) -> float:
 
 @kernel
 def _marginal_rate(
-    k: int, total: float, weight: Array, gain: Array, cap: Array, level: Array
+    k: int, total: float, weight: Array, gain: Array, cap: float, level: Array
 ) -> float:
     """The slope of the cell's weighted rate in user k's signal, once that reaches `total`."""
     slope = 0.0
     for j in range(k + 1, len(weight)):
         if weight[j] < weight[j - 1]:
             slope += (weight[j - 1] - weight[j]) / total
-        total = min(max(level[j], total), total + gain[j] * cap[j])
+        total = min(max(level[j], total), total + gain[j] * cap)
     return float(slope + weight[-1] / total)

@@ -15,7 +15,7 @@ from ranenv.tasks.uplink.cells import own_and_cross_gains
 from . import multipliers
 from .frame import Frame
 from .rehearsal import rehearse
-from .training import Rules, train
+from .training import train
 
 _CALIBRATION_ITERATIONS = 3
 
@@ -48,10 +48,8 @@ class Dra(Controller):
         self.options = self._options_type(**options)
         uplink = options_of(task)
         # Proposition 2 rests on cancellation; without that, only section III-C's variant is left.
-        one_at_a_time = self.options.one_at_a_time or not uplink.cancellation
-        self._rules = Rules(
-            self.options.iterations, self.options.tolerance, one_at_a_time, uplink.power_limit
-        )
+        self._one_at_a_time = self.options.one_at_a_time or not uplink.cancellation
+        self._cap = uplink.power_limit
 
     def initial_memory(self) -> dict[str, Array]:
         """Before calibration, with all cells silent."""
@@ -69,25 +67,40 @@ class Dra(Controller):
         if not memory["calibrated"] and frame.weight.any():
             messages = self._set_price(frame)
             self._calibrate(frame)
-        price, multiplier = memory["price"].item(), memory["multiplier"]
-        guess, mean_charge = _scales(frame, price)
+        multiplier, interference = memory["multiplier"], memory["interference"]
+        guess, mean_charge = self._scales(frame)
         multipliers.keep_positive(multiplier, guess)
         if not self.options.warm_start:
-            memory["interference"][:] = 1
-        power, demand, iterations, converged = train(
-            frame.gain,
-            frame.serving,
-            frame.weight,
-            frame.energy,
-            multiplier,
-            price,
-            self._rules,
-            memory["interference"],
+            interference[:] = 1
+        demand, iterations, converged = self._train(
+            frame.gain, frame, multiplier, self.options.iterations, interference
         )
-        # From the demand: the power itself never passes the budget, so λ would only ever fall.
+        # What a bucket lets through never passes the budget, and would only ever lower λ.
         multipliers.adapt(multiplier, demand, guess, mean_charge, self.options.adaptation)
         self.stats = Stats(iterations, messages, converged)
-        return power.astype(np.float32)
+        return np.minimum(demand.astype(np.float32), frame.energy)
+
+    def _train(
+        self, gain: Array, frame: Frame, multiplier: Array, iterations: int, interference: Array
+    ) -> tuple[Array, int, bool]:
+        return train(
+            gain,
+            frame.serving,
+            frame.weight,
+            multiplier,
+            self.memory["price"].item(),
+            self._cap,
+            self._one_at_a_time,
+            iterations,
+            self.options.tolerance,
+            interference,
+        )
+
+    def _scales(self, frame: Frame) -> tuple[Array, Array]:
+        """Each user's (U,) first guess of λ, and its mean charge c·h."""
+        mean_own, mean_cross = own_and_cross_gains(frame.mean_gain, frame.serving)
+        guess = multipliers.first_guess(frame.weight, mean_own, frame.serving, self.task.num_aps)
+        return guess, self.memory["price"] * mean_cross
 
     def _set_price(self, frame: Frame) -> int:
         """Returns the messages that this takes."""
@@ -101,18 +114,13 @@ class Dra(Controller):
 
     def _calibrate(self, frame: Frame) -> None:
         """Learn λ on made-up frames, and keep its mean over the second half of them."""
-        price, count = self.memory["price"].item(), self.options.calibration_frames
-        guess, mean_charge = _scales(frame, price)
+        guess, mean_charge = self._scales(frame)
         multiplier = np.maximum(guess - mean_charge / 2, guess / 100)
-        mean = multiplier.copy()
-        interference, full = np.ones(self.task.num_aps), np.full_like(frame.energy, np.inf)
-        rules = self._rules._replace(iterations=_CALIBRATION_ITERATIONS)
-        for index, (gain, step) in enumerate(
-            rehearse(frame.mean_gain, frame.fades, count, self.rng)
-        ):
-            _, demand, _, _ = train(
-                gain, frame.serving, frame.weight, full, multiplier, price, rules, interference
-            )
+        mean, interference = multiplier.copy(), np.ones(self.task.num_aps)
+        count = self.options.calibration_frames
+        frames = rehearse(frame.mean_gain, frame.fades, count, self.rng)
+        for index, (gain, step) in enumerate(frames):
+            demand, *_ = self._train(gain, frame, multiplier, _CALIBRATION_ITERATIONS, interference)
             multipliers.adapt(multiplier, demand, guess, mean_charge, step)
             if index >= count // 2:
                 mean += (multiplier - mean) / (index + 1 - count // 2)
@@ -123,10 +131,3 @@ class Sdra(Dra):
     """Ko et al.'s selfish baseline: `dra` with interference free of charge."""
 
     _options_type = SdraOptions
-
-
-def _scales(frame: Frame, price: float) -> tuple[Array, Array]:
-    """Each user's (U,) first guess of λ, and its mean charge c·h."""
-    mean_own, mean_cross = own_and_cross_gains(frame.mean_gain, frame.serving)
-    guess = multipliers.first_guess(frame.weight, mean_own, frame.serving, frame.gain.shape[1])
-    return guess, price * mean_cross

@@ -24,7 +24,7 @@ def rehearse(
     gain = mean_gain.copy()
     for index in range(count):
         if fades:
-            _fade(mean_gain, pool, rng.random(users), gain)
+            _fade(mean_gain, pool, rng.random((users,)), gain)
         yield gain, _FIRST_STEP / (1 + index / _STEP_DECAY_FRAMES) ** 0.75
 
 

@@ -12,25 +12,16 @@ from .best_response import best_single_user, capped_levels, fill_levels, greedy_
 _UNKNOWN, _GREEDY, _CAPPED = 0, 1, 2
 
 
-class Rules(NamedTuple):
-    """What stays the same from frame to frame."""
-
-    iterations: int
-    tolerance: float  # on the relative change of any cell's interference
-    one_at_a_time: bool
-    power_limit: float
-
-
-class Cells(NamedTuple):
+class _Cells(NamedTuple):
     """What the APs know of their own users. Cell n has the entries first[n]:first[n + 1]."""
 
     first: Array  # (A + 1,)
+    user: Array  # (U,): in each cell, by descending weight
     weight: Array  # (U,): μ
     gain: Array  # (U,): g
     cost: Array  # (U,): λ + c·h
-    cap: Array  # (U,)
     level: Array  # (U,)
-    kind: Array  # (A,): which levels each cell has worked out so far
+    level_kind: Array  # (A,): which levels each AP has worked out so far
 
 
 @kernel
@@ -38,51 +29,43 @@ def train(
     gain: Array,
     serving: Array,
     weight: Array,
-    energy: Array,
     multiplier: Array,
     price: float,
-    rules: Rules,
+    cap: float,
+    one_at_a_time: bool,
+    iterations: int,
+    tolerance: float,
     interference: Array,
-) -> tuple[Array, Array, int, bool]:
+) -> tuple[Array, int, bool]:
     """Iterate best responses from the (A,) `interference`, which is left as last measured.
 
-    `gain` is (U, A), and the other arrays (U,). Returns the powers; the demand, which is what
-    they would be if no bucket were low; the iterations; and whether they converged.
+    `gain` is (U, A), and the other arrays (U,). Returns the powers, the mini-slots used, and
+    whether every cell's interference has settled to the relative `tolerance`.
     """
-    order, first = cancellation_order(gain, serving, weight)
-    cells = _feedback(gain, serving, weight, multiplier, price, order, first)
-    for place, user in enumerate(order):
-        cells.cap[place] = min(energy[user], rules.power_limit)
-    power, answered = np.empty(len(order)), interference.copy()
-    iterations, converged = 0, False
-    while iterations < rules.iterations and not converged:
-        _respond(cells, order, interference, rules.one_at_a_time, power)
-        answered = interference.copy()
+    cells = _feedback(gain, serving, weight, multiplier, price)
+    power, answered = np.zeros(len(serving)), np.empty_like(interference)
+    for iteration in range(1, iterations + 1):
+        _respond(cells, cap, one_at_a_time, interference, power)
+        for ap in range(len(interference)):
+            answered[ap] = interference[ap]
         measure_interference(gain, serving, power, interference)
-        iterations, converged = iterations + 1, True
-        for ap in range(len(answered)):
-            converged &= abs(interference[ap] - answered[ap]) <= rules.tolerance * answered[ap]
-
-    demand = power.copy()
-    if _lift_buckets(cells, order, power, rules):
-        _respond(cells, order, answered, rules.one_at_a_time, demand)
-    return power, demand, iterations, converged
+        settled = True
+        for ap in range(len(interference)):
+            settled &= abs(interference[ap] - answered[ap]) <= tolerance * answered[ap]
+        if settled:
+            return power, iteration, True
+    return power, iterations, False
 
 
 @kernel
 def _feedback(
-    gain: Array,
-    serving: Array,
-    weight: Array,
-    multiplier: Array,
-    price: float,
-    order: Array,
-    first: Array,
-) -> Cells:
+    gain: Array, serving: Array, weight: Array, multiplier: Array, price: float
+) -> _Cells:
     """The feedback mini-slot: each AP learns its own users' gains, and prices them by (5)."""
+    order, first = cancellation_order(gain, serving, weight)
     own, cross = own_and_cross_gains(gain, serving)
-    rows, kind = np.empty((5, len(order))), np.zeros(len(first) - 1, np.int64)
-    cells = Cells(first, rows[0], rows[1], rows[2], rows[3], rows[4], kind)
+    rows, level_kind = np.empty((4, len(order))), np.zeros(gain.shape[1], np.int64)
+    cells = _Cells(first, order, rows[0], rows[1], rows[2], rows[3], level_kind)
     for place, user in enumerate(order):
         cells.weight[place], cells.gain[place] = weight[user], own[user]
         cells.cost[place] = multiplier[user] + price * cross[user]
@@ -91,41 +74,25 @@ def _feedback(
 
 @kernel
 def _respond(
-    cells: Cells, order: Array, interference: Array, one_at_a_time: bool, power: Array
+    cells: _Cells, cap: float, one_at_a_time: bool, interference: Array, power: Array
 ) -> None:
     """One training mini-slot: each AP answers the interference that it has measured."""
-    first, weight, gain, cost, cap, level, kind = cells
-    answer = np.zeros(len(order))
+    first, users, weight, gain, cost, level, level_kind = cells
+    answer = np.zeros(len(users))
     for ap in range(len(interference)):
         own, heard = slice(first[ap], first[ap + 1]), interference[ap]
         if one_at_a_time:
-            best, best_power = best_single_user(weight[own], gain[own], cost[own], cap[own], heard)
+            best, best_power = best_single_user(weight[own], gain[own], cost[own], cap, heard)
             if best >= 0:
                 answer[first[ap] + best] = best_power
             continue
-        if kind[ap] == _UNKNOWN:
+        if level_kind[ap] == _UNKNOWN:
             greedy_levels(weight[own], gain[own], cost[own], level[own])
-            kind[ap] = _GREEDY
-        cut_short = fill_levels(level[own], gain[own], cap[own], heard, answer[own])
-        if cut_short and kind[ap] == _GREEDY:  # the bisection is slow, so it waits until needed
-            capped_levels(weight[own], gain[own], cost[own], cap[own], level[own])
-            kind[ap] = _CAPPED
-            fill_levels(level[own], gain[own], cap[own], heard, answer[own])
-    for place, user in enumerate(order):
+            level_kind[ap] = _GREEDY
+        cut_short = fill_levels(level[own], gain[own], cap, heard, answer[own])
+        if cut_short and level_kind[ap] == _GREEDY:  # the bisection is slow, so it waits for this
+            capped_levels(weight[own], gain[own], cost[own], cap, level[own])
+            level_kind[ap] = _CAPPED
+            fill_levels(level[own], gain[own], cap, heard, answer[own])
+    for place, user in enumerate(users):
         power[user] = answer[place]
-
-
-@kernel
-def _lift_buckets(cells: Cells, order: Array, power: Array, rules: Rules) -> bool:
-    """Raise the caps that may have held `power` back for want of energy. Returns whether any."""
-    lifted = False
-    for ap in range(len(cells.kind)):
-        held_back = False
-        for place in range(cells.first[ap], cells.first[ap + 1]):
-            binds = rules.one_at_a_time or power[order[place]] >= cells.cap[place]
-            held_back |= binds and cells.cap[place] < rules.power_limit
-        if held_back:
-            for place in range(cells.first[ap], cells.first[ap + 1]):
-                cells.cap[place] = rules.power_limit
-            cells.kind[ap], lifted = _UNKNOWN, True
-    return lifted

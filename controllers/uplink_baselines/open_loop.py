@@ -17,7 +17,7 @@ _EDGE_PERCENTILE = 5
 class OpenLoopOptions(Settings):
     """docs/dra.md explains each option."""
 
-    alpha: float = Field(default=0.8, ge=0, le=1)
+    alpha: float = Field(default=0.5, ge=0, le=1)
     edge_snr_db: float | None = Field(default=None, ge=-300, le=300)
 
 
@@ -43,7 +43,7 @@ class OpenLoop(Controller):
         if not self.memory["edge_gain"] and heard.any():
             self.memory["edge_gain"] = np.array(np.percentile(own[heard], _EDGE_PERCENTILE))
             # The other APs send their users' gains to the first, which answers each.
-            messages = np.count_nonzero(obs["serving"][heard]) + self.task.num_aps - 1
+            messages = int(np.count_nonzero(obs["serving"][heard])) + self.task.num_aps - 1
         self.stats = Stats(iterations=0, messages=messages, converged=True)
         power = np.zeros(len(own))
         power[heard] = np.minimum(self.memory["edge_gain"] / own[heard], 1) ** self.options.alpha

@@ -70,7 +70,7 @@ def group_rates(env: RanEnv, seed: int, name: str, options: Mapping[str, Any]) -
     obs, _ = env.reset(seed=seed)
     in_b = stronger_half(obs["mean_gain"], obs["serving"])
     (rates,) = evaluate(env, make_controller(name, env, **options), [seed]).user_rates
-    return np.array([rates[~in_b].sum(), rates[in_b].sum()]) / env.scenario.num_aps
+    return np.bincount(in_b, rates / env.scenario.num_aps, minlength=2)
 
 
 def rate_of_a(points: Array, rate_of_b: float) -> float:

@@ -23,16 +23,18 @@ _FRAMES = (0, 25, 50, 100, 200, 350, 500, 750, 1000, 1500, 2000)
 _FRAMES_TO_CONVERGE = 10_000
 _BINDING_SHARE = 0.01  # a budget binds where λ is more than this share of c·h
 _ITERATIONS = 8
-_WEIGHTS_OF_B = (1, 0.7, 0.5, 0.4, 0.3, 0.2, 0.1, 0.02, 0)
+# sdra's whole curve lies between 1 and 0.7, and a coarse grid there would sell it short.
+_WEIGHTS_OF_B = (1, 0.97, 0.9, 0.7, 0.5, 0.4, 0.3, 0.2, 0.1, 0)
 _RATE_OF_B = 4.0
+_FROZEN = {"adaptation": 0}  # users stand still, so adapting would only add noise to λ
 _PRICES = {
-    f"dra, c = {text}": ("dra", {"price": float(text) * measures.NOISE_W})
+    f"dra, c = {text}": ("dra", {**_FROZEN, "price": float(text) * measures.NOISE_W})
     for text in ("1e11", "1e12", "1e13", "3e13", "1e14", "1e15")
 }
 _PAPERS_DRA = "dra, c = 1e13"
 _AUTOMATIC = "dra, automatic price"
-_SWEEP: dict[str, tuple[str, dict[str, Any]]] = {**_PRICES, _AUTOMATIC: ("dra", {})}
-_RIVALS: dict[str, tuple[str, dict[str, Any]]] = {"sdra": ("sdra", {}), "hande": ("hande", {})}
+_SWEEP: dict[str, tuple[str, dict[str, Any]]] = {**_PRICES, _AUTOMATIC: ("dra", _FROZEN)}
+_RIVALS: dict[str, tuple[str, dict[str, Any]]] = {"sdra": ("sdra", _FROZEN), "hande": ("hande", {})}
 
 
 def _run(drops: int, progress: Progress) -> tuple[list[Claim], list[Picture]]:
@@ -75,7 +77,7 @@ def _figure_6(drops: int, progress: Progress) -> tuple[list[Claim], Picture]:
         for seed in range(drops):
             results.append(measures.convergence(env, seed, _ITERATIONS))
             advance()
-        nsd, rate = np.moveaxis(results, 0, -1)
+        nsd, rate = np.moveaxis(np.array(results), 0, -1)
         case = f"weight of B {weight:g}"
         curves[case] = nsd
         moved, gap = estimate_mean(nsd[3]), estimate_mean(100 * np.abs(rate[2] - 1))
