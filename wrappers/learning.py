@@ -15,6 +15,7 @@ from ranenv.tasks.base import real_array
 from .beamforming_view import BeamformingView
 from .comp_power_view import CompPowerView
 from .multicell_view import MulticellView
+from .uplink_view import UplinkView
 
 _FEATURE_BOUND = 5.0
 
@@ -32,6 +33,7 @@ class _View(Protocol):
 
 _VIEWS: dict[str, Callable[[TaskSpec], _View]] = {
     "CompPower": CompPowerView,
+    "Uplink": UplinkView,
     "Beamforming": BeamformingView,
     "Multicell": MulticellView,
 }

@@ -5,10 +5,11 @@ from typing import Any
 from ranenv.arrays import Observation
 from ranenv.policy import Controller, Stats
 
-from . import beamforming, comp_power, multicell
+from . import beamforming, comp_power, multicell, uplink
 
 _RULES = {
     "CompPower": comp_power,
+    "Uplink": uplink,
     "Beamforming": beamforming,
     "Multicell": multicell,
 }

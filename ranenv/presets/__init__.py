@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from ranenv.presets import das, miso, multicell
+from ranenv.presets import das, miso, multicell, uplink
 
 PRESETS: dict[str, dict[str, Any]] = {
     **das.PRESETS,
+    **uplink.PRESETS,
     **miso.PRESETS,
     **multicell.PRESETS,
 }

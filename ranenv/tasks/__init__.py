@@ -4,8 +4,10 @@ from ranenv.tasks.base import Task, TaskSpec
 from ranenv.tasks.beamforming import Beamforming
 from ranenv.tasks.comp_power import CompPower
 from ranenv.tasks.multicell import Multicell
+from ranenv.tasks.uplink import Uplink
 
 _TASKS: tuple[type[Task], ...] = (
+    Uplink,
     Beamforming,
     Multicell,
     CompPower,
