@@ -23,7 +23,7 @@ class Simulation:
     ) -> None:
         self.network = Network(scenario, batch_size, task.reads_gain)
         self.task = task(self.network, options)
-        self._tracker = UtilityTracker(scenario, batch_size)
+        self._tracker = self.task.tracker = UtilityTracker(scenario, batch_size)
         self.compared = dict(task.compared)
         users = scenario.num_users
         observation_spaces = {

@@ -122,7 +122,7 @@ def test_equal_seeds_give_equal_episodes_and_others_differ(env_id, name):
     first, other, again = run(1), run(2), run(1)
     assert_equal(again, first)
     assert_equal(episode(make(env_id, **BUSY), name, 1, 6), first)
-    assert all(a[2] != b[2] for a, b in zip(first, other, strict=True))
+    assert all((a[3]["rate"] != b[3]["rate"]).any() for a, b in zip(first, other, strict=True))
 
 
 @every_env

@@ -13,7 +13,7 @@ from ranenv.idle_settings import idle_settings
 from ranenv.network import Network
 from ranenv.scenario import TASK_FIELDS, Scenario
 from ranenv.settings import Settings
-from ranenv.tasks.utilities import Utility
+from ranenv.tasks.utilities import Utility, UtilityTracker
 
 
 class ActionError(ValueError):
@@ -62,6 +62,9 @@ class Task(abc.ABC):
 
     weight_factors: Array | None = None
     """(B, U) factors on the scenario's weights, where `reset` decides them."""
+
+    tracker: UtilityTracker
+    """Set by `Simulation`, for a task whose `apply` reads the observed `weight`. Read only."""
 
     @abc.abstractmethod
     def __init__(self, network: Network, options: Any) -> None:
