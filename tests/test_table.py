@@ -41,8 +41,8 @@ CORNERS = {
     "wrapped random layout": {"layout": "random", "wrap_around": True, "num_aps": 5},
 }
 
-# SB3 advises flat observations and actions in [-1, 1], which is what ForLearning is for.
-SB3_ADVICE = ("unconventional shape", "symmetric and normalized", "action space is not based off")
+# The checkers advise flat observations and actions in [-1, 1], which is what ForLearning is for.
+ADVICE = ("unconventional shape", "symmetric and normalized", "action space is not based off")
 
 
 def twin(env):
@@ -65,9 +65,9 @@ def test_the_table_is_not_empty():
 @pytest.mark.parametrize("settings", [{}, {"scenario": "tiny", "num_aps": 1, "num_users": 1}])
 @pytest.mark.filterwarnings("error")
 def test_both_checkers_pass(env_id, settings):
-    gymnasium_check(make(env_id, **settings))
-    for advice in SB3_ADVICE:
+    for advice in ADVICE:
         warnings.filterwarnings("ignore", f".*{advice}")
+    gymnasium_check(make(env_id, **settings))
     sb3_check(make(env_id, **settings))
 
 
