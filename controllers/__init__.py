@@ -2,5 +2,24 @@
 
 from .baselines import EqualPower, RandomPolicy
 from .proximal_comp import CompOptimal, ProximalComp
+from .virtual_layer import (
+    GreedyBeam,
+    VirtualAo,
+    VirtualCba,
+    VirtualOa,
+    VirtualVsa,
+    branch_and_bound,
+)
 
-__all__ = ["CompOptimal", "EqualPower", "ProximalComp", "RandomPolicy"]
+__all__ = [
+    "CompOptimal",
+    "EqualPower",
+    "GreedyBeam",
+    "ProximalComp",
+    "RandomPolicy",
+    "VirtualAo",
+    "VirtualCba",
+    "VirtualOa",
+    "VirtualVsa",
+    "branch_and_bound",
+]

@@ -2,6 +2,7 @@
 
 from ranenv.scenario import Scenario
 
+_PATTERN = ("sector_beamwidth_deg", "front_to_back_db")
 _PROPAGATION = (
     "layout",
     "ap_spacing_m",
@@ -9,11 +10,15 @@ _PROPAGATION = (
     "users",
     "cell_radius_m",
     "wrap_around",
+    "sectors",
+    *_PATTERN,
+    "antenna_gain_db",
     "path_loss_1m_db",
     "path_loss_exponent",
     "min_distance_m",
     "shadowing_db",
     "shadowing_distance_m",
+    "site_correlation",
 )
 _HOT_SPOTS = ("hot_spot_radius_m", "hot_spot_factor")
 _TRAFFIC = (
@@ -34,6 +39,8 @@ def idle_settings(scenario: Scenario) -> dict[str, str]:
         idle["speed_kmh"] = "mobility is 'static'"
     if scenario.users is not None:
         idle["cell_radius_m"] = "users fixes the positions"
+    if scenario.sectors == 1:
+        idle |= dict.fromkeys(_PATTERN, "sectors is 1")
     if not scenario.hot_spots:
         idle |= dict.fromkeys(_HOT_SPOTS, "hot_spots is 0")
     if not scenario.traffic_drift_db:

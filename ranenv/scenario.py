@@ -1,5 +1,6 @@
 """`Scenario`: everything about a network that no policy controls."""
 
+import contextlib
 import math
 import os
 from collections.abc import Mapping
@@ -36,6 +37,10 @@ class Scenario(Settings):
     sites: Positions | None = None
     wrap_around: bool = False
     num_antennas: int = Field(1, ge=1, le=4096)
+    sectors: int = Field(1, ge=1, le=36)
+    sector_beamwidth_deg: float = Field(70.0, ge=1, le=360)
+    front_to_back_db: float = Field(20.0, ge=0, le=100)
+    antenna_gain_db: float = Field(0.0, ge=-100, le=100)
 
     num_users: int = Field(14, ge=1, le=10**9)
     users: Positions | None = None
@@ -56,6 +61,7 @@ class Scenario(Settings):
     min_distance_m: float = Field(10.0, ge=0.01, le=1e6)
     shadowing_db: float = Field(8.0, ge=0, le=30)
     shadowing_distance_m: float = Field(50.0, ge=0.01)
+    site_correlation: float = Field(0.0, ge=0, le=1)
     fading: Literal["jakes", "iid", "none"] = "jakes"
     gains: np.ndarray | None = None
     gains_unit: Literal["linear", "db", "snr"] = "linear"
@@ -109,7 +115,9 @@ class Scenario(Settings):
 
     def replace(self, /, **changes: Any) -> "Scenario":
         """A copy with some fields changed, validated anew."""
-        return Scenario(**{**dict(self), **_with_implied(changes)})
+        if self.sites is not None and "sectors" in changes:
+            changes = {"sites": self.sites, **changes}  # so that they imply num_aps anew
+        return Scenario(**{**dict(self), **_with_implied(changes, self.sectors)})
 
     def to_dict(self) -> dict[str, Any]:
         """All fields as plain numbers, strings and lists, ready for JSON or for `load`."""
@@ -126,6 +134,16 @@ class Scenario(Settings):
     def noise_dbm(self) -> float:
         """A receiver's noise power over the whole band."""
         return THERMAL_NOISE_DBM_PER_HZ + 10 * math.log10(self.bandwidth_hz) + self.noise_figure_db
+
+    @property
+    def snr_1m_db(self) -> float:
+        """At the whole budget over the whole band, a metre in front of an AP, unshadowed."""
+        return self.power_dbm - self.noise_dbm - self.path_loss_1m_db + self.antenna_gain_db
+
+    @property
+    def num_sites(self) -> int:
+        """AP a is sector a % `sectors` of site a // `sectors`. The last site may lack some."""
+        return -(-self.num_aps // self.sectors)
 
     @property
     def speed_m_per_s(self) -> float:
@@ -174,10 +192,16 @@ class Scenario(Settings):
             raise ValueError(
                 "sites: all lie within a metre; an array is in metres, and degrees go in a CSV file"
             )
-        for name, size in _SIZED_BY.items():
-            values, expected = getattr(self, name), getattr(self, size)
-            if values is not None and len(values) != expected:
-                raise ValueError(f"{name}: has {len(values)} entries, but {size} is {expected}")
+        if self.sites is not None and len(self.sites) != self.num_sites:
+            each = f", with {self.sectors} sectors at each" if self.sectors > 1 else ""
+            raise ValueError(
+                f"sites: has {len(self.sites)} entries, but num_aps is {self.num_aps}{each}"
+            )
+        for name in ("users", "weights", "serving"):
+            if (values := getattr(self, name)) is not None and len(values) != self.num_users:
+                raise ValueError(
+                    f"{name}: has {len(values)} entries, but num_users is {self.num_users}"
+                )
         if self.serving is not None and max(self.serving) >= self.num_aps:
             raise ValueError(
                 f"serving: names AP {max(self.serving)}, but APs are 0 to {self.num_aps - 1}"
@@ -203,7 +227,7 @@ class Scenario(Settings):
     def _check_gains(self) -> Self:
         if self.gains is None:
             loss_db = 10 * self.path_loss_exponent * math.log10(self.min_distance_m)
-            peak_db = self.power_dbm - self.noise_dbm - self.path_loss_1m_db - loss_db
+            peak_db = self.snr_1m_db - loss_db
             if peak_db > MAX_SNR_DB:
                 raise ValueError(
                     f"power_dbm: with this path loss, the SNR at min_distance_m is "
@@ -228,15 +252,8 @@ class Scenario(Settings):
 
 ScenarioSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
-_SIZED_BY = {
-    "sites": "num_aps",
-    "users": "num_users",
-    "weights": "num_users",
-    "serving": "num_users",
-}
 
-
-def _with_implied(settings: Mapping[str, Any]) -> dict[str, Any]:
+def _with_implied(settings: Mapping[str, Any], sectors: int = 1) -> dict[str, Any]:
     """Read the files that `settings` names, and add the fields that their data decide."""
     settings = dict(settings)
     implied: dict[str, Any] = {}
@@ -244,7 +261,9 @@ def _with_implied(settings: Mapping[str, Any]) -> dict[str, Any]:
         if isinstance(sites, str | os.PathLike):
             sites = read_sites(sites)
         settings["sites"] = check_positions("sites", sites)
-        implied.update(layout="given", num_aps=len(settings["sites"]))
+        with contextlib.suppress(TypeError, ValueError, OverflowError):  # validation names it
+            sectors = max(int(settings.get("sectors", sectors)), 1)
+        implied.update(layout="given", num_aps=len(settings["sites"]) * sectors)
     if not means_none(users := settings.get("users")):
         settings["users"] = check_positions("users", users)
         implied["num_users"] = len(settings["users"])

@@ -33,6 +33,15 @@ def paths_m(network, steps):
     return np.array(positions_m)
 
 
+def stacked(batches):
+    """One batch of actions, from several."""
+    if isinstance(batches[0], dict):
+        return {key: stacked([batch[key] for batch in batches]) for key in batches[0]}
+    if isinstance(batches[0], tuple):
+        return tuple(map(stacked, zip(*batches, strict=True)))
+    return np.concatenate(batches)
+
+
 def test_the_link_budget_is_the_papers():
     # 30 dBm, a loss of 34.5 + 35 log10(d), and noise of -109 dBm in one channel.
     users_m = [[100, 0], [0, -1000], [3, 4]]
@@ -153,8 +162,8 @@ def test_each_member_of_a_batch_is_a_single_environment(task, fading):
         for member, seed in seeds.items():
             singles[member].reset(seed=seed)
         for _ in range(8):
-            actions = np.array([env.action_space.sample() for env in singles], np.float64)
-            rewards, _ = batch.step(actions)
+            actions = [env.action_space.sample() for env in singles]
+            rewards, _ = batch.step(stacked([batch.task.batch_of_one(a) for a in actions]))
             for member, env in enumerate(singles):
                 obs, reward, *_ = env.step(actions[member])
                 assert reward == rewards[member]

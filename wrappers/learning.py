@@ -13,6 +13,7 @@ from ranenv.tasks import TaskSpec
 from ranenv.tasks.base import real_array
 
 from .comp_power_view import CompPowerView
+from .sector_power_view import SectorPowerView
 
 _FEATURE_BOUND = 5.0
 
@@ -30,6 +31,7 @@ class _View(Protocol):
 
 _VIEWS: dict[str, Callable[[TaskSpec], _View]] = {
     "CompPower": CompPowerView,
+    "SectorPower": SectorPowerView,
 }
 
 

@@ -5,10 +5,11 @@ from typing import Any
 from ranenv.arrays import Observation
 from ranenv.policy import Controller, Stats
 
-from . import comp_power
+from . import comp_power, sector_power
 
 _RULES = {
     "CompPower": comp_power,
+    "SectorPower": sector_power,
 }
 
 

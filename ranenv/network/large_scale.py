@@ -6,6 +6,7 @@ from ranenv.arrays import Array, kernel
 from ranenv.network.layout import make_layout
 from ranenv.network.mobility import Mobility
 from ranenv.network.path_loss import log_distance_snr
+from ranenv.network.sectors import departure_angles, sector_log_snr
 from ranenv.network.shadowing import Shadowing, add_fields
 from ranenv.network.vector_math import bounded_exponential
 from ranenv.scenario import Scenario
@@ -18,10 +19,14 @@ class ModelledGains:
         self.layout = make_layout(scenario)
         self.mobility = Mobility(scenario, self.layout.area, batch_size)
         self.travelled_m = self.mobility.travelled_m
-        self.sites_m = np.zeros((batch_size, 2, scenario.num_aps))
-        snr_1m_db = scenario.power_dbm - scenario.noise_dbm - scenario.path_loss_1m_db
-        self._path_loss = (scenario.min_distance_m, scenario.path_loss_exponent, snr_1m_db)
-        self._shadowing = Shadowing(scenario, batch_size)
+        self.sites_m = np.zeros((batch_size, 2, scenario.num_sites))
+        self._scenario = scenario
+        self._departure_rad: Array | None = None
+        self._path_loss = (scenario.min_distance_m, scenario.path_loss_exponent, scenario.snr_1m_db)
+        self._aps_are_independent = scenario.sectors == 1 and not scenario.site_correlation
+        # The extra field is the part of the shadowing that all sites share.
+        self._fields = scenario.num_sites + (not self._aps_are_independent)
+        self._shadowing = Shadowing(scenario, batch_size, self._fields)
         self.varies = scenario.speed_m_per_s > 0
 
     def reset(self, member: int, seed: int) -> None:
@@ -34,8 +39,28 @@ class ModelledGains:
     def update(self, epoch: Array, time_s: Array, mean_gain: Array) -> None:
         """Fill (B, U, A) `mean_gain` for each member's (B,) epoch and time."""
         self.mobility.move_to(time_s)
+        self._departure_rad = None
         geometry_m = self.mobility.position_m, self.sites_m, self.layout.shifts_m
-        _mean_gains(*geometry_m, self._path_loss, self._shadowing.state, mean_gain)
+        if self._aps_are_independent:
+            _mean_gains(*geometry_m, self._path_loss, self._shadowing.state, mean_gain)
+            return
+        scenario, users = self._scenario, mean_gain.shape[:2]
+        site_log_snr = np.empty((*users, scenario.num_sites), np.float32)
+        fields = np.zeros((*users, self._fields), np.float32)
+        log_distance_snr(*geometry_m, *self._path_loss, site_log_snr)
+        add_fields(self.mobility.position_m, *self._shadowing.state, fields)
+        pattern = (np.radians(scenario.sector_beamwidth_deg), scenario.front_to_back_db)
+        sharing = (scenario.site_correlation, scenario.sectors)
+        sector_log_snr(site_log_snr, fields, self.departure_rad(), *sharing, *pattern, mean_gain)
+        bounded_exponential(mean_gain.ravel())
+
+    def departure_rad(self) -> Array:
+        """(B, U, A) angles of the users from each AP's boresight."""
+        if self._departure_rad is None:
+            geometry_m = self.mobility.position_m, self.sites_m, self.layout.shifts_m
+            sizes = self._scenario.sectors, self._scenario.num_aps
+            self._departure_rad = departure_angles(*geometry_m, *sizes)
+        return self._departure_rad
 
 
 @kernel

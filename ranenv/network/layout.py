@@ -1,4 +1,4 @@
-"""Where the APs stand, the area around them, and how it wraps."""
+"""Where the sites stand, the area around them, and how it wraps."""
 
 import math
 from dataclasses import dataclass
@@ -19,18 +19,18 @@ _RING_CORNERS = 12
 class Layout:
     """The part of the geometry that all episodes share."""
 
-    num_aps: int
+    num_sites: int
     area: Area
     shifts_m: Array  # (S, 2): offsets of the network's copies; only (0, 0) without wrap-around
-    fixed_sites_m: Array | None  # (A, 2); None where each episode draws its own
+    fixed_sites_m: Array | None  # (sites, 2); None where each episode draws its own
 
     def sites_m(self, seed: int) -> Array:
-        """(A, 2) positions of the APs in the episode of `seed`."""
+        """(sites, 2) positions in the episode of `seed`."""
         if self.fixed_sites_m is not None:
             return self.fixed_sites_m
         corners_m = self.area.walls_m[:, 0]
         rng = generator(seed, Stream.LAYOUT)
-        return rng.uniform(corners_m.min(axis=0), corners_m.max(axis=0), (self.num_aps, 2))
+        return rng.uniform(corners_m.min(axis=0), corners_m.max(axis=0), (self.num_sites, 2))
 
 
 def make_layout(scenario: Scenario) -> Layout:
@@ -48,14 +48,14 @@ def make_layout(scenario: Scenario) -> Layout:
                 )
     steps = (0, -1, 1) if scenario.wrap_around else (0,)
     shifts_m = np.array([(i, j) for i in steps for j in steps]) @ periods_m
-    return Layout(scenario.num_aps, area, shifts_m, sites_m)
+    return Layout(scenario.num_sites, area, shifts_m, sites_m)
 
 
 def _hexagonal(scenario: Scenario) -> tuple[Area, Array, Array | None]:
     if scenario.wrap_around:
-        cells, periods = hexagons.periodic_cells(scenario.num_aps)
+        cells, periods = hexagons.periodic_cells(scenario.num_sites)
     else:
-        cells, periods = hexagons.nearest_cells(scenario.num_aps), [(0, 0), (0, 0)]
+        cells, periods = hexagons.nearest_cells(scenario.num_sites), [(0, 0), (0, 0)]
     spacing_m = scenario.ap_spacing_m
     return (
         hexagons.cell_area(cells, spacing_m),
@@ -65,8 +65,8 @@ def _hexagonal(scenario: Scenario) -> tuple[Area, Array, Array | None]:
 
 
 def _random(scenario: Scenario) -> tuple[Area, Array, Array | None]:
-    """A square with as much ground per AP as the hexagonal layout has."""
-    side_m = scenario.ap_spacing_m * math.sqrt(scenario.num_aps * math.sqrt(3) / 2)
+    """A square with as much ground per site as the hexagonal layout has."""
+    side_m = scenario.ap_spacing_m * math.sqrt(scenario.num_sites * math.sqrt(3) / 2)
     return *_rectangle(np.full(2, -side_m / 2), np.full(2, side_m / 2)), None
 
 

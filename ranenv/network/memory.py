@@ -24,11 +24,16 @@ def estimated_bytes(scenario: Scenario, batch_size: int = 1) -> float:
 
 def check_fits(scenario: Scenario, batch_size: int) -> None:
     """Raise `SettingsError` if the estimate exceeds this machine's, or container's, memory."""
-    needed, limit = estimated_bytes(scenario, batch_size), _memory_bytes()
-    if needed > limit:
+    sizes = f"num_users={scenario.num_users} and num_aps={scenario.num_aps}"
+    require_memory(estimated_bytes(scenario, batch_size), sizes)
+
+
+def require_memory(needed_bytes: float, cause: str) -> None:
+    """The same for any estimate. `cause` names the settings behind it."""
+    if needed_bytes > (limit := _memory_bytes()):
         raise SettingsError(
-            f"num_users={scenario.num_users} and num_aps={scenario.num_aps} need about "
-            f"{needed / 1e9:,.1f} GB of memory, but this machine has {limit / 1e9:,.1f} GB"
+            f"{cause} need about {needed_bytes / 1e9:,.1f} GB of memory, "
+            f"but this machine has {limit / 1e9:,.1f} GB"
         )
 
 

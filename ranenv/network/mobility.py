@@ -41,14 +41,16 @@ class Mobility:
         self.travelled_m = np.zeros((batch_size, scenario.num_users))
 
     def reset(self, member: int, seed: int, sites_m: Array) -> None:
-        """Drop one member's users, away from its (A, 2) sites."""
+        """Drop one member's users, away from its (sites, 2) sites."""
         position_m = self.position_m[member]
         if self._scenario.users is not None:
             position_m[:] = self._scenario.users
         elif radius_m := self._scenario.cell_radius_m:
-            homes_m = sites_m[self._scenario.home_aps]
+            site, sector = np.divmod(self._scenario.home_aps, self._scenario.sectors)
+            wedges_rad = 2 * np.pi / self._scenario.sectors * np.column_stack([sector, sector + 1])
             ring_m = (min(self._scenario.min_distance_m, radius_m), radius_m)
-            _drop_in_cells(self._area, homes_m, ring_m, generator(seed, Stream.DROP), position_m)
+            rng = generator(seed, Stream.DROP)
+            _drop_in_cells(self._area, sites_m[site], ring_m, wedges_rad, rng, position_m)
         else:
             key = stream_key(seed, Stream.DROP)
             clearance_m = self._scenario.min_distance_m
@@ -58,6 +60,11 @@ class Mobility:
         self._legs[member] = 0
         self._legs["wall"][member] = -1
         self._legs["x_m"][member], self._legs["y_m"][member] = position_m.T
+
+    def resting(self, time_s: Array) -> Array:
+        """(B, U) true for a user who pauses at the end of a leg, at each member's (B,) time."""
+        walked_m = (time_s[:, None] - self._legs["start_s"]) * self._speed_m_per_s
+        return np.asarray(walked_m > self._legs["length_m"])
 
     def move_to(self, time_s: Array) -> None:
         """Move every member to its (B,) time, which never decreases between resets."""
@@ -76,15 +83,16 @@ def _drop_in_cells(
     area: Area,
     homes_m: Array,
     ring_m: tuple[float, float],
+    wedges_rad: Array,
     rng: np.random.Generator,
     position_m: Array,
 ) -> None:
-    """Uniform (U, 2) positions in the part of a ring around each home that lies in the area."""
+    """Uniform (U, 2) positions in each home's wedge of a ring, as far as it lies in the area."""
     for user, home_m in enumerate(homes_m):
         position_m[user] = home_m
         for _ in range(_DROP_ATTEMPTS):
             distance_m = np.sqrt(rng.uniform(ring_m[0] ** 2, ring_m[1] ** 2))
-            angle_rad = rng.uniform(0, 2 * np.pi)
+            angle_rad = rng.uniform(*wedges_rad[user])
             point_m = home_m + distance_m * np.array([np.cos(angle_rad), np.sin(angle_rad)])
             if contains(area, point_m):
                 position_m[user] = point_m

@@ -68,7 +68,21 @@ class Network:
     @property
     def ap_positions_m(self) -> Array:
         """(B, A, 2) metres east and north."""
-        return self._modelled().sites_m.transpose(0, 2, 1).copy()
+        sites = np.arange(self.scenario.num_aps) // self.scenario.sectors
+        return np.asarray(self._modelled().sites_m.transpose(0, 2, 1).take(sites, axis=1))
+
+    @property
+    def departure_rad(self) -> Array:
+        """(B, U, A) angles of the users from each AP's boresight, anticlockwise."""
+        return self._modelled().departure_rad()
+
+    @property
+    def speed_m_per_s(self) -> Array:
+        """(B, U) how fast each user moves just now."""
+        speed_m_per_s = np.full(self.active.shape, self.scenario.speed_m_per_s)
+        if self.scenario.pause_s and isinstance(self._large_scale, ModelledGains):
+            speed_m_per_s[self._large_scale.mobility.resting(self.time_s)] = 0
+        return speed_m_per_s
 
     @property
     def user_positions_m(self) -> Array:

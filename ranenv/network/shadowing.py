@@ -29,10 +29,10 @@ _WAVES_PER_PASS = 8  # over a group's APs, which are the vector lanes
 
 
 class Shadowing:
-    """The fields of every member of a batch."""
+    """The fields of every member of a batch: one for each AP, unless `fields` says how many."""
 
-    def __init__(self, scenario: Scenario, batch_size: int) -> None:
-        users, aps = scenario.num_users, scenario.num_aps
+    def __init__(self, scenario: Scenario, batch_size: int, fields: int | None = None) -> None:
+        users, aps = scenario.num_users, fields or scenario.num_aps
         self._amplitude = NEPERS_PER_DB * scenario.shadowing_db * math.sqrt(2)
         self._sides_per_m = SIDES_PER_CORRELATION_DISTANCE / scenario.shadowing_distance_m
         groups, self._num_aps = math.ceil(aps / GROUP_APS), aps

@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from ranenv.presets import das
+from ranenv.presets import das, sectors
 
 PRESETS: dict[str, dict[str, Any]] = {
     **das.PRESETS,
+    **sectors.PRESETS,
 }

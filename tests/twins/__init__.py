@@ -10,10 +10,11 @@ Each task has a module, in which test_table.py finds:
 
 import numpy as np
 
-from twins import comp_power
+from twins import comp_power, sector_power
 
 TASKS = {
     "CompPower": comp_power,
+    "SectorPower": sector_power,
 }
 
 UTILITIES = {

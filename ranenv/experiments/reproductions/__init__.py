@@ -6,12 +6,13 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ranenv.experiments.progress import Progress
-from ranenv.experiments.reproductions import proximal_comp
+from ranenv.experiments.reproductions import proximal_comp, virtual_layer
 from ranenv.experiments.reproductions.claims import Paper, Reproduction
 from ranenv.settings import SettingsError, unknown_name
 
 PAPERS: dict[str, Paper] = {
     "proximal-comp": proximal_comp.PAPER,
+    "virtual-layer": virtual_layer.PAPER,
 }
 
 

@@ -1,0 +1,106 @@
+"""Section IV: the central solution, by alternating between time shares and powers."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ranenv.arrays import Array, kernel
+
+from .problem import Problem
+from .sensitivities import interference_slopes
+from .time_shares import improve_shares
+
+_SHARE_ITERATIONS = 30
+_TIGHTENINGS = 3
+_ASCENTS = 3
+_HALVINGS = 12
+_BISECTIONS = 50
+_TINY = 1e-300
+
+
+class LowerBound(NamedTuple):
+    """(27), weighted by the time shares: a user's rate is at least Σ `alpha` · log F + `beta`."""
+
+    alpha: Array  # (U, J, N)
+    beta: Array  # (U,)
+
+    @classmethod
+    def tight_at(cls, problem: Problem, shares: Array, density: Array) -> "LowerBound":
+        """(30)."""
+        sinr, _ = problem.beam_sinr(density)
+        alpha = problem.rate_per_nat * shares * sinr / (1 + sinr)
+        return cls(alpha, (shares * problem.rates(sinr) - alpha * _log(sinr)).sum(axis=(1, 2)))
+
+    def rate(self, sinr: Array) -> Array:
+        """(U,) for (U, J, N) SINRs."""
+        return np.asarray((self.alpha * _log(sinr)).sum(axis=(1, 2)) + self.beta)
+
+
+def alternate(
+    problem: Problem, floor: float, iterations: int, tolerance: float, density: Array, shares: Array
+) -> tuple[int, bool]:
+    """Algorithm 1, in place. Returns its rounds, and whether the last gained under `tolerance`."""
+    for iteration in range(1, iterations + 1):
+        rates, utility = problem.rates(problem.beam_sinr(density)[0]), problem.curvature
+        before = improve_shares(
+            rates, problem.serving, problem.priority, utility, _SHARE_ITERATIONS, shares
+        )
+        for _ in range(_TIGHTENINGS):  # Algorithm 2
+            bound = LowerBound.tight_at(problem, shares, density)
+            maximise_bound(problem, bound, floor, _ASCENTS, density)
+        after = (shares * problem.rates(problem.beam_sinr(density)[0])).sum(axis=(1, 2))
+        gained = problem.utility(after) - problem.utility(before)
+        if gained <= tolerance * (problem.slope(before) @ before):
+            return iteration, True
+    return iterations, False
+
+
+def maximise_bound(
+    problem: Problem, bound: LowerBound, floor: float, ascents: int, density: Array
+) -> None:
+    """Climb (28) under (29), in place.
+
+    Each ascent heads for the powers that balance a beam's pull against the interference that it
+    causes, along a straight line in log power, on which (28) is concave and (29) holds.
+    """
+    sinr, noise = problem.beam_sinr(density)
+    rate = bound.rate(sinr)
+    for _ in range(ascents):
+        pull = problem.slope(rate)[:, None, None] * bound.alpha
+        messages, gathered = interference_slopes(problem, pull, noise)
+        harm, goal = np.maximum(-messages.sum(axis=0), 0), density.copy()
+        flat = (array.reshape(problem.num_aps, -1) for array in (gathered, harm, goal))
+        _balance(*flat, floor, float(problem.subbands))
+        for _ in range(_HALVINGS):
+            sinr, noise = problem.beam_sinr(goal)
+            reached = bound.rate(sinr)
+            # The utility floors its rates, which would hide a bound that has turned negative.
+            valid = (reached[rate > 0] > 0).all()
+            if valid and problem.utility(reached) >= problem.utility(rate):
+                break
+            goal = np.sqrt(goal * density)
+        else:
+            return
+        density[:], rate = goal, reached
+
+
+def _log(sinr: Array) -> Array:
+    return np.asarray(np.log(np.maximum(sinr, _TINY)))
+
+
+@kernel
+def _balance(pull: Array, harm: Array, power: Array, floor: float, budget: float) -> None:
+    """Set (A, K) `power` to maximise Σ pull · log(power) − harm · power within each budget."""
+    resources = power.shape[1]
+    for ap in range(len(power)):
+        total_pull = pull[ap].sum()
+        if total_pull <= 0:
+            continue
+        low, high = 0.0, total_pull / (budget - resources * floor)
+        for _ in range(_BISECTIONS):
+            price, total = (low + high) / 2, 0.0
+            for k in range(resources):
+                total += max(pull[ap, k] / (price + harm[ap, k]), floor)
+            low, high = (price, high) if total > budget else (low, price)
+        for k in range(resources):
+            power[ap, k] = max(pull[ap, k] / (high + harm[ap, k]), floor)

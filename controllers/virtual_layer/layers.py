@@ -1,0 +1,182 @@
+"""The three distributed virtual layers of section III, on plain arrays."""
+
+import abc
+import math
+from typing import Any, ClassVar, Generic, TypeAlias, TypeVar
+
+import numpy as np
+from pydantic import Field
+
+from ranenv.arrays import Array
+from ranenv.settings import Settings
+from ranenv.tasks.sector_power import decisions, schedulers
+from ranenv.tasks.sector_power.sinr import served_sinr, user_totals
+
+from . import sensitivities
+from .adjustment import adjust_power, starting_density
+from .problem import Problem
+from .time_shares import improve_shares
+
+Memory: TypeAlias = dict[str, Array]
+
+_COLD_SHARE_ITERATIONS = 30
+_SETTLED_SHARE = 0.2  # of the way that the steps could have gone
+
+
+class LayerOptions(Settings):
+    """docs/virtual-layer.md explains each option."""
+
+    iterations: int = Field(default=10, ge=1, le=10**9)
+    warm_start: bool = True
+    step: float = Field(default=0.005, gt=0, le=1)
+    floor: float = Field(default=0.01, ge=1e-9, le=0.9)
+
+
+class VsaOptions(LayerOptions):
+    share_iterations: int = Field(default=3, ge=1, le=10**6)
+
+
+class SchedulingOptions(LayerOptions):
+    rate_step: float = Field(default=0.002, gt=0, lt=1)
+    sensitivity_step: float = Field(default=0.1, gt=0, le=1)
+
+
+class OaOptions(SchedulingOptions):
+    floor: float = Field(default=0.2, ge=1e-9, le=0.9)
+
+
+class CbaOptions(SchedulingOptions):
+    cost_step: float = Field(default=0.1, gt=0, le=1e3)
+
+
+_Options = TypeVar("_Options", bound=LayerOptions)
+_Scheduling = TypeVar("_Scheduling", bound=SchedulingOptions)
+
+
+class Layer(abc.ABC, Generic[_Options]):
+    """Gradient ascent on the network's virtual utility, by an exchange of sensitivities."""
+
+    options_type: type[_Options]
+    controls_beams: ClassVar[bool] = True
+
+    def __init__(self, /, **options: Any) -> None:
+        self.options = self.options_type(**options)
+
+    def initial_memory(self, users: int, aps: int, subbands: int, beams: int) -> Memory:
+        """A cold start. `density` has one entry for each subband where beams are not controlled."""
+        return {"density": starting_density(aps, subbands, beams if self.controls_beams else 1)}
+
+    @abc.abstractmethod
+    def local_sensitivities(self, problem: Problem, memory: Memory) -> Array:
+        """Each sector's (A, A, ...) messages, from its own users' feedback alone."""
+
+    def iterate(
+        self, problem: Problem, memory: Memory, peak_density: float = math.inf
+    ) -> tuple[int, bool]:
+        """Move `memory` on, in place. Returns the scalars exchanged, and whether powers settled."""
+        options, power = self.options, memory["density"].reshape(problem.num_aps, -1)
+        equal = min(problem.subbands / power.shape[1], peak_density)
+        limits = (options.step * equal, options.floor * equal, peak_density, problem.subbands)
+        start = np.minimum(power, peak_density, out=power).copy()
+        for _ in range(options.iterations):
+            messages = self.local_sensitivities(problem, memory)
+            total = messages.sum(axis=0) * problem.occupied  # (15)
+            total = self._smoothed(total, memory)
+            adjust_power(total.reshape(power.shape), *map(float, limits), power)
+        senders = int(problem.occupied.sum())
+        reach = 2 * senders * options.iterations * limits[0]
+        settled = bool(np.abs(power - start).sum() <= _SETTLED_SHARE * reach)
+        return options.iterations * senders * (senders - 1) * power.shape[1], settled
+
+    def _smoothed(self, total: Array, memory: Memory) -> Array:
+        return total
+
+
+class VsaLayer(Layer[VsaOptions]):
+    """Section III-B: every beam is a resource of its own, whose time shares solve (13)."""
+
+    options_type = VsaOptions
+
+    def initial_memory(self, users: int, aps: int, subbands: int, beams: int) -> Memory:
+        shares = np.zeros((users, subbands, beams))
+        return super().initial_memory(users, aps, subbands, beams) | {"shares": shares}
+
+    def local_sensitivities(self, problem: Problem, memory: Memory) -> Array:
+        density, shares = memory["density"], memory["shares"]
+        sinr, noise = problem.beam_sinr(density)
+        iterations = self.options.share_iterations
+        if not shares.any():
+            iterations = max(iterations, _COLD_SHARE_ITERATIONS)
+        utility = problem.priority, problem.curvature
+        rate = improve_shares(problem.rates(sinr), problem.serving, *utility, iterations, shares)
+        worth = problem.slope(rate)[:, None, None] * shares
+        return sensitivities.every_beam_on(problem, density, sinr, noise, worth)
+
+
+class _SchedulingLayer(Layer[_Scheduling]):
+    """A layer whose virtual rates come from running a scheduler on the long-term gains."""
+
+    def initial_memory(self, users: int, aps: int, subbands: int, beams: int) -> Memory:
+        memory = super().initial_memory(users, aps, subbands, beams)
+        return memory | {"rate": np.zeros(users), "sensitivity": np.zeros_like(memory["density"])}
+
+    def _schedule(
+        self, problem: Problem, own: Array, scheduler: schedulers.Opportunistic, rate: Array
+    ) -> tuple[Array, Array]:
+        """One run, which updates the (U,) virtual `rate`. Returns messages and densities sent."""
+        noise = problem.outside_noise(scheduler.nominal)
+        if (new := (rate == 0) & (problem.priority > 0)).any():
+            rate[new] = _round_robin_rate(problem, noise)[new]
+        slope = problem.slope(rate)
+        scheduler.hear(own, noise, problem.rates)
+        served, sent = scheduler.decide(slope, rate)
+        earned = problem.rates(served_sinr(own, noise, served, sent))
+        rate += self.options.rate_step * (user_totals(served, earned, len(rate)) - rate)
+        return sensitivities.scheduled_beams(problem, own, noise, slope, served, sent), sent
+
+    def _smoothed(self, total: Array, memory: Memory) -> Array:
+        """The average of (9) and (22). It is linear, so the receiver may take it of the sum."""
+        memory["sensitivity"] += self.options.sensitivity_step * (total - memory["sensitivity"])
+        return memory["sensitivity"]
+
+
+class OaLayer(_SchedulingLayer[OaOptions]):
+    """Section III-A: only subbands' totals are controlled, and a user knows only its best beam."""
+
+    options_type = OaOptions
+    controls_beams = False
+
+    def local_sensitivities(self, problem: Problem, memory: Memory) -> Array:
+        beams = problem.own.shape[2]
+        density = np.repeat(memory["density"] / beams, beams, axis=2)
+        scheduler = schedulers.Opportunistic(density, problem.serving)
+        messages, _ = self._schedule(problem, problem.best_beam_gain, scheduler, memory["rate"])
+        return np.asarray(np.einsum("majb->maj", messages)[..., None] / beams)
+
+
+class CbaLayer(_SchedulingLayer[CbaOptions]):
+    """Section III-C: the powers are targets, which the cost-based scheduler keeps on average."""
+
+    options_type = CbaOptions
+
+    def initial_memory(self, users: int, aps: int, subbands: int, beams: int) -> Memory:
+        cost = np.zeros((aps, subbands, beams))
+        return super().initial_memory(users, aps, subbands, beams) | {"cost": cost}
+
+    def local_sensitivities(self, problem: Problem, memory: Memory) -> Array:
+        density, cost, rate = memory["density"], memory["cost"], memory["rate"]
+        price = cost * decisions.cost_unit(problem.slope(rate), rate, problem.serving, len(cost))
+        scheduler = schedulers.Average(density, problem.serving, cost, self.options.cost_step)
+        messages, sent = self._schedule(problem, problem.own, scheduler, rate)
+        # The slope of the Lagrangian: a higher target eases its own constraint (16), and raises
+        # the cost of every beam in use.
+        paid = (price * sent).sum(axis=2, keepdims=True) / density.sum(axis=2, keepdims=True)
+        sensitivities.own_messages(messages)[:] += price - paid
+        return messages
+
+
+def _round_robin_rate(problem: Problem, noise: Array) -> Array:
+    """(U,) rates if a sector's users took turns at equal power: a first virtual average."""
+    alone = problem.rates(problem.own.max(axis=2) / noise).sum(axis=1)
+    crowd = np.bincount(problem.serving, problem.priority > 0)[problem.serving]
+    return np.asarray(alone / np.maximum(crowd, 1))

@@ -1,0 +1,116 @@
+"""What the sectors tell each other: (A, A, J, N) messages, where entry [m, a, j, b] is the slope
+of sector m's utility in the density of sector a on beam b of subband j.
+
+For a rate log(1 + F) with F = signal / d, the slope in an interfering beam of gain G is
+−F / (1 + F) · G / d. The paper's printed cross-sector derivatives differ from this, and are wrong.
+"""
+
+import numpy as np
+
+from ranenv.arrays import Array, kernel
+
+from .problem import Problem
+
+
+def every_beam_on(
+    problem: Problem, density: Array, sinr: Array, noise: Array, worth: Array
+) -> Array:
+    """(14), from the (U, J, N) SINRs and denominators of (11), and `worth`: ∂U/∂X times φ."""
+    pull = problem.rate_per_nat * worth * sinr / (1 + sinr)
+    messages, gathered = interference_slopes(problem, pull, noise)
+    own_messages(messages)[:] += gathered / density
+    return messages
+
+
+def interference_slopes(problem: Problem, pull: Array, noise: Array) -> tuple[Array, Array]:
+    """For a utility Σ `pull` · log(SINR), with (U, J, N) denominators `noise`.
+
+    Returns the messages that count interference alone, and each beam's (A, J, N) total pull.
+    """
+    price, inside, gathered = _prices(problem.own, problem.serving, pull, noise, problem.num_aps)
+    messages = _outside_messages(problem.gain, problem.serving, price)
+    own_messages(messages)[:] = inside
+    return messages, gathered
+
+
+def scheduled_beams(
+    problem: Problem, own: Array, noise: Array, slope: Array, served: Array, sent: Array
+) -> Array:
+    """(9) and (22), for one decision that shares each subband's total among the `served` beams.
+
+    `own` (U, J, N) and `noise` (U, J) give its SINRs, and `slope` is ∂U/∂X. A sector's own beams
+    count only through that total, so they have one slope.
+    """
+    price, total_slope = _decision_prices(own, noise, problem.rate_per_nat * slope, served, sent)
+    messages = _outside_messages(problem.gain, problem.serving, price)
+    own_messages(messages)[:] = total_slope[..., None]
+    return messages
+
+
+def own_messages(messages: Array) -> Array:
+    """A writable (A, J, N) view of what each sector tells itself."""
+    return messages.reshape(-1, *messages.shape[2:])[:: len(messages) + 1]
+
+
+@kernel
+def _prices(
+    own: Array, serving: Array, pull: Array, noise: Array, num_aps: int
+) -> tuple[Array, Array, Array]:
+    """(U, J) loss per unit of interference; (A, J, N) slopes within a sector, and total pulls."""
+    users, subbands, beams = own.shape
+    price, loss = np.empty((users, subbands)), np.empty(beams)
+    inside, gathered = np.zeros((num_aps, subbands, beams)), np.zeros((num_aps, subbands, beams))
+    for user in range(users):
+        ap = np.uint64(serving[user])
+        for subband in range(subbands):
+            total = 0.0
+            for beam in range(beams):
+                loss[beam] = pull[user, subband, beam] / noise[user, subband, beam]
+                total += loss[beam]
+            price[user, subband] = total
+            for beam in range(beams):
+                gathered[ap, subband, beam] += pull[user, subband, beam]
+                inside[ap, subband, beam] -= (total - loss[beam]) * own[user, subband, beam]
+    return price, inside, gathered
+
+
+@kernel
+def _decision_prices(
+    own: Array, noise: Array, slope: Array, served: Array, sent: Array
+) -> tuple[Array, Array]:
+    """(U, J) loss per unit of interference, and (A, J) slopes in a subband's own total."""
+    aps, subbands, beams = served.shape
+    price, total_slope = np.zeros(noise.shape), np.zeros((aps, subbands))
+    for ap in range(aps):
+        for subband in range(subbands):
+            for beam in range(beams):
+                user = served[ap, subband, beam]
+                if user < 0:
+                    continue
+                total, budget = noise[user, subband], 0.0
+                for other in range(beams):
+                    budget += sent[ap, subband, other]
+                    if other != beam:
+                        total += own[user, subband, other] * sent[ap, subband, other]
+                signal = own[user, subband, beam] * sent[ap, subband, beam]
+                price[user, subband] = slope[user] * signal / (signal + total) / total
+                # Raising the total is the same as lowering the noise from outside.
+                total_slope[ap, subband] += price[user, subband] * noise[user, subband] / budget
+    return price, total_slope
+
+
+@kernel
+def _outside_messages(gain: Array, serving: Array, price: Array) -> Array:
+    """Each sector charges the others' beams for what its users hear of them, at (U, J) prices."""
+    users, aps, subbands, beams = gain.shape
+    links = gain.reshape(users, aps, -1)
+    messages, charge = np.zeros((aps, aps, subbands * beams)), np.empty(subbands * beams)
+    for user in range(users):
+        sender = np.uint64(serving[user])
+        for subband in range(subbands):
+            for beam in range(beams):
+                charge[np.uint64(subband * beams + beam)] = price[user, subband]
+        for ap in range(aps):
+            for resource in range(len(charge)):
+                messages[sender, ap, resource] -= charge[resource] * links[user, ap, resource]
+    return messages.reshape(aps, aps, subbands, beams)

@@ -1,0 +1,131 @@
+"""What happens within a step: TTI by TTI, a scheduler decides and the links deliver."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from ranenv.arrays import Array
+from ranenv.network import Network
+from ranenv.network.beam_channel import BeamChannel
+from ranenv.network.codebook import make_codebook
+from ranenv.tasks.sector_power import schedulers, sinr
+from ranenv.tasks.sector_power.feedback import LongTermFeedback
+from ranenv.tasks.sector_power.link_adaptation import LinkAdaptation
+from ranenv.tasks.sector_power.options import AVERAGE, GREEDY, MAX_BEAMS, STRICT, SectorPowerOptions
+from ranenv.tasks.utilities import SOFT_MIN_ORDER
+
+CURVATURE = {"sum_rate": 0, "proportional_fair": 1, "delay": 2, "max_min": SOFT_MIN_ORDER + 1}
+"""Near its present value, a user's `weight` goes as its average rate to minus this power."""
+
+
+class Users(NamedTuple):
+    """One member's users as an epoch begins. All are (U,)."""
+
+    serving: Array
+    weight: Array
+    average_rate: Array
+
+
+class _Sample(NamedTuple):
+    """The channel at one instant, and what the schedulers know of it."""
+
+    gain: Array  # (U, A, J, N)
+    own: Array  # (U, J, N)
+    known_own: Array
+    known_noise: Array  # (U, J)
+
+
+class Downlink:
+    """The short-term side of a batch of networks, which no policy sees."""
+
+    def __init__(self, network: Network, options: SectorPowerOptions, beams: int) -> None:
+        scenario = network.scenario
+        self._network, self._options = network, options
+        self._codebook, self._greedy_codebook = (
+            make_codebook(scenario.num_antennas, count, options.angular_spread_deg)
+            for count in (beams, schedulers.GREEDY_BEAMS)
+        )
+        self.channel = BeamChannel(network, options.subbands, options.channel == "cheap")
+        self.feedback = LongTermFeedback(
+            network, self.channel, self._codebook, options.subbands, options.feedback_epochs
+        )
+        self._tti_s = scenario.epoch_s / options.ttis
+        self._hold_ttis = max(int(self.channel.hold_s / self._tti_s + 1e-6), 1)
+        self._cost = np.zeros((network.batch_size, scenario.num_aps, options.subbands, beams))
+        self.links: dict[int, LinkAdaptation] = {}
+
+    def reset(self, member: int) -> None:
+        """Begin one member's episode."""
+        self._cost[member] = 0
+        self.channel.reset(member)
+        self.feedback.reset(member)
+        if self._options.rate_model == "link-adaptation":
+            sizes = self._network.scenario.num_users, self._options.subbands, MAX_BEAMS
+            self.links[member] = LinkAdaptation(self._network.seeds[member], *sizes)
+
+    def run_epoch(self, member: int, mode: int, power: Array, users: Users) -> tuple[Array, Array]:
+        """One member's (U,) rates and the (A, J, N) powers that it sent, as means over the TTIs."""
+        network, ttis, subbands = self._network, self._options.ttis, self._options.subbands
+        serving, active, links = users.serving, network.active[member], self.links.get(member)
+        density = subbands * power * sinr.occupied(serving, active, len(power))
+        scheduler = self._scheduler(member, mode, density, serving)
+        first_weight, first_average = np.where(active > 0, users.weight, -1.0), users.average_rate
+        newest_share = 1 / (ttis * network.scenario.average_epochs)
+        curvature = CURVATURE[network.scenario.utility]
+        total_rate, total_sent = np.zeros(len(serving)), np.zeros(scheduler.nominal.shape)
+
+        for tti in range(ttis):
+            if is_new := tti % self._hold_ttis == 0:
+                sample = self._sound(member, tti, scheduler, serving)
+            # (6), in the form that ends the epoch on the next observation's `average_rate`.
+            average = first_average + newest_share * (total_rate - tti * first_average)
+            weight = first_weight * (first_average / average) ** curvature
+            served, sent = scheduler.decide(weight, average)
+            if is_new or mode != STRICT:
+                noise = sinr.outside_noise(sample.gain, serving, sent)
+            true_sinr = sinr.served_sinr(sample.own, noise, served, sent)
+            if links:
+                estimate = sinr.served_sinr(sample.known_own, sample.known_noise, served, sent)
+                now = network.epoch[member] * ttis + tti
+                rate = links.deliver(now, served, estimate, true_sinr)
+            else:
+                rate = sinr.shannon_rate(true_sinr, subbands)
+            total_rate += sinr.user_totals(served, rate, len(serving))
+            total_sent += sent
+
+        if (
+            mode == GREEDY
+        ):  # its beams are not the action's, so only the subbands' totals carry over
+            total_sent = total_sent.sum(axis=2, keepdims=True) / power.shape[2]
+        return total_rate / ttis, total_sent / (ttis * subbands)
+
+    def _scheduler(
+        self, member: int, mode: int, density: Array, serving: Array
+    ) -> schedulers.Scheduler:
+        if mode == STRICT:
+            return schedulers.Strict(density, serving)
+        if mode == AVERAGE:
+            return schedulers.Average(density, serving, self._cost[member], self._options.cost_step)
+        if mode == GREEDY:
+            return schedulers.Greedy(density, serving, self._options.greedy_stops)
+        return schedulers.Opportunistic(density, serving)
+
+    def _sound(
+        self, member: int, tti: int, scheduler: schedulers.Scheduler, serving: Array
+    ) -> _Sample:
+        """Sample the channel, and give the scheduler and the long-term average their feedback."""
+        is_greedy, links = isinstance(scheduler, schedulers.Greedy), self.links.get(member)
+        codebook = self._greedy_codebook if is_greedy else self._codebook
+        gain = known = self.channel.gain(member, codebook, tti * self._tti_s)
+        if tti == 0:
+            self.feedback.measure(member, None if is_greedy else gain)
+        own = known_own = sinr.own_gain(gain, serving)
+        if links and not self.channel.frozen:
+            reported_s = (tti - self._options.feedback_age_ttis) * self._tti_s
+            known = self.channel.gain(member, codebook, reported_s)
+            known_own = sinr.own_gain(known, serving)
+        known_noise = sinr.outside_noise(known, serving, scheduler.nominal)
+        shannon = functools.partial(sinr.shannon_rate, subbands=self._options.subbands)
+        scheduler.hear(known_own, known_noise, links.promise if links else shannon)
+        return _Sample(gain, own, known_own, known_noise)

@@ -1,0 +1,94 @@
+"""Rates as an LTE link gets them: a table of schemes, an outer loop, HARQ with chase combining.
+
+Each beam of each subband carries one block in a TTI. A block that fails is sent again when its
+user next gets the same subband and beam, and the SINRs of its transmissions add up.
+"""
+
+import numpy as np
+
+from ranenv.arrays import Array, kernel
+from ranenv.network.streams import Stream, stream_key, subkey, uniform
+from ranenv.tasks.sector_power.sinr import shannon_rate
+
+# LTE's fifteen CQI levels: bits per symbol times the code rate, in bit/s/Hz.
+_CODE_RATES = (78, 120, 193, 308, 449, 602, 378, 490, 616, 466, 567, 666, 772, 873, 948)
+EFFICIENCY = np.repeat([2, 4, 6], [6, 3, 6]) * np.array(_CODE_RATES) / 1024
+GAP = 10 ** (2 / 10)  # from Shannon's SINR to the one at which a scheme meets the target
+THRESHOLD = GAP * (2**EFFICIENCY - 1)
+TARGET_ERROR_RATE = 0.1
+MAX_TRANSMISSIONS = 4
+_STEEPNESS = 10  # the odds of an error fall tenfold with each dB
+_AFTER_FAILURE = 10 ** (-0.5 / 10)
+_AFTER_SUCCESS = _AFTER_FAILURE ** (-TARGET_ERROR_RATE / (1 - TARGET_ERROR_RATE))
+_MAX_CORRECTION = 100.0
+
+
+class LinkAdaptation:
+    """The links of one network, for one episode."""
+
+    def __init__(self, seed: int, users: int, subbands: int, beams: int) -> None:
+        self._key = stream_key(seed, Stream.LINK_ERRORS)
+        self.correction = np.ones(users)  # the outer loop's factor on each user's estimates
+        self._transmissions = np.zeros((users, subbands, beams), np.int8)
+        self._scheme = np.zeros((users, subbands, beams), np.int8)
+        self._combined_sinr = np.zeros((users, subbands, beams))
+
+    def hand_over(self, users: Array) -> None:
+        """Drop the unfinished blocks of the users in a (U,) mask."""
+        self._transmissions[users] = 0
+
+    def promise(self, sinr: Array) -> Array:
+        """The rates to expect of (U, J, n) estimated SINRs: a smooth curve through the table."""
+        corrected = np.minimum(sinr * self.correction[:, None, None], THRESHOLD[-1])
+        return shannon_rate(corrected / GAP, sinr.shape[1])
+
+    def deliver(self, tti: int, served: Array, estimate: Array, sinr: Array) -> Array:
+        """What each of the (A, J, N) beams delivers, in bit/s per hertz of the whole band."""
+        blocks = self._transmissions, self._scheme, self._combined_sinr
+        return _send_blocks(self._key, tti, served, estimate, sinr, self.correction, *blocks)
+
+
+@kernel
+def _send_blocks(
+    key: np.uint64,
+    tti: int,
+    served: Array,
+    estimate: Array,
+    sinr: Array,
+    correction: Array,
+    transmissions: Array,
+    scheme: Array,
+    combined_sinr: Array,
+) -> Array:
+    aps, subbands, beams = served.shape
+    delivered, top, now = np.zeros(served.shape), len(THRESHOLD) - 1, subkey(key, tti)
+    known = correction.copy()  # this TTI's acknowledgements come too late for its own blocks
+    for ap in range(aps):
+        for subband in range(subbands):
+            for beam in range(beams):
+                user = served[ap, subband, beam]
+                if user < 0 or estimate[ap, subband, beam] <= 0:
+                    continue
+                block = (user, subband, beam)
+                is_new = transmissions[block] == 0
+                if is_new:
+                    expected, level = estimate[ap, subband, beam] * known[user], 0
+                    for higher in range(1, top + 1):
+                        level += THRESHOLD[higher] <= expected
+                    scheme[block], combined_sinr[block] = level, 0.0
+                level = scheme[block]
+                transmissions[block] += 1
+                combined_sinr[block] += sinr[ap, subband, beam]
+                odds = (combined_sinr[block] / THRESHOLD[level]) ** _STEEPNESS
+                error_rate = 1 / (1 + odds * (1 / TARGET_ERROR_RATE - 1))
+                decoded = uniform(now, (ap * subbands + subband) * beams + beam) > error_rate
+                if decoded:
+                    delivered[ap, subband, beam] = EFFICIENCY[level] / subbands
+                if decoded or transmissions[block] == MAX_TRANSMISSIONS:
+                    transmissions[block] = 0
+                # At either end of the table the loop would wind up, so it rests.
+                if is_new and decoded and level < top:
+                    correction[user] = min(correction[user] * _AFTER_SUCCESS, _MAX_CORRECTION)
+                elif is_new and not decoded and level > 0:
+                    correction[user] = max(correction[user] * _AFTER_FAILURE, 1 / _MAX_CORRECTION)
+    return delivered

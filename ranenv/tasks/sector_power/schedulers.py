@@ -1,0 +1,104 @@
+"""The four short-term schedulers of one network, each made anew for an epoch.
+
+A scheduler knows its own sector's fading. It takes the other sectors to send their `nominal`
+densities, since it cannot know whom they will serve.
+"""
+
+import math
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from ranenv.arrays import Array
+from ranenv.tasks.sector_power import decisions
+from ranenv.tasks.sector_power.sinr import beam_noise
+
+GREEDY_BEAMS = 8
+
+Promise: TypeAlias = Callable[[Array], Array]
+"""The rates that a scheduler expects of (U, J, n) SINRs."""
+
+
+class Strict:
+    """Every beam sends its own power, and only its user is chosen."""
+
+    def __init__(self, density: Array, serving: Array) -> None:
+        self.nominal, self._serving = density, serving
+
+    def hear(self, own: Array, noise: Array, promise: Promise) -> None:
+        """Take in short-term feedback: (U, J, N) own gains, and (U, J) noise from outside."""
+        signal = own * self.nominal[self._serving]
+        self._rate = promise(signal / beam_noise(own, noise, self._serving, self.nominal))
+
+    def decide(self, weight: Array, average_rate: Array) -> tuple[Array, Array]:
+        """The user, or -1, and the density on each of the (A, J, N) beams in one TTI."""
+        served = decisions.best_users(self._rate, weight, self._serving, len(self.nominal))
+        return served, self.nominal
+
+
+class Opportunistic:
+    """The best set of beams shares each subband's power, with each user on its best beam."""
+
+    def __init__(self, density: Array, serving: Array) -> None:
+        self._budget, self._serving = density.sum(axis=2), serving
+        self.nominal = self._nominal(density)
+
+    def _nominal(self, density: Array) -> Array:
+        return _spread(self._budget, density.shape[2])
+
+    def hear(self, own: Array, noise: Array, promise: Promise) -> None:
+        self._beam, sinr = decisions.subset_sinr(own, noise, self._serving, self._budget)
+        self._rate = promise(sinr)
+
+    def decide(self, weight: Array, average_rate: Array) -> tuple[Array, Array]:
+        return self._best(weight, np.zeros(self.nominal.shape))
+
+    def _best(self, weight: Array, cost: Array) -> tuple[Array, Array]:
+        choices = self._rate, self._beam, weight, self._serving, self._budget
+        served = decisions.best_subsets(*choices, cost)
+        return served, decisions.shared_equally(served, self._budget)
+
+
+class Average(Opportunistic):
+    """The same, with a `cost` on each beam that holds it to its power on average: (17), (18)."""
+
+    def __init__(self, density: Array, serving: Array, cost: Array, cost_step: float) -> None:
+        super().__init__(density, serving)
+        self._cost, self._cost_step = cost, cost_step
+
+    def _nominal(self, density: Array) -> Array:
+        return density
+
+    def decide(self, weight: Array, average_rate: Array) -> tuple[Array, Array]:
+        unit = decisions.cost_unit(weight, average_rate, self._serving, len(self.nominal))
+        served, sent = self._best(weight, unit * self._cost)
+        decisions.update_costs(self._cost, sent, self.nominal, self._cost_step)
+        return served, sent
+
+
+class Greedy:
+    """Greedy beam distance, on a codebook of its own. `density` gives only the subbands' totals."""
+
+    def __init__(self, density: Array, serving: Array, stops: bool) -> None:
+        self._budget, self._serving, self._stops = density.sum(axis=2), serving, stops
+        self.nominal = _spread(self._budget, GREEDY_BEAMS)
+
+    def hear(self, own: Array, noise: Array, promise: Promise) -> None:
+        self._beam = own.argmax(axis=2)
+        best = np.take_along_axis(own, self._beam[..., None], axis=2)
+        alone = best * (self._budget[self._serving] / noise)[..., None]
+        most_users = math.ceil(GREEDY_BEAMS / decisions.MIN_BEAM_DISTANCE)
+        self._rate = promise(alone / np.arange(1, most_users + 1))
+
+    def decide(self, weight: Array, average_rate: Array) -> tuple[Array, Array]:
+        served = np.empty(self.nominal.shape, np.int64)
+        decisions.distant_beams(self._rate, self._beam, weight, self._serving, self._stops, served)
+        return served, decisions.shared_equally(served, self._budget)
+
+
+def _spread(budget: Array, beams: int) -> Array:
+    return np.repeat(budget[..., None] / beams, beams, axis=2)
+
+
+Scheduler: TypeAlias = Strict | Opportunistic | Greedy
