@@ -102,6 +102,39 @@ def test_users_are_dropped_evenly_over_the_cells_and_clear_of_the_sites():
     assert np.mean(nearest_m < 200) == pytest.approx(disc_share, abs=0.015)
 
 
+def test_sectors_share_a_site_and_differ_by_their_pattern():
+    settings = {"wrap_around": True, "num_users": 300, "shadowing_db": 0}
+    plain = started(**settings, num_aps=7)
+    network = started(**settings, num_aps=20, sectors=3, antenna_gain_db=14)
+    sites_m, shifts_m = plain.ap_positions_m[0], make_layout(plain.scenario).shifts_m
+    assert_equal(network.ap_positions_m[0], sites_m.repeat(3, axis=0)[:20])
+    towards = (plain.user_positions_m[0, :, None, None] - sites_m[:, None] - shifts_m) @ [1, 1j]
+    nearest = np.take_along_axis(towards, np.abs(towards).argmin(axis=2, keepdims=True), axis=2)
+    angle_deg = np.angle(nearest / np.exp(1j * np.radians([60, 180, 300])), deg=True)
+    expected_db = (
+        to_db(plain.mean_gain[0, ..., None]) + 14 - (12 * (angle_deg / 70) ** 2).clip(0, 20)
+    )
+    assert_allclose(to_db(network.mean_gain[0]), expected_db.reshape(300, 21)[:, :20], atol=1e-3)
+    assert_allclose(np.degrees(network.departure_rad[0]), angle_deg.reshape(300, 21)[:, :20])
+
+
+@pytest.mark.parametrize(("sectors", "correlation"), [(3, 0), (3, 0.5), (1, 0.8)])
+def test_shadowing_is_shared_within_a_site_and_correlated_between_sites(sectors, correlation):
+    settings = {"num_aps": 70 * sectors, "sectors": sectors, "num_users": 4000}
+    shadowed = started(**settings, site_correlation=correlation).mean_gain[0]
+    fields_db = to_db(shadowed / started(**settings, shadowing_db=0).mean_gain[0])
+    by_site_db = fields_db[:, ::sectors]
+    assert_allclose(fields_db, by_site_db.repeat(sectors, axis=1), atol=1e-3)
+    assert by_site_db.std() == pytest.approx(8, abs=0.3)
+    assert_allclose(np.corrcoef(by_site_db.T)[np.triu_indices(70, 1)], correlation, atol=0.08)
+
+
+def test_users_dealt_to_a_sector_are_dropped_in_front_of_it():
+    network = started(num_aps=6, sectors=3, num_users=600, cell_radius_m=200)
+    angle_deg = np.degrees(network.departure_rad[0, np.arange(600), network.scenario.home_aps])
+    assert 58 < np.abs(angle_deg).max() <= 60
+
+
 def test_a_random_layout_is_drawn_anew_for_each_seed():
     first, second = (started(seed, layout="random").ap_positions_m for seed in (0, 1))
     assert np.abs(first - second).min() > 0

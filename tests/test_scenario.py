@@ -40,6 +40,10 @@ SCENARIOS = [
         ({"num_users": 1, "serving": [49]}, "serving: names AP 49"),
         ({"layout": "given"}, "layout: 'given' needs sites"),
         ({"sites": [[0, 0]], "num_aps": 3}, "sites: has 1 entries, but num_aps is 3"),
+        ({"sites": [[0, 0]], "sectors": 3, "num_aps": 4}, "num_aps is 4, with 3 sectors at each"),
+        ({"sites": [[0, 0]], "sectors": "three"}, "sectors: .*integer"),
+        ({"site_correlation": 2}, "site_correlation: "),
+        ({"antenna_gain_db": 100, "power_dbm": 200}, "power_dbm: .*at most 250 dB"),
         ({"sites": [1, 2, 3]}, r"sites: should be an \(n, 2\) array"),
         ({"sites": [[-37.81, 144.96], [-37.82, 144.97]]}, "sites: .*degrees go in a CSV"),
         ({"users": [[0, 0], [9e3, 0]], "speed_kmh": 3}, r"users\[1\]: .*outside the network"),
@@ -64,6 +68,7 @@ def test_a_bad_setting_is_named_with_its_cause(settings, message):
         ({"gains": [[1]], "gains_unit": "snr", "power_dbm": 0}, "power_dbm: .*'snr'"),
         ({"gains": [[1e-9]], "shadowing_db": 4}, "shadowing_db: .*gains"),
         ({"mobility": "static", "speed_kmh": 30}, "speed_kmh: .*'static'"),
+        ({"front_to_back_db": 25}, "front_to_back_db: .*sectors is 1"),
         ({"bandwidth_hz": 2e7}, "bandwidth_hz: .*channel_hz"),
     ],
 )
@@ -79,6 +84,15 @@ def test_given_users_stand_still_unless_asked_to_move(layout):
         env.reset(seed=0)
         env.step(env.action_space.sample())
         assert np.linalg.norm(env.user_positions_m - [40, 300]) == pytest.approx(moved_m)
+
+
+def test_sites_and_sectors_together_decide_the_number_of_aps():
+    town = Scenario.load("sectors-21").replace(sites=[[0, 0], [400, 0]])
+    assert (town.num_aps, town.replace(horizon=3).num_aps, town.replace(sectors=6).num_aps) == (
+        6,
+        6,
+        12,
+    )
 
 
 @pytest.mark.parametrize("seed", [-1, 1.5, "7", True])

@@ -52,7 +52,7 @@ class SectorPowerView:
         return np.stack(np.broadcast_arrays(*features), axis=-1)
 
     def task_action(self, action: Array, obs: Observation) -> dict[str, Any]:
-        """Equal power times e^(4·action) within the budgets, and the first best-scored scheduler."""
+        """Equal power times e^(4·action) within the budgets, and the best-scored scheduler."""
         levels, scores = np.split(action, [-len(SCHEDULERS)])
         request = np.exp(_ACTION_RANGE_NEPERS * levels.reshape(self._resources))
         return power_action(sinr.within_budgets(request / request[0].size), int(scores.argmax()))

@@ -12,9 +12,11 @@ from .problem import Problem
 from .time_shares import improve_shares
 
 MAX_POWERS = 4
-MAX_USERS = 24
+MAX_USERS = 12
+MIN_TOLERANCE = 1e-3
+_TINY = 1e-300
 _BATCH = 512
-_SHARE_ITERATIONS = 40
+_SHARE_ITERATIONS = (20, 40, 80, 160, 320, 640)
 
 
 class Bounds(NamedTuple):
@@ -33,12 +35,14 @@ def branch_and_bound(
 
     `obs` is an observation of SectorPower with one beam; its long-term gains count as the channel.
     The result has `upper` ≤ (1 + `tolerance`) · `lower`. Raises `SettingsError` for a network of
-    more than 4 sector-subbands or 24 users, and if `max_boxes` do not suffice.
+    more than 4 sector-subbands or 12 users, and if `max_boxes` do not suffice.
     """
-    search = _Search(_checked_problem(obs, tolerance))
-    margin = math.log1p(tolerance)
-    shape = (1, search.problem.num_aps, search.problem.subbands)
-    low, high = np.zeros(shape), np.full(shape, float(shape[2])) * search.problem.occupied[..., 0]
+    if not MIN_TOLERANCE <= tolerance < math.inf:
+        raise SettingsError(f"tolerance: should be {MIN_TOLERANCE} or more, not {tolerance!r}")
+    problem, margin = _checked_problem(obs), math.log1p(tolerance)
+    search = _Search(problem, margin)
+    shape = (1, problem.num_aps, problem.subbands)
+    low, high = np.zeros(shape), np.full(shape, float(shape[2])) * problem.occupied[..., 0]
     upper, closed, boxes = search.upper_bounds(low, high), -math.inf, 1
     while True:
         is_open = upper > search.best + margin
@@ -62,9 +66,7 @@ def branch_and_bound(
         boxes += len(new_low)
 
 
-def _checked_problem(obs: Observation, tolerance: float) -> Problem:
-    if not 1e-4 <= tolerance < math.inf:
-        raise SettingsError(f"tolerance: should be 0.0001 or more, not {tolerance!r}")
+def _checked_problem(obs: Observation) -> Problem:
     if np.ndim(obs.get("gain", 0)) != 4 or np.shape(obs["gain"])[3] != 1:
         raise SettingsError("obs: should come from SectorPower with one beam; set num_antennas=1")
     present = np.asarray(obs["active"]) > 0
@@ -84,33 +86,25 @@ def _checked_problem(obs: Observation, tolerance: float) -> Problem:
 class _Search:
     """Bounds on the mean log rate over n boxes, each from (n, A, J) `low` to `high` densities."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+    def __init__(self, problem: Problem, margin: float) -> None:
+        self.problem, self._margin = problem, margin
         self.best, self.best_density = -math.inf, np.zeros(problem.gain.shape[1:3])
         gain = problem.gain[..., 0].astype(np.float64)
         self._members = problem.serving[:, None] == np.arange(problem.num_aps)
         self._cross = gain * ~self._members[..., None]
-        self._audible = 1 / np.maximum(gain.max(axis=0), 1e-300)  # a density heard at the noise
+        self._audible = 1 / np.maximum(gain.max(axis=0), _TINY)  # a density heard at the noise
 
     def upper_bounds(self, low: Array, high: Array) -> Array:
-        """(n,). No rate exceeds the one with the most own power and the least interference.
-
-        The dual of (13) then bounds the best time shares, however roughly those were found.
-        """
-        rates = self._rates(high, low)
-        reached = self._share_time(rates).clip(1e-300)
-        bids, upper = rates / reached[..., None], np.log(reached).sum(axis=1)
-        for members in self._members.T[self._members.any(axis=0)]:
-            prices = bids[:, members].max(axis=1).sum(axis=1)
-            upper += members.sum() * np.log((prices / members.sum()).clip(1e-300))
-        return np.asarray(upper / reached.shape[1])
+        """(n,). No rate exceeds the one with the most own power and the least interference."""
+        return self._share_time(self._rates(high, low), self.best + self._margin)[1]
 
     def try_powers(self, low: Array, high: Array) -> None:
-        """Raise `best` by a feasible point near the middle of each box."""
+        """Raise `best` by a point of each box: its middle, with powers off that may be off."""
         density = self._middle(low, high)
+        density = np.where((low > 0) | ~low.any(axis=2, keepdims=True), density, 0)
         # Scaling all powers up alike helps every user, so some sector spends its whole budget.
         density *= self.problem.subbands / density.sum(axis=2).max(axis=1)[:, None, None]
-        values = np.log(self._share_time(self._rates(density, density)).clip(1e-300)).mean(axis=1)
+        values, _ = self._share_time(self._rates(density, density), self.best)
         if values.max() > self.best:
             self.best, self.best_density = float(values.max()), density[values.argmax()]
 
@@ -153,12 +147,32 @@ class _Search:
         noise = 1 + np.einsum("uaj,naj->nuj", self._cross, other_density)
         return problem.rates(problem.own[..., 0] * own_density[:, problem.serving] / noise)
 
-    def _share_time(self, rates: Array) -> Array:
-        """(n, U) feasible rates near the optimum of (13). Each box's sectors count as new ones."""
+    def _share_time(self, rates: Array, bar: float) -> tuple[Array, Array]:
+        """(n,) lower and upper bounds on (13), refined while it is unclear if it exceeds `bar`."""
+        lower, upper = np.empty((2, len(rates)))
+        shares, unclear = np.ones(rates.shape), np.arange(len(rates))
+        for iterations in _SHARE_ITERATIONS:
+            refined = shares[unclear]
+            lower[unclear], upper[unclear] = self._bracket(rates[unclear], iterations, refined)
+            shares[unclear] = refined
+            unclear = np.flatnonzero(
+                (lower < bar) & (upper > np.maximum(bar, lower + self._margin / 4))
+            )
+            if not len(unclear):
+                break
+        return lower, upper
+
+    def _bracket(self, rates: Array, iterations: int, shares: Array) -> tuple[Array, Array]:
+        """The value of the improved (n, U, J) `shares`, and the dual bound from their rates."""
         boxes, users, subbands = rates.shape
+        # Each box's sectors count as new ones, so that one call serves all.
         serving = (self.problem.num_aps * np.arange(boxes)[:, None] + self.problem.serving).ravel()
-        rows, priority = np.ascontiguousarray(rates).reshape(-1, subbands), np.ones(len(serving))
-        reached = improve_shares(
-            rows, serving, priority, 1.0, _SHARE_ITERATIONS, np.ones(rows.shape)
-        )
-        return reached.reshape(boxes, users)
+        rows, ones = np.ascontiguousarray(rates).reshape(-1, subbands), np.ones(len(serving))
+        reached = improve_shares(rows, serving, ones, 1.0, iterations, shares)
+        reached = reached.reshape(boxes, users).clip(_TINY)
+        bids, lower = rates / reached[..., None], np.log(reached).mean(axis=1)
+        gap = np.zeros(boxes)
+        for members in self._members.T[self._members.any(axis=0)]:
+            prices = bids[:, members].max(axis=1).sum(axis=1)
+            gap += members.mean() * np.log((prices / members.sum()).clip(_TINY))
+        return lower, lower + gap

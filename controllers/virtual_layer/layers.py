@@ -165,7 +165,8 @@ class CbaLayer(_SchedulingLayer[CbaOptions]):
 
     def local_sensitivities(self, problem: Problem, memory: Memory) -> Array:
         density, cost, rate = memory["density"], memory["cost"], memory["rate"]
-        price = cost * decisions.cost_unit(problem.slope(rate), rate, problem.serving, len(cost))
+        unit = decisions.cost_unit(problem.slope(rate), rate, problem.serving, *cost.shape[:2])
+        price = unit * cost
         scheduler = schedulers.Average(density, problem.serving, cost, self.options.cost_step)
         messages, sent = self._schedule(problem, problem.own, scheduler, rate)
         # The slope of the Lagrangian: a higher target eases its own constraint (16), and raises

@@ -165,7 +165,7 @@ def _read_fading(
 def _form_beams(
     mixing: Array, angle: Array, mean_gain: Array, links: Array, fading: Array, gain: Array
 ) -> None:
-    """Set the rows `links` of (U · A, J, N) `gain`. `fading` has each antenna's subbands in turn."""
+    """Set the rows `links` of (U · A, J, N) `gain`. A row of `fading` is (2, M · J)."""
     _, subbands, beams = gain.shape
     real, imaginary = np.empty(subbands, np.float32), np.empty(subbands, np.float32)
     for row in range(len(links)):

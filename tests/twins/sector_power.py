@@ -100,8 +100,7 @@ def run_epoch(env, obs, action, gains, cost):
     for gain in gains:
         gain = gain.astype(float)
         weight = obs["weight"] * (start / average) ** CURVATURE[scenario.utility]
-        counted = (serving == aps[:, None]) & (weight > 0)
-        unit = counted @ (weight * average) / np.maximum(counted.sum(axis=1), 1)
+        unit = (serving == aps[:, None]) @ (weight * average) / options.subbands
         price = (mode == AVERAGE) * cost * unit[:, None, None]
         served, sent = _schedule(gain, obs, weight, mode, density, price, options.greedy_stops)
         if mode == AVERAGE:
@@ -148,10 +147,7 @@ def problem_13_rates(rate, serving, priority, curvature=1):
     rate = rate.reshape(len(rate), -1)
     shares = cp.Variable(rate.shape, nonneg=True)
     total = cp.sum(cp.multiply(shares, rate), axis=1)
-    if curvature == 1:
-        utility = cp.log(total)
-    else:
-        utility = cp.power(total, 1 - curvature) / (1 - curvature)
+    utility = cp.log(total) if curvature == 1 else cp.power(total, 1 - curvature) / (1 - curvature)
     limits = [cp.sum(shares[serving == ap], axis=0) <= 1 for ap in set(serving)]
     problem = cp.Problem(cp.Maximize(priority @ utility), limits)
     problem.solve(cp.CLARABEL, max_step_fraction=0.8)

@@ -170,18 +170,17 @@ def shared_equally(served: Array, budget: Array) -> Array:
 
 
 @kernel
-def cost_unit(weight: Array, average_rate: Array, serving: Array, num_aps: int) -> Array:
-    """(A, 1, 1) each sector's mean of slope × rate, which is 1 for the paper's Σ log(rate).
+def cost_unit(
+    weight: Array, average_rate: Array, serving: Array, num_aps: int, subbands: int
+) -> Array:
+    """(A, 1, 1) what a subband earns each sector in a TTI: its Σ slope × rate, over J.
 
-    Costs are counted in this unit, so that one step size of (18) serves every utility.
+    Costs are counted in this unit, so that one step size of (18) serves every utility and load.
     """
-    mean, count = np.zeros((num_aps, 1, 1)), np.zeros(num_aps)
+    unit = np.zeros((num_aps, 1, 1))
     for user in range(len(weight)):
-        if weight[user] > 0:
-            ap = serving[user]
-            count[ap] += 1
-            mean[ap, 0, 0] += (weight[user] * average_rate[user] - mean[ap, 0, 0]) / count[ap]
-    return mean
+        unit[serving[user], 0, 0] += max(weight[user], 0.0) * average_rate[user] / subbands
+    return unit
 
 
 def update_costs(cost: Array, sent: Array, target: Array, step: float) -> None:

@@ -35,7 +35,7 @@ class LongTermFeedback:
         self._fading[member] = 1
 
     def measure(self, member: int, gain: Array | None) -> None:
-        """Take in the (U, A, J, N) `gain` at the epoch's start, which None leaves to be computed."""
+        """Take in the (U, A, J, N) `gain` at the epoch's start, or compute it if None."""
         if self._averages:
             gain = self._channel.gain(member, self._codebook) if gain is None else gain
             expected = self._channel.expected_gain(member, self._codebook)

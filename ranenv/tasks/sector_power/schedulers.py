@@ -71,7 +71,7 @@ class Average(Opportunistic):
         return density
 
     def decide(self, weight: Array, average_rate: Array) -> tuple[Array, Array]:
-        unit = decisions.cost_unit(weight, average_rate, self._serving, len(self.nominal))
+        unit = decisions.cost_unit(weight, average_rate, self._serving, *self._budget.shape)
         served, sent = self._best(weight, unit * self._cost)
         decisions.update_costs(self._cost, sent, self.nominal, self._cost_step)
         return served, sent

@@ -1,7 +1,7 @@
 """Budgets, interference and SINRs, for the real schedulers and for virtual ones alike.
 
-`gain` is (U, A, J, N) float32, over the whole band. `density` is (A, J, N): J times the share of the
-budget, so that a subband's noise is 1, and equal power puts 1 on each subband.
+`gain` is (U, A, J, N) float32, over the whole band. `density` is (A, J, N): J times the share of
+the budget, so that a subband's noise is 1, and equal power puts 1 on each subband.
 """
 
 import numpy as np

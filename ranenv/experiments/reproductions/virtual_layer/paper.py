@@ -30,11 +30,12 @@ GAT, EDGE = 0, 1
 
 _USERS = (105, 168, 210, 252, 315)
 _MAIN_USERS = 210
-_STEPS = {"static": 600, "moving": 400, "consecutive": 250, "central": 400, "optimum": 100}
+_STEPS = {"static": 600, "moving": 400, "consecutive": 250, "central": 600, "optimum": 100}
 _TTIS_PER_STEP = 10
-_POWER_OFFSETS_DB = (-40, -20, 0, 20)
+_POWER_OFFSETS_DB = (-30, -15, 0, 20)
 _INTERFERENCE_DB = {"weak": -10, "equal": 0, "strong": 10}
 _SETTLED_SHARE = 0.95
+_OPTIMUM_FLOOR = 1e-6  # the optimum may switch a subband off, so its rival may too
 
 Runs: TypeAlias = Mapping[str, Sequence[Run]]
 """Each controller's runs, one for each drop."""
@@ -179,18 +180,19 @@ def _figure_7(runs: Runs) -> Part:
 
 
 def _figure_8(drops: int, progress: Progress) -> Part:
-    done = progress("Fig. 8", 2 * drops)
+    done = progress("Fig. 8", 2 * (drops + 1))
     envs = measures.both_models(speed_kmh=0, horizon=_STEPS["consecutive"])
     runs: dict[str, list[Run]] = {GREEDY: [], CBA: []}
     for name, played in runs.items():
         policy = make_controller(name, envs[0])  # which keeps its powers from drop to drop
-        for seed in range(drops):
+        for seed in range(drops + 1):
             played.append(measures.play(envs, policy, seed))
             done()
     edges = {name: np.concatenate(_history(each, EDGE), axis=1) for name, each in runs.items()}
     ttis = _ttis(edges[CBA].shape[1])
     drawing = figures.curves(8, "consecutive static drops", ("TTI", EDGE_LABEL), ttis, edges)
-    return _gain("Fig. 8", runs, (CBA, GREEDY), EDGE, "adapts fast"), [drawing]
+    adapted = {name: played[1:] for name, played in runs.items()}  # the first drop starts cold
+    return _gain("Fig. 8", adapted, (CBA, GREEDY), EDGE, "adapts fast"), [drawing]
 
 
 def _figures_9_and_11(drops: int, progress: Progress) -> Part:
@@ -223,25 +225,26 @@ def _figures_9_and_11(drops: int, progress: Progress) -> Part:
 
 def _figure_12(drops: int, progress: Progress) -> Part:
     done = progress("Fig. 12", drops * len(_INTERFERENCE_DB))
-    names = (EQUAL, VSA, "optimum under Shannon rates", "upper bound")
+    names = (EQUAL, VSA, "best found under Shannon rates", "upper bound")
     gat = np.empty((len(names), len(_INTERFERENCE_DB), drops, len(RATE_MODELS)))
     for regime, interference_db in enumerate(_INTERFERENCE_DB.values()):
         for seed in range(drops):
             settings = measures.two_sectors(seed, interference_db) | {"horizon": _STEPS["optimum"]}
-            runs = _sample(names[:2], [seed], done, **settings)
-            gat[:2, regime, seed] = [_metric(each, GAT)[0] for each in runs.values()]
-            env = measures.both_models(**settings)[0]
+            env, _ = envs = measures.both_models(**settings)
+            policies = make_controller(EQUAL, env), make_controller(VSA, env, floor=_OPTIMUM_FLOOR)
+            gat[:2, regime, seed] = [measures.play(envs, p, seed).metrics[:, GAT] for p in policies]
             bounds = branch_and_bound(env.reset(seed=seed)[0])
             gat[2:, regime, seed] = np.array(bounds[:2])[:, None] * env.scenario.bandwidth_hz / 1e3
+            done()
     claims = []
-    for name, (equal, controlled, optimum, _) in zip(
+    for name, (equal, controlled, _, upper) in zip(
         _INTERFERENCE_DB, gat.swapaxes(0, 1), strict=True
     ):
-        source, share = f"Fig. 12, {name}", f"GAT, {VSA} as a share of the optimum"
+        source, share = f"Fig. 12, {name}", f"GAT, {VSA} as a share of the upper bound"
         measure = f"GAT, {VSA} over {EQUAL}"
         claims += _claims(source, measure, "significant", controlled - equal, ">", 5, equal)
         # The bounds are on Shannon rates, so only that model can be held against them.
-        claims += _claims(source, share, "a large part", controlled, ">", 80, optimum)[:1]
+        claims += _claims(source, share, "a large part", controlled, ">", 80, upper)[:1]
     means = dict(zip(names, gat.mean(axis=2).mT, strict=True))
     regimes, title = list(_INTERFERENCE_DB), "two sectors, two subbands, four users"
     x = np.arange(len(regimes))
