@@ -7,6 +7,14 @@ from .pattern_pursuit import MaxRsrp, PatternPursuit
 from .primal_decomposition import CentralizedGp, PrimalDecomposition
 from .proximal_comp import CompOptimal, ProximalComp
 from .uplink_baselines import Hande, OpenLoop
+from .virtual_layer import (
+    GreedyBeam,
+    VirtualAo,
+    VirtualCba,
+    VirtualOa,
+    VirtualVsa,
+    branch_and_bound,
+)
 from .wmmse import Wmmse
 
 __all__ = [
@@ -14,6 +22,7 @@ __all__ = [
     "CompOptimal",
     "Dra",
     "EqualPower",
+    "GreedyBeam",
     "Hande",
     "MaxRsrp",
     "Mrt",
@@ -23,7 +32,12 @@ __all__ = [
     "ProximalComp",
     "RandomPolicy",
     "Sdra",
+    "VirtualAo",
+    "VirtualCba",
+    "VirtualOa",
     "VirtualSinr",
+    "VirtualVsa",
     "Wmmse",
     "ZeroForcing",
+    "branch_and_bound",
 ]

@@ -39,20 +39,7 @@ class RanEnv(gym.Env[Observation, Any]):
         if render_mode is not None:
             # SB3's make_vec_env asks for a mode unbidden, and recovers only from a TypeError.
             raise TypeError(f"render_mode: should be None, not {render_mode!r}")
-        if task not in TASKS:
-            raise unknown_name("task", task, TASKS)
-        task_type = TASKS[task]
-        option_names = task_type.options_type.model_fields
-        reject_unknown("setting", settings, task_type.setting_names())
-        shared = [name for name in option_names if name in Scenario.model_fields]
-        options = {n: settings.pop(n) for n in option_names if n in settings and n not in shared}
-        base = Scenario.load(task_type.default_scenario if scenario is None else scenario)
-        scenario = base.replace(**settings)
-        options |= {name: getattr(scenario, name) for name in shared}
-        self._simulation = Simulation(task_type, scenario, task_type.options_type(**options))
-        for name, reason in task_type.idle_settings(self.scenario).items():
-            if name in settings and getattr(self.scenario, name) != getattr(base, name):
-                warnings.warn(f"{name}: has no effect, because {reason}", stacklevel=2)
+        self._simulation = build_simulation(task, scenario, settings)
         self._started = False
         self.observation_space = self.task_spec.observation_space  # type: ignore[assignment]
         self.action_space = self.task_spec.action_space
@@ -116,6 +103,26 @@ class RanEnv(gym.Env[Observation, Any]):
             raise gym.error.ResetNeeded("no episode has begun; call reset() first")
 
 
+def build_simulation(
+    task: str, scenario: ScenarioSource | None, settings: Mapping[str, Any], batch_size: int = 1
+) -> Simulation:
+    """The simulation for an environment's arguments."""
+    if task not in TASKS:
+        raise unknown_name("task", task, TASKS)
+    task_type = TASKS[task]
+    reject_unknown("setting", settings, task_type.setting_names())
+    fields = {name: value for name, value in settings.items() if name in Scenario.model_fields}
+    base = Scenario.load(task_type.default_scenario if scenario is None else scenario)
+    scenario = base.replace(**fields)
+    given = {**settings, **dict(scenario)}
+    options = {name: given[name] for name in task_type.options_type.model_fields if name in given}
+    simulation = Simulation(task_type, scenario, task_type.options_type(**options), batch_size)
+    for name, reason in task_type.idle_settings(scenario).items():
+        if name in fields and getattr(scenario, name) != getattr(base, name):
+            warnings.warn(f"{name}: has no effect, because {reason}", stacklevel=3)
+    return simulation
+
+
 def _info(outcome: Outcome) -> dict[str, Any]:
     return {key: value[0] for key, value in outcome.items()}
 
@@ -148,4 +155,9 @@ def task_name(env_id: str) -> str:
 def register_environments() -> None:
     """Make every task known to `gym.make`."""
     for name, task in TASKS.items():
-        gym.register(task.env_id(), entry_point="ranenv:RanEnv", kwargs={"task": name})
+        gym.register(
+            task.env_id(),
+            entry_point="ranenv:RanEnv",
+            vector_entry_point="ranenv.vector:VectorEnv",
+            kwargs={"task": name},
+        )

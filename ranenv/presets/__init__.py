@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from ranenv.presets import das, miso, multicell, uplink
+from ranenv.presets import das, miso, multicell, sectors, uplink
 
 PRESETS: dict[str, dict[str, Any]] = {
     **das.PRESETS,
+    **sectors.PRESETS,
     **uplink.PRESETS,
     **miso.PRESETS,
     **multicell.PRESETS,

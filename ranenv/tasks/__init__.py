@@ -4,14 +4,10 @@ from ranenv.tasks.base import Task, TaskSpec
 from ranenv.tasks.beamforming import Beamforming
 from ranenv.tasks.comp_power import CompPower
 from ranenv.tasks.multicell import Multicell
+from ranenv.tasks.sector_power import SectorPower
 from ranenv.tasks.uplink import Uplink
 
-_TASKS: tuple[type[Task], ...] = (
-    Uplink,
-    Beamforming,
-    Multicell,
-    CompPower,
-)
+_TASKS: tuple[type[Task], ...] = (Multicell, CompPower, SectorPower, Uplink, Beamforming)
 TASKS = {task.name: task for task in _TASKS}
 
 __all__ = ["TASKS", "Task", "TaskSpec"]

@@ -10,10 +10,11 @@ Each task has a module, in which test_table.py finds:
 
 import numpy as np
 
-from twins import beamforming, comp_power, multicell, uplink
+from twins import beamforming, comp_power, multicell, sector_power, uplink
 
 TASKS = {
     "CompPower": comp_power,
+    "SectorPower": sector_power,
     "Uplink": uplink,
     "Beamforming": beamforming,
     "Multicell": multicell,

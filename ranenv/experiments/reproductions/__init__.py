@@ -11,12 +11,14 @@ from ranenv.experiments.reproductions import (
     pattern_pursuit,
     primal_decomposition,
     proximal_comp,
+    virtual_layer,
 )
 from ranenv.experiments.reproductions.claims import Paper, Reproduction
 from ranenv.settings import SettingsError, unknown_name
 
 PAPERS: dict[str, Paper] = {
     "proximal-comp": proximal_comp.PAPER,
+    "virtual-layer": virtual_layer.PAPER,
     "dra": dra.PAPER,
     "primal-decomposition": primal_decomposition.PAPER,
     "pattern-pursuit": pattern_pursuit.PAPER,
