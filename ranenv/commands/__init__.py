@@ -1,0 +1,1 @@
+"""The commands that have a module to themselves. cli.py registers them."""
