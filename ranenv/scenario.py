@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ranenv.arrays import Array
+from ranenv.events import Events, check_events
 from ranenv.presets import PRESETS
 from ranenv.readers.gains import check_gains, read_gains
 from ranenv.readers.scenario_file import read_scenario_file, write_scenario_file
@@ -81,6 +82,7 @@ class Scenario(Settings):
     hot_spot_radius_m: float = Field(100.0, ge=0.01, le=1e7)
     hot_spot_factor: float = Field(5.0, ge=0, le=1e6)
     buffer_packets: int | None = Field(None, ge=1, le=10**6)
+    events: Events = ()
 
     subbands: int = Field(8, ge=1, le=4096)
     cooperation: Literal["none", "noncoherent", "coherent"] = "coherent"
@@ -124,7 +126,7 @@ class Scenario(Settings):
         return {
             name: np.asarray(value).tolist() if isinstance(value, tuple | np.ndarray) else value
             for name, value in self
-        }
+        } | {"events": [event.to_dict() for event in self.events]}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a TOML file that `load` reads back, and that needs no other file."""
@@ -221,6 +223,7 @@ class Scenario(Settings):
             raise ValueError("traffic: should be 'poisson' under the utility 'delay'")
         if self.traffic == "poisson" and self.hot_spots and self.gains is not None:
             raise ValueError("hot_spots: needs positions, which a scenario with gains lacks")
+        check_events(self)
         return self
 
     @model_validator(mode="after")
