@@ -8,6 +8,7 @@ import gymnasium as gym
 import numpy as np
 
 from ranenv.arrays import Array, Observation
+from ranenv.render import FRAMES_PER_S, RENDER_MODES, Renderer
 from ranenv.scenario import Scenario, ScenarioSource
 from ranenv.settings import SettingsError, reject_unknown, unknown_name
 from ranenv.simulation import Simulation
@@ -21,13 +22,14 @@ class RanEnv(gym.Env[Observation, Any]):
     Args:
         task: the task's name, such as "CompPower".
         scenario: a preset's name, a TOML file, a `Scenario` or a mapping of its fields.
+        render_mode: "rgb_array" for `render` to return a picture, or "human" for a window.
         **settings: fields that override the scenario's, and the task's options.
 
     An action meets the channel of the last observation; then time advances. Episodes end by
     truncation at the scenario's `horizon`. docs/environments.md has spaces, units and rewards.
     """
 
-    metadata = {"render_modes": []}  # noqa: RUF012
+    metadata = {"render_modes": list(RENDER_MODES), "render_fps": FRAMES_PER_S}  # noqa: RUF012
 
     def __init__(
         self,
@@ -36,10 +38,11 @@ class RanEnv(gym.Env[Observation, Any]):
         render_mode: str | None = None,
         **settings: Any,
     ) -> None:
-        if render_mode is not None:
-            # SB3's make_vec_env asks for a mode unbidden, and recovers only from a TypeError.
-            raise TypeError(f"render_mode: should be None, not {render_mode!r}")
+        if render_mode is not None and render_mode not in RENDER_MODES:
+            raise unknown_name("render_mode", render_mode, RENDER_MODES)
         self._simulation = build_simulation(task, scenario, settings)
+        self.render_mode = render_mode
+        self._renderer = Renderer(self._simulation, render_mode) if render_mode else None
         self._started = False
         self.observation_space = self.task_spec.observation_space  # type: ignore[assignment]
         self.action_space = self.task_spec.action_space
@@ -82,7 +85,10 @@ class RanEnv(gym.Env[Observation, Any]):
         super().reset(seed=seed)
         self._simulation.reset({0: int(self.np_random.integers(2**63)) if seed is None else seed})
         self._started = True
-        return self._observe(), _info(self._simulation.idle())
+        obs, info = self._observe(), _info(self._simulation.idle())
+        if self._renderer:
+            self._renderer.follow(obs)
+        return obs, info
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """A malformed action raises `ValueError` and leaves the episode as it was."""
@@ -91,9 +97,26 @@ class RanEnv(gym.Env[Observation, Any]):
         epoch = simulation.network.epoch.item()
         if epoch >= simulation.network.recorded_epochs:
             raise gym.error.ResetNeeded(f"gains has only {epoch} steps; call reset()")
-        reward, outcome = simulation.step(simulation.task.batch_of_one(action))
+        actions = simulation.task.batch_of_one(action)
+        reward, outcome = simulation.step(actions)
         truncated = epoch + 1 >= simulation.network.scenario.horizon
-        return self._observe(), reward.item(), False, truncated, _info(outcome)
+        obs, info = self._observe(), _info(outcome)
+        if self._renderer:
+            self._renderer.follow(obs, actions, info)
+        return obs, reward.item(), False, truncated, info
+
+    def render(self) -> Any:
+        """The last step as (H, W, 3) uint8 under "rgb_array". "human" shows every step unasked."""
+        if self._renderer is None:
+            warnings.warn("render: draws nothing, because render_mode is None", stacklevel=2)
+            return None
+        self._require_reset()
+        return self._renderer.render()
+
+    def close(self) -> None:
+        """Close the window, if there is one."""
+        if self._renderer:
+            self._renderer.close()
 
     def _observe(self) -> Observation:
         return {key: value[0] for key, value in self._simulation.observe().items()}
@@ -140,6 +163,18 @@ def unwrap(env: gym.Env[Any, Any]) -> RanEnv:
     if not isinstance(inner, RanEnv):
         raise SettingsError(f"env: should be a single ranenv environment, not {env!r}")
     return inner
+
+
+def simulation_of(env: gym.Env[Any, Any]) -> Simulation:
+    """The batch of one beneath any wrappers. It is for ranenv's own tools, never for a policy."""
+    return unwrap(env)._simulation
+
+
+def variant_of(env: gym.Env[Any, Any], render_mode: str | None = None, **fields: Any) -> RanEnv:
+    """A new environment like the one beneath any wrappers, with some scenario fields changed."""
+    task, scenario = unwrap(env).task_spec, unwrap(env).scenario
+    options = {name: value for name, value in task.options if name not in Scenario.model_fields}
+    return RanEnv(task.name, scenario.replace(**fields), render_mode, **options)
 
 
 def task_name(env_id: str) -> str:

@@ -1,5 +1,6 @@
 """`Simulation`: a network, its traffic, a task and a utility, joined over a batch."""
 
+import copy
 from collections.abc import Mapping
 from typing import Any
 
@@ -55,6 +56,11 @@ class Simulation:
             utility=self._tracker.utility,
         )
 
+    @property
+    def hot_spots_m(self) -> Array:
+        """(B, H, 2) where the traffic's hot spots are; none with full buffers."""
+        return self._traffic.hot_spots_m[:, : None if self._traffic.is_on else 0]
+
     def reset(self, seeds: Mapping[int, int]) -> None:
         """Start a new episode for the members that `seeds` names. The first call names all."""
         self.network.reset(seeds)
@@ -72,12 +78,21 @@ class Simulation:
             self._queues.serve(outcome["throughput_bps"])
         if self._traffic.is_on:
             outcome |= self._traffic_report()
+        was_present = self.network.active.tobytes()
         self.network.advance()
         self.task.follow_network()
         if self._traffic.is_on:
             self._traffic.follow_network()
             self._tracker.follow_demand(self.network.active)
+        if self.network.active.tobytes() != was_present:
+            self._tracker.follow_presence(self.network.active)
         return reward, outcome
+
+    def trial(self, actions: Any) -> Outcome:
+        """The task's outcome if `actions` were the next step's. The episode stays as it is."""
+        task = self.task
+        read_only = (self.network, task.tracker, task.observation_spaces, task.action_space)
+        return copy.deepcopy(task, {id(part): part for part in read_only}).apply(actions)
 
     def idle(self) -> Outcome:
         """The outcome of sending nothing, so that `reset` and `step` give `info` the same keys."""

@@ -1,5 +1,6 @@
 """Figures: line plots with 95% bands, and drawings of any other kind."""
 
+import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
@@ -9,12 +10,33 @@ from numpy.typing import ArrayLike
 
 from ranenv.arrays import Array
 from ranenv.experiments.statistics import estimate_mean
+from ranenv.settings import SettingsError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _LINE_STYLES = ("-", "--", "-.", ":")
 _MAX_MARKERS = 20
+
+
+def literal(text: str) -> str:
+    """A user's `text`, such that matplotlib does not read it as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def check_picture_path(path: Path, suffixes: tuple[str, ...]) -> None:
+    """Raise unless a picture can be written to `path`, in a format that `suffixes` has."""
+    if path.suffix.lower() not in suffixes:
+        raise SettingsError(f"{path}: should end in {' or '.join(suffixes)}")
+    if not os.path.isdir(path.parent):  # noqa: PTH112 (`Path`'s raise where a name is too long)
+        raise SettingsError(f"{path}: its folder does not exist")
+    existed = os.path.lexists(path)
+    try:
+        path.open("ab").close()
+    except OSError as error:
+        raise SettingsError(f"{path}: cannot be written: {error.strerror}") from None
+    if not existed:
+        path.unlink()
 
 
 class Drawing(NamedTuple):

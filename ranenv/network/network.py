@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ranenv.arrays import Array, kernel
+from ranenv.network.disturbances import Outages
 from ranenv.network.fading import FADING_MODELS
 from ranenv.network.large_scale import GivenGains, ModelledGains
 from ranenv.network.memory import check_fits
@@ -44,6 +45,7 @@ class Network:
         gains = scenario.gains
         self.recorded_epochs = len(gains) if gains is not None and gains.ndim == 3 else math.inf
         self._fading = FADING_MODELS[scenario.fading](scenario, batch_size) if with_gain else None
+        self._outages = Outages(scenario, batch_size) or None
 
     def reset(self, seeds: Mapping[int, int]) -> None:
         """Start a new episode for the members that `seeds` names; the others stay as they are."""
@@ -51,6 +53,8 @@ class Network:
             self.epoch[member] = self.time_s[member] = 0
             self._large_scale.reset(member, seed)
             self.seeds[member] = seed
+            if self._outages:
+                self._outages.reset(member, seed)
             if self._fading:
                 self._fading.reset(member, seed)
         self._update(large_scale=True)
@@ -95,8 +99,12 @@ class Network:
         return self._large_scale
 
     def _update(self, large_scale: bool) -> None:
-        if large_scale:
+        if self._outages:  # they multiply, so both arrays must be fresh
+            self.active.fill(1)
+        if large_scale or self._outages:
             self._large_scale.update(self.epoch, self.time_s, self.mean_gain)
+        if self._outages:
+            self._outages.apply(self.time_s, self.mean_gain, self.active)
         if self._fading:
             self._fading.apply(self.time_s, self.travelled_m, self.mean_gain, self.gain)
 

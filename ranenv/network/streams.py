@@ -20,6 +20,8 @@ class Stream(enum.IntEnum):
     ANTENNA_FADING = 7
     SUBBAND_FADING = 8
     LINK_ERRORS = 9
+    EVENTS = 20
+    ESTIMATION_ERRORS = 21
 
 
 def generator(seed: int, stream: Stream) -> np.random.Generator:

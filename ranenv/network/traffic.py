@@ -3,6 +3,7 @@
 import numpy as np
 
 from ranenv.arrays import Array
+from ranenv.network.disturbances import hot_spot_moves, moved_hot_spots
 from ranenv.network.network import Network
 from ranenv.network.path_loss import NEPERS_PER_DB
 from ranenv.network.streams import Stream, generator
@@ -30,6 +31,13 @@ class Traffic:
         waves = (*shape, _DRIFT_WAVES if scenario.traffic_drift_db else 0)
         self._rad_per_s, self._phase_rad = np.zeros(waves), np.zeros(waves)
         self._hot_spots_m = np.zeros((network.batch_size, scenario.hot_spots, 2))
+        self._moves = hot_spot_moves(scenario)
+        self._goals_m = np.zeros((network.batch_size, len(self._moves), 2))
+
+    @property
+    def hot_spots_m(self) -> Array:
+        """(B, H, 2) where the hot spots are just now."""
+        return moved_hot_spots(self._moves, self._hot_spots_m, self._goals_m, self._network.time_s)
 
     def reset(self, members: list[int]) -> None:
         """Draw the drift and the hot spots of some members, whose networks were just reset."""
@@ -44,8 +52,7 @@ class Traffic:
             quantile = (np.arange(shape[1]) + drift.random(shape)) / _DRIFT_WAVES
             self._rad_per_s[member] = np.tan(np.pi / 2 * quantile) / scenario.traffic_drift_s
             if scenario.hot_spots:
-                hosts = np.resize(places.permutation(scenario.num_users), scenario.hot_spots)
-                self._hot_spots_m[member] = network.user_positions_m[member, hosts]
+                self._place_hot_spots(member, places.permutation(scenario.num_users))
         self.packet_s[:] = scenario.packet_bits / self._width_hz
         self.follow_network()
 
@@ -59,6 +66,16 @@ class Traffic:
             self.arrivals_per_s *= self._crowding()
         np.multiply(self.arrivals_per_s, self.packet_s[:, None], out=self.demand)
 
+    def _place_hot_spots(self, member: int, hosts: Array) -> None:
+        """Each hot spot, then each move without a goal, takes the place of the next of `hosts`."""
+        count = self._network.scenario.hot_spots
+        places_m = self._network.user_positions_m[
+            member, np.resize(hosts, count + len(self._moves))
+        ]
+        self._hot_spots_m[member] = places_m[:count]
+        for index, move in enumerate(self._moves):
+            self._goals_m[member, index] = move.to_m or places_m[count + index]
+
     def _drift(self) -> Array:
         """(B, U) factors of mean 1, whose logarithm is a sum of waves and so nearly Gaussian."""
         deviation = NEPERS_PER_DB * self._network.scenario.traffic_drift_db
@@ -69,6 +86,6 @@ class Traffic:
     def _crowding(self) -> Array:
         """(B, U) factors, from the nearest hot spot."""
         scenario = self._network.scenario
-        offset_m = self._network.user_positions_m[:, :, None] - self._hot_spots_m[:, None]
+        offset_m = self._network.user_positions_m[:, :, None] - self.hot_spots_m[:, None]
         closeness = np.exp(-(offset_m**2).sum(axis=3).min(axis=2) / scenario.hot_spot_radius_m**2)
         return np.asarray(1 + (scenario.hot_spot_factor - 1) * closeness)

@@ -182,7 +182,7 @@ class UtilityTracker:
 
     def reward(self, rate: Array, active: Array) -> Array:
         """Take in one epoch's (B, U) rates, and return the (B,) rewards."""
-        _update_average(rate, self._newest_share, self.average_rate)
+        _update_average(rate, active, self._newest_share, self.average_rate)
         return self._evaluate(
             rate if self.utility.name == "sum_rate" else self.average_rate, active
         )
@@ -191,6 +191,10 @@ class UtilityTracker:
         """Bring `weight` up to the coming epoch's demand."""
         if self.utility.name == "delay":
             self._evaluate(self.average_rate, active)
+
+    def follow_presence(self, active: Array) -> None:
+        """Bring `weight` up to the users who are present in the coming epoch."""
+        self._evaluate(self.average_rate, active)
 
     def observe(self, active: Array) -> Observation:
         """Fresh float32 arrays. `weight` is the scenario's under sum_rate, else of mean 1."""
@@ -212,11 +216,13 @@ class UtilityTracker:
 
 
 @kernel
-def _update_average(rate: Array, newest_share: float, average_rate: Array) -> None:
+def _update_average(rate: Array, active: Array, newest_share: float, average_rate: Array) -> None:
+    """An absent user's average waits for its return."""
     for member in range(rate.shape[0]):
         for user in range(rate.shape[1]):
-            average_rate[member, user] *= 1 - newest_share
-            average_rate[member, user] += newest_share * rate[member, user]
+            share = newest_share * active[member, user]
+            average_rate[member, user] *= 1 - share
+            average_rate[member, user] += share * rate[member, user]
 
 
 @kernel

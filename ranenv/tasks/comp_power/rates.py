@@ -14,17 +14,23 @@ def antenna_total(values: Array, cluster: Array) -> Array:
 
 @kernel
 def transmit(
-    request: Array, gain: Array, gain_scale: Array, cluster: Array, channel: Array, width_hz: Array
+    request: Array,
+    active: Array,
+    gain: Array,
+    gain_scale: Array,
+    cluster: Array,
+    channel: Array,
+    width_hz: Array,
 ) -> tuple[Array, Array, Array]:
     """The rates, throughputs and powers that a (B, U, K) `request` gives on (B,) wide channels."""
-    power = _enforce_budgets(request, cluster, gain.shape[2])
+    power = _enforce_budgets(request, active, cluster, gain.shape[2])
     rate = _true_rates(gain, gain_scale, cluster, channel, power)
     return rate, scaled_members(rate, width_hz), power
 
 
 @kernel
-def _enforce_budgets(request: Array, cluster: Array, num_aps: int) -> Array:
-    """(B, U, K) powers as applied: none negative, and each antenna over budget scaled down."""
+def _enforce_budgets(request: Array, active: Array, cluster: Array, num_aps: int) -> Array:
+    """(B, U, K) powers as applied: none negative or for the absent, and within each budget."""
     power = np.empty(request.shape)
     total = np.empty(num_aps)
     for member in range(len(request)):
@@ -32,6 +38,7 @@ def _enforce_budgets(request: Array, cluster: Array, num_aps: int) -> Array:
         for user in range(request.shape[1]):
             for slot in range(request.shape[2]):
                 power[member, user, slot] = min(max(request[member, user, slot], 0.0), _MAX_REQUEST)
+                power[member, user, slot] *= active[member, user]
                 total[cluster[member, user, slot]] += power[member, user, slot]
         for user in range(request.shape[1]):
             for slot in range(request.shape[2]):

@@ -118,7 +118,13 @@ class CompPower(Task):
     def apply(self, actions: Array) -> Outcome:
         gain, cluster, channel = self._network.gain, self._cluster, self._channel
         rate, throughput_bps, power = transmit(
-            actions, gain, self._gain_scale, cluster, channel, self._channel_hz
+            actions,
+            self._network.active,
+            gain,
+            self._gain_scale,
+            cluster,
+            channel,
+            self._channel_hz,
         )
         return {"rate": rate, "throughput_bps": throughput_bps, "power": power}
 

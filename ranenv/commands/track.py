@@ -1,0 +1,125 @@
+"""`ranenv track`."""
+
+import dataclasses
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ranenv.env import task_name
+from ranenv.experiments.arguments import parse_controllers, parse_settings
+from ranenv.experiments.comparison import make_env
+from ranenv.experiments.plots import check_picture_path
+from ranenv.experiments.progress import progress_bars
+from ranenv.experiments.reports import printable
+from ranenv.experiments.tracking import figures, study, tables
+from ranenv.experiments.tracking.setting import SPEEDS_KMH
+from ranenv.experiments.tracking.versus import Conditions, run_versus
+from ranenv.registry import make_controller
+from ranenv.scenario import Scenario
+from ranenv.settings import SettingsError
+from ranenv.tasks import TASKS
+
+
+def _text(metavar: str, help: str) -> Any:
+    return typer.Option(metavar=metavar, help=help)
+
+
+def command(
+    env: Annotated[str, typer.Argument(help="An environment's id.")] = "ranenv/Multicell-v0",
+    controller: Annotated[
+        str | None, _text("NAME", "With options after colons. Default: that of the task's paper.")
+    ] = None,
+    reference: Annotated[
+        str | None, _text("NAME", "Default: the controller itself, with a far larger budget.")
+    ] = None,
+    scenario: Annotated[
+        str | None,
+        _text("TEXT", "A preset or a TOML file. Default: the environment's, with Jakes."),
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Set a scenario field or a task option."),
+    ] = None,
+    speeds: Annotated[str, _text("A,B", "In km/h.")] = ",".join(f"{v:g}" for v in SPEEDS_KMH),
+    iterations: Annotated[
+        str | None, _text("A,B", "Budgets per step. Default: by controller.")
+    ] = None,
+    tolerance: Annotated[
+        float | None, _text("SHARE", f"The gap that counts as reached. Default: {study.TOLERANCE}.")
+    ] = None,
+    versus: Annotated[
+        str | None, _text("A,B", "Instead of gaps, compare these controllers over the speeds.")
+    ] = None,
+    delays: Annotated[
+        str | None, _text("A,B", "With --versus: ages of channel knowledge in steps. Default: 0,1.")
+    ] = None,
+    seeds: Annotated[
+        int, typer.Option(min=1, max=10**6, help="How many episodes, seeded from 0.")
+    ] = study.SEEDS,
+    warmup: Annotated[
+        int, typer.Option(min=0, help="First steps of each episode to leave out.")
+    ] = study.WARMUP,
+    plot: Annotated[Path | None, _text("FILE", "Draw the result: PNG, SVG or PDF.")] = None,
+) -> None:
+    """Show how well a controller follows a moving optimum, from warm, cold and random starts."""
+    alone = {"controller": controller, "reference": reference, "iterations": iterations}
+    for name, value in (
+        {**alone, "tolerance": tolerance} if versus else {"delays": delays}
+    ).items():
+        if value is not None:
+            raise SettingsError(f"--{name}: goes {'without' if versus else 'with'} --versus")
+    if plot:
+        check_picture_path(plot, (".png", ".svg", ".pdf"))
+    fields = parse_settings(settings or [])
+    if "speed_kmh" in fields:
+        raise SettingsError("speed_kmh: is chosen with --speeds, not with --set")
+    default = Scenario.load(TASKS[task_name(env)].default_scenario)
+    if scenario is None and default.fading != "jakes" and "gains" not in fields:
+        fields.setdefault("fading", "jakes")
+    ran_env = make_env(env, scenario, fields)
+    speeds_kmh = _numbers("speeds", speeds)
+
+    if versus:
+        conditions = Conditions(speeds_kmh=speeds_kmh, delays=_numbers("delays", delays or "0,1"))
+        entrants = parse_controllers(versus)
+        with progress_bars() as progress:
+            scores = run_versus(ran_env, entrants, conditions, seeds, warmup, progress)
+        tables.print_versus(scores)
+        figure = figures.versus_figure(scores)
+    else:
+        name, options = _one("controller", controller) if controller else (None, {})
+        best, best_options = _one("reference", reference) if reference else ("", {})
+        with progress_bars() as progress:
+            tracking = study.track(
+                ran_env,
+                name,
+                options=options,
+                speeds_kmh=speeds_kmh,
+                iterations=_numbers("iterations", iterations) if iterations else None,
+                seeds=seeds,
+                steps=ran_env.scenario.horizon if "horizon" in fields else None,
+                warmup=warmup,
+                tolerance=study.TOLERANCE if tolerance is None else tolerance,
+                reference=make_controller(best, ran_env, **best_options) if best else None,
+                progress=progress,
+            )
+        tracking = dataclasses.replace(tracking, reference=reference or tracking.reference)
+        tables.print_tracking(tracking)
+        figure = figures.tracking_figure(tracking)
+    if plot:
+        print(f"Wrote {printable(str(figure.save(plot)))}")
+
+
+def _numbers(name: str, text: str) -> Any:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise SettingsError(f"--{name}: should be numbers with commas, not {text!r}") from None
+
+
+def _one(name: str, text: str) -> tuple[str, dict[str, Any]]:
+    entrant, *others = parse_controllers(text)
+    if others:
+        raise SettingsError(f"--{name}: takes one name; --versus compares several")
+    return entrant.name, dict(entrant.options)

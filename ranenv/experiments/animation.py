@@ -1,0 +1,76 @@
+"""One episode of several controllers, side by side, as a GIF: `ranenv compare --animate`."""
+
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import gymnasium as gym
+import numpy as np
+
+from ranenv.arrays import Array
+from ranenv.env import unwrap, variant_of
+from ranenv.experiments.comparison import Entrant
+from ranenv.experiments.plots import check_picture_path
+from ranenv.experiments.progress import Progress
+from ranenv.experiments.reports import printable
+from ranenv.registry import make_controller
+from ranenv.render import FRAMES_PER_S
+
+if TYPE_CHECKING:
+    from PIL.Image import Image
+
+MAX_PANELS, MAX_FRAMES = 4, 60
+_BANNER_PIXELS = 32
+
+
+def check_animation_path(path: Path) -> None:
+    """Raise for a path that `animate` could not write, so that no long run comes before."""
+    check_picture_path(path, (".gif",))
+
+
+def animate(
+    env: gym.Env[Any, Any], entrants: Sequence[Entrant], path: Path, progress: Progress
+) -> None:
+    """Draw seed 0 under the first four `entrants`, in at most 60 evenly spaced frames."""
+    check_animation_path(path)
+    horizon = unwrap(env).scenario.horizon
+    shown = range(0, horizon, math.ceil(horizon / MAX_FRAMES))
+    panels = [_frames(env, entrant, shown) for entrant in entrants[:MAX_PANELS]]
+    advance, frames = progress("Drawing", len(shown)), []
+    for pictures in zip(*panels, strict=True):
+        frames.append(_side_by_side(pictures))
+        advance()
+    timing = {"duration": 1000 // FRAMES_PER_S, "loop": 0}
+    frames[0].save(path, "GIF", save_all=True, append_images=frames[1:], **timing)
+
+
+def _frames(like: gym.Env[Any, Any], entrant: Entrant, shown: range) -> Iterator[Array]:
+    env = variant_of(like, "rgb_array")
+    policy = make_controller(entrant.name, env, **entrant.options)
+    policy.reset(seed=0)
+    obs, _ = env.reset(seed=0)
+    for step in range(shown[-1] + 1):
+        obs, *_ = env.step(policy.act(obs))
+        if step in shown:
+            yield _labelled(env.render(), entrant.label)
+
+
+def _labelled(frame: Array, label: str) -> Array:
+    from matplotlib.font_manager import FontProperties, findfont
+    from PIL import Image, ImageDraw, ImageFont  # Pillow comes with matplotlib
+
+    banner = Image.new("RGB", (frame.shape[1], _BANNER_PIXELS), "white")
+    font = ImageFont.truetype(findfont(FontProperties(weight="bold")), 20)
+    ImageDraw.Draw(banner).text((72, 8), printable(label), "black", font)
+    return np.vstack([np.asarray(banner), frame])
+
+
+def _side_by_side(pictures: Sequence[Array]) -> "Image":
+    """Two to a row, with a palette, which takes a third of the memory."""
+    from PIL import Image
+
+    columns = min(len(pictures), 2)
+    tiles = [*pictures, *[np.full_like(pictures[0], 255)] * (len(pictures) % columns)]
+    rows = [np.hstack(tiles[first : first + columns]) for first in range(0, len(tiles), columns)]
+    return Image.fromarray(np.vstack(rows)).quantize(method=Image.Quantize.FASTOCTREE)

@@ -1,0 +1,95 @@
+"""The figures that `ranenv track` draws."""
+
+import functools
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ranenv.experiments.plots import Drawing, literal
+from ranenv.experiments.statistics import estimate_mean
+from ranenv.experiments.tracking.result import Tracking
+from ranenv.experiments.tracking.versus import Versus
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_STYLES = {"warm": "C3o-", "cold": "C0s--", "random": "C7^:", "own": "C3o-"}
+_MARKERS = "os^Dv<>PX*"
+
+
+def tracking_figure(tracking: Tracking) -> Drawing:
+    """The steady gap against the budget at each speed, above the gap over time at one."""
+    width_inches = min(max(2.9 * len(tracking.speeds_kmh), 7), 30)
+    return Drawing("tracking", functools.partial(_draw_tracking, tracking), (width_inches, 5.8))
+
+
+def versus_figure(versus: Versus) -> Drawing:
+    """Each controller's score against the speed, with a panel for each delay."""
+    width_inches = min(2.4 + 3.4 * len(versus.conditions.delays), 30)
+    return Drawing("versus", functools.partial(_draw_versus, versus), (width_inches, 3.9))
+
+
+def _draw_tracking(tracking: Tracking, figure: "Figure") -> None:
+    speeds = len(tracking.speeds_kmh)
+    grid = figure.add_gridspec(2, speeds)
+    budgets = [budget or 1 for budget in tracking.iterations]
+    first = None
+    for column, speed_kmh in enumerate(tracking.speeds_kmh):
+        axes = figure.add_subplot(grid[0, column], sharey=first)
+        for start, samples in zip(tracking.starts, 100 * tracking.steady_gaps[column], strict=True):
+            mean, low, high = np.array([estimate_mean(point) for point in samples]).T
+            (line,) = axes.plot(budgets, mean, _STYLES[start], markersize=4, label=f"{start} start")
+            axes.fill_between(budgets, low, high, color=line.get_color(), alpha=0.15, linewidth=0)
+        axes.set(title=f"{speed_kmh:g} km/h", xlabel="iterations per step", xscale="log")
+        axes.set_xticks(budgets, [str(budget or "its own") for budget in tracking.iterations])
+        _gap_axis(axes, tracking)
+        if first is None:
+            first = axes
+            axes.set_ylabel("steady gap (%)")
+    _draw_history(figure.add_subplot(grid[1, :]), tracking)
+    figure.suptitle(literal(f"{tracking.policy}: gap to {tracking.reference}"))
+    if first:
+        figure.legend(*first.get_legend_handles_labels(), loc="outside lower center", ncols=3)
+
+
+def _draw_history(axes: "Axes", tracking: Tracking) -> None:
+    """At the middle speed and the least budget, where a disturbance shows most."""
+    middle, epoch_s = len(tracking.speeds_kmh) // 2, tracking.scenario.epoch_s
+    for start, gaps in zip(tracking.starts, 100 * tracking.gaps[middle, :, 0], strict=True):
+        style = _STYLES[start][:2] + _STYLES[start][3:]
+        axes.plot(epoch_s * np.arange(gaps.shape[1]), gaps.mean(axis=0), style)
+    for step, what in tracking.disturbances:
+        axes.axvline(step * epoch_s, color="black", linewidth=0.8)
+        place = {"xycoords": axes.get_xaxis_transform(), "textcoords": "offset points"}
+        axes.annotate(what, (step * epoch_s, 0), xytext=(3, 4), fontsize=9, **place)  # type: ignore[arg-type]
+    budget = tracking.iterations[0]
+    effort = "" if budget is None else f", {budget} iteration{'s' * (budget > 1)} per step"
+    title = f"{tracking.speeds_kmh[middle]:g} km/h{effort}"
+    axes.set(title=title, xlabel="time (s)", ylabel="gap (%)")
+    _gap_axis(axes, tracking)
+
+
+def _gap_axis(axes: "Axes", tracking: Tracking) -> None:
+    """Logarithmic where gaps span decades, yet with room for those of zero and below."""
+    top = 100 * np.abs(tracking.mean_gaps).max()
+    if top > 0:
+        axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(top) - 1))
+        axes.yaxis.set_major_formatter("{x:g}")
+    axes.axhline(0, color="black", linewidth=0.5)
+    axes.xaxis.set_tick_params(which="minor", bottom=False, labelbottom=False)
+    axes.grid(alpha=0.3)
+
+
+def _draw_versus(versus: Versus, figure: "Figure") -> None:
+    speeds_kmh, delays = versus.conditions.speeds_kmh, versus.conditions.delays
+    panels = figure.subplots(1, len(delays), sharey=True, squeeze=False)[0]
+    for column, (axes, delay) in enumerate(zip(panels, delays, strict=True)):
+        for index, scores in enumerate(versus.scores[:, :, column]):
+            axes.plot(scores.mean(axis=1), marker=_MARKERS[index % len(_MARKERS)], markersize=4)
+        late = f"{1e3 * delay * versus.scenario.epoch_s:g} ms late" if delay else "up to date"
+        axes.set(title=f"channel knowledge {late}", xlabel="speed (km/h)")
+        axes.set_xticks(range(len(speeds_kmh)), [f"{speed_kmh:g}" for speed_kmh in speeds_kmh])
+        axes.grid(alpha=0.3)
+    panels[0].set_ylabel(versus.measure)
+    figure.legend(panels[0].lines, map(literal, versus.labels), loc="outside right center")

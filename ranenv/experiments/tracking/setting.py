@@ -1,0 +1,88 @@
+"""The environments of a study: one for each speed, with the user's wrappers and a disturbance."""
+
+import math
+import warnings
+from collections.abc import Iterable
+from typing import Annotated, Any, TypeAlias
+
+import gymnasium as gym
+from pydantic import BeforeValidator, Field
+
+from ranenv.env import unwrap, variant_of
+from ranenv.events import TIME_SLACK_S, ApFailure
+from ranenv.experiments.tracking.result import Disturbance
+from ranenv.scenario import Scenario
+from ranenv.settings import SettingsError
+from ranenv.wrappers.impairments import ChannelImpairment
+
+SPEEDS_KMH = (0.3, 3.0, 30.0)
+_STEPS = 60
+_FAILING_EVERY = 4
+_MADE_BY_GYM = (gym.wrappers.OrderEnforcing, gym.wrappers.PassiveEnvChecker)
+
+
+def _listed(values: Any) -> Any:
+    values = values.tolist() if hasattr(values, "tolist") else values
+    return (
+        list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+    )
+
+
+SOME = (BeforeValidator(_listed), Field(min_length=1))
+"""Annotations for a setting that takes one value or several."""
+
+Speeds: TypeAlias = Annotated[tuple[Annotated[float, Field(ge=0, le=2000)], ...], *SOME]
+
+
+def at_speed(env: gym.Env[Any, Any], speed_kmh: float, **fields: Any) -> gym.Env[Any, Any]:
+    """A new environment like `env`, whose wrappers for channel knowledge it has too."""
+    if not isinstance(env, gym.Wrapper):
+        return variant_of(env, speed_kmh=speed_kmh, **fields)
+    inner = at_speed(env.env, speed_kmh, **fields)
+    if isinstance(env, ChannelImpairment):
+        return type(env)(inner, **dict(env.options))
+    if isinstance(env, _MADE_BY_GYM):
+        return inner
+    raise SettingsError(
+        f"env: track cannot work through {type(env).__name__}; it takes DelayedChannel, "
+        "NoisyChannel and QuantisedChannel, and puts ForLearning on by itself"
+    )
+
+
+def warn_if_speed_is_idle(env: gym.Env[Any, Any]) -> None:
+    """A table over speeds should not quietly show one network several times."""
+    scenario = unwrap(env).scenario
+    if scenario.mobility == "static":
+        warnings.warn("speeds_kmh: has no effect, because mobility is 'static'", stacklevel=3)
+    elif scenario.fading == "iid":
+        warnings.warn(
+            "fading: 'iid' is new in every step at any speed; 'jakes' follows the speed",
+            stacklevel=3,
+        )
+
+
+def disturbed(scenario: Scenario, steps: int | None) -> dict[str, Any]:
+    """The `horizon` and `events` of a study.
+
+    Without events of its own, every fourth AP fails halfway, and returns after three quarters.
+    """
+    if scenario.events:
+        return {"horizon": steps or scenario.horizon}
+    steps = steps or min(_STEPS, scenario.horizon)
+    if scenario.num_aps == 1 or steps < 4:
+        return {"horizon": steps}
+    failure = ApFailure(
+        aps=tuple(range(0, scenario.num_aps, _FAILING_EVERY)),
+        start_s=steps // 2 * scenario.epoch_s,
+        end_s=3 * steps // 4 * scenario.epoch_s,
+    )
+    return {"horizon": steps, "events": (failure,)}
+
+
+def disturbances(scenario: Scenario) -> tuple[Disturbance, ...]:
+    """Those within an episode, in order. Events that hit one step make one."""
+    found: dict[int, dict[str, None]] = {}
+    for time_s, what in (edge for event in scenario.events for edge in event.edges):
+        if 0 < (step := (time_s - TIME_SLACK_S) / scenario.epoch_s) <= scenario.horizon - 1:
+            found.setdefault(math.ceil(step), {})[what] = None
+    return tuple(Disturbance(step, ", ".join(found[step])) for step in sorted(found))

@@ -1,0 +1,96 @@
+"""The tables that `ranenv track` prints."""
+
+import math
+
+import numpy as np
+
+from ranenv.arrays import Array
+from ranenv.experiments.reports import _count, _outline, _print_table, printable
+from ranenv.experiments.statistics import estimate_mean
+from ranenv.experiments.tracking.result import Tracking
+from ranenv.experiments.tracking.versus import Versus
+from ranenv.scenario import Scenario
+
+_LEAST_DIFFERENCE = 1e-5  # half of this would not show in the table
+
+
+def print_tracking(tracking: Tracking) -> None:
+    """Steady gaps with the budget that reaches the tolerance, then recovery times."""
+    steady, tolerance = tracking.steady_steps, f"{100 * tracking.tolerance:g}%"
+    print(printable(f"{tracking.policy}: {_without_speed(tracking.scenario)}"))
+    converged = tracking.reference_converged
+    note = "" if math.isnan(converged) else f"; converged in {converged:.0%} of the steps"
+    print(printable(f"Reference: {tracking.reference}{note}"))
+    seeds = _count(len(tracking.seeds), "seed")
+    print(f"\nGap in %, by iterations per step: {seeds}, steps {steady[0]} to {steady[-1]}")
+    budgets = ["gap" if budget is None else str(budget) for budget in tracking.iterations]
+    rows = []
+    for row, speed_kmh in enumerate(tracking.speeds_kmh):
+        for start, gaps, needed in zip(
+            tracking.starts, tracking.mean_gaps[row], tracking.iterations_needed[row], strict=True
+        ):
+            reached = "" if math.isnan(needed) else _finite(needed, f"> {budgets[-1]}")
+            rows.append([f"{speed_kmh:g}", start, *map(_percent, gaps), reached])
+        if "cold" in tracking.starts:
+            warm, cold = tracking.steady_gaps[row, :2]
+            rows.append([f"{speed_kmh:g}", "winner", *map(_winner, cold - warm), ""])
+    _print_table(["km/h", "start", *budgets, f"to reach {tolerance}"], rows, numbers_from=2)
+    if "cold" in tracking.starts:
+        print("\nThe winner is warm or cold by a paired 95% interval over seeds; else neither.")
+    if tracking.disturbances:
+        print(
+            f"\nRecovery of the {tracking.starts[0]} start in ms, to within {tolerance} of its gap"
+        )
+        rows = [
+            [f"{speed_kmh:g}", what, *(_finite(1e3 * time_s, "never") for time_s in times_s)]
+            for speed_kmh, recovery_s in zip(tracking.speeds_kmh, tracking.recovery_s, strict=True)
+            for (_, what), times_s in zip(tracking.disturbances, recovery_s[0].T, strict=True)
+        ]
+        header = ["ms" if budget == "gap" else budget for budget in budgets]
+        _print_table(["km/h", "after", *header], rows, numbers_from=2)
+        print('\n"never" is not before the next disturbance, or the end of the episode.')
+
+
+def print_versus(versus: Versus) -> None:
+    """One row per controller, best first, and one column for each speed and delay."""
+    scenario, conditions, seeds = versus.scenario, versus.conditions, versus.scores.shape[-1]
+    print(_without_speed(scenario))
+    skipped = f", the first {versus.warmup} left out" if versus.warmup else ""
+    print(f"{versus.measure}: {_count(seeds, 'seed')} of {scenario.horizon:,} steps{skipped}")
+    header = [
+        f"{speed_kmh:g} km/h" + (f", {1e3 * delay * scenario.epoch_s:g} ms late" if delay else "")
+        for speed_kmh in conditions.speeds_kmh
+        for delay in conditions.delays
+    ]
+    scores = versus.scores.reshape(len(versus.labels), -1, seeds)
+    rows = [
+        [versus.labels[index], *map(_with_interval, scores[index])]
+        for index in np.argsort(-scores.mean(axis=(1, 2)), kind="stable")
+    ]
+    _print_table(["controller", *header], rows, numbers_from=1)
+    print("\n+- spans the 95% interval over seeds. All controllers met the same channels.")
+
+
+def _without_speed(scenario: Scenario) -> str:
+    return ", ".join(part for part in _outline(scenario).split(", ") if not part.endswith("km/h"))
+
+
+def _percent(share: float) -> str:
+    percent = 100 * share
+    return f"{percent:z.{3 if abs(percent) < 0.1 else 2 if abs(percent) < 10 else 1}f}"
+
+
+def _winner(cold_excess: Array) -> str:
+    mean, low, high = estimate_mean(cold_excess)
+    if abs(mean) < _LEAST_DIFFERENCE:
+        return "neither"
+    return "warm" if low > 0 else "cold" if high < 0 else "neither"
+
+
+def _finite(value: float, otherwise: str) -> str:
+    return f"{value:.6g}" if math.isfinite(value) else otherwise
+
+
+def _with_interval(samples: Array) -> str:
+    mean, _, high = estimate_mean(samples)
+    return f"{mean:#.3g}" + ("" if math.isnan(high) else f" +- {high - mean:#.2g}")

@@ -1,0 +1,71 @@
+"""Several controllers over speeds and delays, each in episodes that it drives itself."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any, NamedTuple
+
+import gymnasium as gym
+import numpy as np
+from pydantic import Field
+
+from ranenv.arrays import Array
+from ranenv.env import unwrap
+from ranenv.experiments.comparison import Entrant
+from ranenv.experiments.evaluation import check_warmup, evaluate
+from ranenv.experiments.progress import Progress
+from ranenv.experiments.tracking import setting
+from ranenv.registry import make_controller
+from ranenv.scenario import Scenario
+from ranenv.settings import Settings, SettingsError
+from ranenv.tasks.base import ActionError
+from ranenv.wrappers.impairments import DelayedChannel
+
+
+class Conditions(Settings):
+    """Every speed is run with every delay of channel knowledge, in steps."""
+
+    speeds_kmh: setting.Speeds
+    delays: Annotated[tuple[Annotated[int, Field(ge=0, le=10**9)], ...], *setting.SOME]
+
+
+class Versus(NamedTuple):
+    """`scores` is (controllers, speeds, delays, seeds), and `measure` says what they are."""
+
+    labels: list[str]
+    conditions: Conditions
+    scenario: Scenario
+    warmup: int
+    measure: str
+    scores: Array
+
+
+def run_versus(
+    env: gym.Env[Any, Any],
+    entrants: Sequence[Entrant],
+    conditions: Conditions,
+    seeds: int,
+    warmup: int,
+    progress: Progress,
+) -> Versus:
+    """Score by the reward; under proportional fairness, by the throughput that it stands for."""
+    scenario = unwrap(env).scenario
+    check_warmup(warmup, scenario.horizon)
+    setting.warn_if_speed_is_idle(env)
+    policies = [make_controller(entrant.name, env, **entrant.options) for entrant in entrants]
+    envs = [
+        DelayedChannel(setting.at_speed(env, speed_kmh), delay)
+        for speed_kmh in conditions.speeds_kmh
+        for delay in conditions.delays
+    ]
+    rewards = []
+    for entrant, policy in zip(entrants, policies, strict=True):
+        advance = progress(entrant.label, len(envs) * seeds * scenario.horizon)
+        try:
+            results = [evaluate(one, policy, seeds, warmup=warmup, on_step=advance) for one in envs]
+        except ActionError as error:
+            raise SettingsError(f"{entrant.label}: {error}") from None
+        rewards.append([result.episode_rewards for result in results])
+    scores = np.reshape(rewards, (len(entrants), -1, len(conditions.delays), seeds))
+    measure = "mean reward"
+    if scenario.utility == "proportional_fair":
+        measure, scores = "geometric-mean rate (bit/s/Hz)", np.exp(scores)
+    return Versus([e.label for e in entrants], conditions, scenario, warmup, measure, scores)

@@ -1,0 +1,214 @@
+"""Imperfect knowledge and late actions, alike for agents and controllers.
+
+Spaces stay the environment's own, and rewards stay those of the true channel.
+"""
+
+import abc
+import collections
+import copy
+from collections.abc import Callable
+from typing import Any, SupportsFloat, TypeAlias
+
+import gymnasium as gym
+import numpy as np
+from pydantic import Field
+
+from ranenv.arrays import Array, Observation
+from ranenv.env import simulation_of
+from ranenv.network.memory import require_memory
+from ranenv.network.streams import Stream, generator
+from ranenv.settings import Settings, SettingsError
+
+_StepResult: TypeAlias = tuple[Observation, SupportsFloat, bool, bool, dict[str, Any]]
+
+
+class _Delay(Settings):
+    steps: int = Field(ge=0, le=10**9)
+
+
+class _Noise(Settings):
+    error_share: float = Field(ge=0, le=1)
+    mean_error_db: float = Field(ge=0, le=10)
+
+
+class _Grid(Settings):
+    step_db: float = Field(ge=1e-3, le=60)
+    phase_bits: int = Field(ge=1, le=24)
+
+
+class Impairment(gym.Wrapper[Observation, Any, Observation, Any], gym.utils.RecordConstructorArgs):
+    """A wrapper that works on the environment's own observations and actions."""
+
+    def __init__(self, env: gym.Env[Observation, Any], options: Settings) -> None:
+        self._simulation = simulation_of(env)
+        spec = self._simulation.spec
+        if not isinstance(env.observation_space, gym.spaces.Dict) or (
+            env.action_space != spec.action_space
+        ):
+            raise SettingsError(
+                f"env: {type(self).__name__} needs the environment's own spaces; "
+                "put it beneath ForLearning"
+            )
+        gym.utils.RecordConstructorArgs.__init__(self, **dict(options))
+        gym.Wrapper.__init__(self, env)
+        self.options = options
+
+    def _check_history_fits(self, steps: int, space: gym.Space[Any]) -> None:
+        kept = min(steps, self._simulation.network.scenario.horizon)
+        require_memory(8.0 * kept * gym.spaces.flatdim(space), f"steps={steps} of delay")
+
+
+class ChannelImpairment(Impairment, abc.ABC):
+    """Changes `mean_gain`, and `gain` or Beamforming's complex `channel`. The rest stays exact."""
+
+    def __init__(self, env: gym.Env[Observation, Any], options: Settings) -> None:
+        super().__init__(env, options)
+        self._is_complex = self._simulation.spec.name == "Beamforming"
+        self._key = "channel" if self._is_complex else "gain"
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        obs, info = self.env.reset(seed=seed, options=options)
+        self._begin()
+        return self._impaired(obs), info
+
+    def step(self, action: Any) -> _StepResult:
+        result = self.env.step(action)
+        return self._impaired(result[0]), *result[1:]
+
+    def _begin(self) -> None:
+        """Forget the last episode."""
+
+    @abc.abstractmethod
+    def _known(self, mean_gain: Array, channel: Array) -> tuple[Array, Array]:
+        """What is known of (U, A) `mean_gain`, and of (U, A, ...) gains or complex amplitudes."""
+
+    def _impaired(self, obs: Observation) -> Observation:
+        channel = obs[self._key] @ np.array([1, 1j]) if self._is_complex else obs[self._key]
+        mean_gain, channel = self._known(obs["mean_gain"], channel)
+        if self._is_complex:
+            channel = np.stack([channel.real, channel.imag], axis=-1)
+        known = {"mean_gain": mean_gain, self._key: channel}
+        return obs | {key: array.astype(np.float32) for key, array in known.items()}
+
+
+class DelayedChannel(ChannelImpairment):
+    """The channel as it was `steps` steps ago; until then, as it was at the reset."""
+
+    def __init__(self, env: gym.Env[Observation, Any], steps: int = 1) -> None:
+        super().__init__(env, delay := _Delay(steps=steps))
+        self._check_history_fits(delay.steps, env.observation_space)
+        self._history = collections.deque[tuple[Array, Array]](maxlen=delay.steps + 1)
+
+    def _begin(self) -> None:
+        self._history.clear()
+
+    def _known(self, mean_gain: Array, channel: Array) -> tuple[Array, Array]:
+        self._history.append((mean_gain, channel))
+        return self._history[0]
+
+
+class NoisyChannel(ChannelImpairment):
+    """Estimates √(1 − ε) h + √ε e, where e is complex Gaussian with the link's mean power.
+
+    ε is `error_share`. `mean_error_db` is the deviation of a log-normal error in each link's level,
+    which `mean_gain` has too. Errors are new in every step, and follow from the episode's seed.
+    """
+
+    def __init__(
+        self, env: gym.Env[Observation, Any], error_share: float = 0.1, mean_error_db: float = 0.0
+    ) -> None:
+        self._noise = _Noise(error_share=error_share, mean_error_db=mean_error_db)
+        super().__init__(env, self._noise)
+
+    def _begin(self) -> None:
+        self._rng = generator(self._simulation.network.seeds[0], Stream.ESTIMATION_ERRORS)
+
+    def _known(self, mean_gain: Array, channel: Array) -> tuple[Array, Array]:
+        share, per_link = self._noise.error_share, (..., *[None] * (channel.ndim - 2))
+        level = 10 ** (self._noise.mean_error_db * self._rng.standard_normal(mean_gain.shape) / 10)
+        error = self._rng.standard_normal((*channel.shape, 2)).view(np.complex128)[..., 0]
+        # The error has no preferred phase, so a gain's lost phase may be taken as zero.
+        amplitude = channel if self._is_complex else np.sqrt(channel, dtype=np.float64)
+        estimate = np.sqrt(1 - share) * amplitude + np.sqrt(share * mean_gain / 2)[per_link] * error
+        estimate *= np.sqrt(level)[per_link]
+        return mean_gain * level, estimate if self._is_complex else np.abs(estimate) ** 2
+
+
+class QuantisedChannel(ChannelImpairment):
+    """Powers rounded to multiples of `step_db`, and phases to one of 2 ** `phase_bits`."""
+
+    def __init__(
+        self, env: gym.Env[Observation, Any], step_db: float = 3.0, phase_bits: int = 4
+    ) -> None:
+        self._grid = _Grid(step_db=step_db, phase_bits=phase_bits)
+        super().__init__(env, self._grid)
+
+    def _known(self, mean_gain: Array, channel: Array) -> tuple[Array, Array]:
+        if not self._is_complex:
+            return self._rounded(mean_gain), self._rounded(channel)
+        step_rad = 2 * np.pi / 2**self._grid.phase_bits
+        phasor = np.exp(1j * step_rad * np.rint(np.angle(channel) / step_rad))
+        return self._rounded(mean_gain), np.sqrt(self._rounded(np.abs(channel) ** 2)) * phasor
+
+    def _rounded(self, power: Array) -> Array:
+        decades = self._grid.step_db / 10
+        with np.errstate(divide="ignore"):  # zero stays zero
+            levels = np.rint(np.log10(power, dtype=np.float64) / decades)
+        return np.asarray(10 ** (decades * levels))
+
+
+class DelayedAction(Impairment):
+    """Each action takes effect `steps` steps late; until then, the episode's first one holds.
+
+    What an action gave a (user, AP) pair stays with that pair, and a pair that a handover has
+    formed since gets nothing. An uplink user keeps its power, which is its own.
+    """
+
+    def __init__(self, env: gym.Env[Observation, Any], steps: int = 1) -> None:
+        super().__init__(env, delay := _Delay(steps=steps))
+        self._check_history_fits(delay.steps, env.action_space)
+        self._pending = collections.deque[tuple[Any, Array]](maxlen=delay.steps + 1)
+        self._aps_key, self._carry = _HANDOVERS.get(self._simulation.spec.name, ("active", None))
+        self._aps: Array | None = None
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        obs, info = self.env.reset(seed=seed, options=options)
+        self._pending.clear()
+        self._aps = obs[self._aps_key].copy()
+        return obs, info
+
+    def step(self, action: Any) -> _StepResult:
+        """A malformed action raises at once, and leaves the episode as it was."""
+        if self._aps is None:
+            raise gym.error.ResetNeeded("no episode has begun; call reset() first")
+        self._simulation.task.batch_of_one(action)
+        self._pending.append((copy.deepcopy(action), self._aps))
+        due, aps_then = self._pending[0]
+        if self._carry:
+            due = self._carry(np.asarray(due), aps_then, self._aps)
+        result = self.env.step(due)
+        self._aps = result[0][self._aps_key].copy()
+        return result
+
+
+def _carry_shares(shares: Array, cluster_then: Array, cluster: Array) -> Array:
+    """(U, K) `shares`, each in the slot that its antenna has now."""
+    return np.asarray(
+        (shares[:, None] * (cluster[:, :, None] == cluster_then[:, None])).sum(axis=2)
+    )
+
+
+def _carry_precoders(precoders: Array, serving_then: Array, serving: Array) -> Array:
+    """(U, N, 2) `precoders`, without those that were meant for another AP's antennas."""
+    return np.asarray(precoders * (serving == serving_then)[:, None, None])
+
+
+# The other tasks' actions name their APs, or belong to the user alone.
+_HANDOVERS: dict[str, tuple[str, Callable[[Array, Array, Array], Array] | None]] = {
+    "CompPower": ("cluster", _carry_shares),
+    "Beamforming": ("serving", _carry_precoders),
+}
