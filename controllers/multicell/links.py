@@ -6,7 +6,7 @@ import numpy as np
 
 from ranenv.arrays import Array, Observation
 from ranenv.tasks import TaskSpec
-from ranenv.tasks.multicell.objective import evaluate
+from ranenv.tasks.multicell.objective import Objective, evaluate
 from ranenv.tasks.multicell.scheduling import Cells, as_action, equal_subbands, options_of
 
 
@@ -27,9 +27,7 @@ class Links(NamedTuple):
         subband, ap = np.nonzero(pairing >= 0)
         user = pairing[subband, ap]
         rate = np.bincount(user, minlength=task.num_users) * widths[0] * cells.efficiency
-        slope, bend = np.empty_like(rate), np.empty_like(rate)
-        evaluate(cells.objective, rate, slope, bend)
-        slope *= np.count_nonzero(slope) / (slope.sum() or 1.0)
+        slope, _ = unit_slopes(cells.objective, rate)
         kept = slope[user] > 0
         gain = options_of(task).even_density * cells.gain
         return cls(subband[kept], ap[kept], user[kept], slope[user[kept]], gain)
@@ -47,6 +45,14 @@ class Links(NamedTuple):
         pairing[self.subband, self.ap] = self.user
         density[self.subband, self.ap] = radio.even_density * np.minimum(power, 1)
         return as_action(equal_subbands(task), pairing, density)
+
+
+def unit_slopes(objective: Objective, rate: Array) -> tuple[Array, float]:
+    """The (U,) slopes at `rate`, of mean 1 over the users who count; and the unit they are in."""
+    slope, bend = np.empty_like(rate), np.empty_like(rate)
+    evaluate(objective, rate, slope, bend)
+    unit = float(slope.sum() / np.count_nonzero(slope)) if slope.any() else 1.0
+    return slope / unit, unit
 
 
 def remember(memory: Array, user: Array, ap: Array, values: Array) -> None:

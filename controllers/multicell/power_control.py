@@ -19,9 +19,9 @@ from .links import Links, remember
 class PowerControlOptions(Settings):
     """docs/adaptations.md explains each option."""
 
-    iterations: int = Field(default=20, ge=1, le=10**9)
+    iterations: int = Field(default=30, ge=1, le=10**9)
     warm_start: bool = True
-    revival: float = Field(default=0.5, ge=0, le=1)
+    revival: float = Field(default=0.003, ge=0, le=1)
     tolerance: float = Field(default=1e-3, ge=0)
 
 
@@ -76,7 +76,8 @@ class Wmmse(_PowerControl):
 class FpOptions(PowerControlOptions):
     """An iteration costs less than WMMSE's, so more are allowed."""
 
-    iterations: int = Field(default=100, ge=1, le=10**9)
+    iterations: int = Field(default=300, ge=1, le=10**9)
+    revival: float = Field(default=0.02, ge=0, le=1)
 
 
 class Fp(_PowerControl):

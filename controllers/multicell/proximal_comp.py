@@ -9,19 +9,22 @@ from ranenv.arrays import Array, Observation, kernel
 from ranenv.policy import Controller
 from ranenv.tasks import TaskSpec
 from ranenv.tasks.comp_power.clusters import strongest_clusters
-from ranenv.tasks.multicell.objective import BASE, DEMAND, WEIGHT, Objective, evaluate, term
+from ranenv.tasks.multicell.objective import BASE, DEMAND, WEIGHT, Objective, term
 from ranenv.tasks.multicell.scheduling import as_action, equal_subbands, options_of
 
 from ..proximal_comp.controller import ProximalCompOptions, allocate
 from ..proximal_comp.problem import Problem
-from .links import remember
+from .links import remember, unit_slopes
+
+_PRECEDENCE = 1e100
 
 
 class Options(ProximalCompOptions):
     """docs/adaptations.md explains what differs from CompPower's."""
 
-    noise_margin_db: float = Field(default=25.0, ge=0, le=100)
+    noise_margin_db: float = Field(default=15.0, ge=0, le=100)
     cluster_range_db: float = Field(default=6.0, ge=0, le=1000)
+    serve_all: bool = False
 
 
 class ProximalComp(Controller):
@@ -83,22 +86,28 @@ class ProximalComp(Controller):
         outside = np.maximum(gain.sum(axis=1) - inside, 0)
         efficiency = np.log1p(signal / (1 / radio.even_density + outside)) / np.log(2)
         objective = Objective.from_observation(self.task.utility, obs, efficiency)
-        admitted = _fill_channels(
-            objective, efficiency, cluster, member, radio.subbands, len(gain.T)
-        )
+        admitted = np.zeros((radio.subbands, len(gain)), bool)
+        _fill_channels(objective, efficiency, cluster, member, self.options.serve_all, admitted)
         subband, user = np.nonzero(admitted)
-        slope, bend = np.empty_like(inside), np.empty_like(inside)
-        evaluate(objective, efficiency * admitted.mean(axis=0), slope, bend)
+        slope, _ = unit_slopes(objective, efficiency * admitted.mean(axis=0))
         return subband, user, slope[user] * len(user) / (slope[user].sum() or 1.0)
 
 
 @kernel
 def _fill_channels(
-    objective: Objective, efficiency: Array, cluster: Array, member: Array, subbands: int, aps: int
-) -> Array:
-    """(L, U) admissions. Each channel takes users by their gain in utility for each AP used."""
+    objective: Objective,
+    efficiency: Array,
+    cluster: Array,
+    member: Array,
+    serve_all: bool,
+    admitted: Array,
+) -> None:
+    """Fill (L, U) `admitted`. Each channel takes users by their gain in utility for each AP used.
+
+    With `serve_all`, users who have no channel yet come first.
+    """
     kind, users = objective
-    admitted = np.zeros((subbands, len(users)), np.bool_)
+    subbands, taken = len(admitted), np.empty(cluster.max() + 1, np.bool_)
     rate, merit = np.zeros(len(users)), np.empty(len(users))
     for subband in range(subbands):
         for user in range(len(users)):
@@ -108,7 +117,9 @@ def _fill_channels(
             for inside in member[user]:
                 size += inside
             merit[user] = slope * efficiency[user] / size
-        taken = np.zeros(aps, np.bool_)
+            if serve_all and rate[user] == 0:
+                merit[user] *= _PRECEDENCE
+        taken[:] = False
         while True:
             user = 0
             for other in range(len(merit)):
@@ -123,4 +134,3 @@ def _fill_channels(
                 rate[user] += efficiency[user] / subbands
                 for slot in range(cluster.shape[1]):
                     taken[cluster[user, slot]] |= member[user, slot]
-    return admitted
