@@ -11,6 +11,7 @@ from importlib import metadata
 from ranenv import controllers, wrappers
 from ranenv.env import RanEnv, register_environments
 from ranenv.experiments.evaluation import Evaluation, evaluate
+from ranenv.experiments.tracking import Tracking, track
 from ranenv.policy import Controller, Stats
 from ranenv.readers.sites import read_sites
 from ranenv.registry import list_controllers, make_controller, register_controller
@@ -28,12 +29,14 @@ __all__ = [
     "SettingsError",
     "Stats",
     "TaskSpec",
+    "Tracking",
     "controllers",
     "evaluate",
     "list_controllers",
     "make_controller",
     "read_sites",
     "register_controller",
+    "track",
     "wrappers",
 ]
 
