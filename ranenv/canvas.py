@@ -21,7 +21,7 @@ _ALONE, _JOINT, _FAILED, _QUIET = "#7a869a", "#e8590c", "#c92a2a", "#adb5bd"
 _RATES = ScalarMappable(LogNorm(0.01, 10, clip=True), "viridis")
 _DENSITIES = ScalarMappable(LogNorm(0.01, 10), colormaps["YlGnBu"].with_extremes(bad="white"))
 _MAX_NUMBERED_APS = 50
-_FAINTEST_LINK = 1e-3
+_FAINTEST_LINK = 1e-3  # of its user's strongest
 
 
 class Canvas:
@@ -94,7 +94,8 @@ class Canvas:
     def _links(self, scene: Scene) -> Artist:
         """Under wrap-around, a link leads to the nearest copy of its AP."""
         usage = scene.usage
-        user, ap = np.nonzero((usage.links > _FAINTEST_LINK) & scene.working)
+        shown = usage.links > _FAINTEST_LINK * usage.links.max(axis=1, keepdims=True)
+        user, ap = np.nonzero(shown & scene.working)
         users_m, copies_m = scene.users_m[user], scene.aps_m[ap][:, None] + self._shifts_m
         nearest = ((copies_m - users_m[:, None]) ** 2).sum(axis=2).argmin(axis=1)
         lines = LineCollection(

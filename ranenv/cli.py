@@ -9,7 +9,8 @@ from typing import Annotated
 import typer
 
 from ranenv import __version__
-from ranenv.experiments import reports
+from ranenv.commands import track
+from ranenv.experiments import animation, reports
 from ranenv.experiments.arguments import parse_controllers, parse_settings
 from ranenv.experiments.comparison import make_env, run_comparison
 from ranenv.experiments.progress import progress_bars
@@ -72,16 +73,27 @@ def compare(
         int, typer.Option(min=0, help="First steps of each episode to leave out.")
     ] = 0,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
+    animate: Annotated[
+        Path | None, typer.Option(metavar="FILE.gif", help="Draw seed 0 under the best four.")
+    ] = None,
 ) -> None:
     """Run controllers on the same channels, and print what each achieves and costs."""
     ran_env = make_env(env, scenario, parse_settings(settings or []))
     entrants = parse_controllers(",".join(controllers)) if controllers else None
+    if animate:
+        animation.check_animation_path(animate)
     with progress_bars() as progress:
         comparison = run_comparison(ran_env, entrants, seeds, warmup, progress)
     if as_json:
         print(json.dumps(comparison.to_dict(), indent=2, allow_nan=False, default=str))
     else:
         reports.print_comparison(comparison)
+    if animate:
+        with progress_bars() as progress:
+            animation.animate(ran_env, [pair[0] for pair in comparison.results], animate, progress)
+
+
+app.command("track")(track.command)
 
 
 @app.command()

@@ -117,7 +117,8 @@ def _sector_power(obs: Observation, actions: Any, info: Mapping[str, Array]) -> 
 def _uplink(obs: Observation, actions: Any, info: Mapping[str, Array]) -> Usage:
     """A cell's budget is the sum of its users' average ones."""
     crowd = _served(obs, obs["active"]).sum(axis=0)
-    return _whole_band(_served(obs, info["power"]) / np.maximum(crowd, 1))
+    usage = _whole_band(_served(obs, info["power"]))
+    return usage._replace(density=usage.density / np.maximum(crowd, 1))
 
 
 def _beamforming(obs: Observation, actions: Any, info: Mapping[str, Array]) -> Usage:

@@ -31,7 +31,7 @@ def command(
         str | None, _text("NAME", "With options after colons. Default: that of the task's paper.")
     ] = None,
     reference: Annotated[
-        str | None, _text("NAME", "Default: the controller itself, with a far larger budget.")
+        str | None, _text("NAME", "What the gap is taken to. Default: by controller.")
     ] = None,
     scenario: Annotated[
         str | None,

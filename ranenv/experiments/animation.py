@@ -58,7 +58,7 @@ def _frames(like: gym.Env[Any, Any], entrant: Entrant, shown: range) -> Iterator
 
 def _labelled(frame: Array, label: str) -> Array:
     from matplotlib.font_manager import FontProperties, findfont
-    from PIL import Image, ImageDraw, ImageFont  # Pillow comes with matplotlib
+    from PIL import Image, ImageDraw, ImageFont
 
     banner = Image.new("RGB", (frame.shape[1], _BANNER_PIXELS), "white")
     font = ImageFont.truetype(findfont(FontProperties(weight="bold")), 20)

@@ -1,6 +1,5 @@
 """Scores several policies on one stream of observations, against a reference."""
 
-from collections.abc import Sequence
 from typing import Any, SupportsFloat
 
 import gymnasium as gym
@@ -8,8 +7,7 @@ import numpy as np
 
 from ranenv.arrays import Array, Observation
 from ranenv.env import simulation_of
-from ranenv.experiments.tracking.starts import Follower
-from ranenv.policy import Controller
+from ranenv.experiments.tracking.cast import Cast
 from ranenv.tasks.utilities import Utility
 
 _BISECTIONS = 26
@@ -38,54 +36,33 @@ def gaps(utility: Utility, obs: Observation, counted: Array, best: Array, rates:
 
 
 class Probe(gym.Wrapper[Observation, Any, Observation, Any]):
-    """Tries the actions of the reference and the followers on the true channel, in every step.
+    """Tries the actions of the references and the followers on the true channel, in every step.
 
     Only the action given to `step` moves the episode on. Without followers, that one is scored.
-    All `settled` controllers begin an episode in the state that `settler` reaches on its first
-    observation, since the question is how well they follow an optimum that they had found.
     """
 
-    def __init__(
-        self,
-        env: gym.Env[Observation, Any],
-        reference: Controller,
-        followers: Sequence[Follower],
-        settler: Controller,
-        settled: Sequence[Controller],
-    ) -> None:
+    def __init__(self, env: gym.Env[Observation, Any], cast: Cast) -> None:
         super().__init__(env)
-        self._simulation = simulation_of(env)
-        self._reference, self._followers = reference, followers
-        self._settler, self._settled = settler, settled
+        self._simulation, self._cast = simulation_of(env), cast
         self.gaps: list[list[Array]] = []  # for each episode and step, (followers,)
         self.converged: list[float] = []  # the reference, in each step
 
     def reference_action(self, obs: Observation) -> Any:
         """The reference as a policy, without solving twice."""
-        return self._best
+        return self._best_action
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
         obs, info = self.env.reset(seed=seed, options=options)
-        self._reference.reset(seed)
-        if self._settled:
-            self._settler.reset(seed)
-            self._settler.act(obs)
-        for controller in self._settled:
-            controller.reset(seed)
-            controller.load_state_dict(self._settler.state_dict())
+        self._cast.begin(seed, obs)
         self.gaps.append([])
         self._solve(obs)
         return obs, info
 
     def step(self, action: Any) -> tuple[Observation, SupportsFloat, bool, bool, dict[str, Any]]:
-        obs, task = self._obs, self._simulation.task
-        actions = [follower.act(obs) for follower in self._followers] or [action]
-        rates = np.array([self._rate(action) for action in actions])
-        counted = obs["active"] * (1 if task.weight_factors is None else task.weight_factors[0])
-        utility = self._simulation.spec.utility
-        self.gaps[-1].append(gaps(utility, obs, counted, self._rate(self._best), rates))
+        actions = [follower.act(self._obs) for follower in self._cast.followers] or [action]
+        self.gaps[-1].append(self._gaps(self._best_rate, self._rates(actions)))
         result = self.env.step(action)
         if not (result[2] or result[3]):
             self._solve(result[0])
@@ -93,9 +70,18 @@ class Probe(gym.Wrapper[Observation, Any, Observation, Any]):
 
     def _solve(self, obs: Observation) -> None:
         self._obs = {key: array.copy() for key, array in obs.items()}
-        self._best = self._reference.act(self._obs)
-        self.converged.append(float(self._reference.stats.get("converged", np.nan)))
+        references = self._cast.references
+        actions = [reference.act(self._obs) for reference in references]
+        rates = self._rates(actions)
+        best = self._gaps(rates[0], rates).argmin() if len(rates) > 1 else 0
+        self._best_action, self._best_rate = actions[best], rates[best]
+        self.converged.append(float(references[best].stats.get("converged", np.nan)))
 
-    def _rate(self, action: Any) -> Array:
-        simulation = self._simulation
-        return np.asarray(simulation.trial(simulation.task.batch_of_one(action))["rate"][0])
+    def _rates(self, actions: list[Any]) -> Array:
+        trial, batch_of_one = self._simulation.trial, self._simulation.task.batch_of_one
+        return np.array([trial(batch_of_one(action))["rate"][0] for action in actions])
+
+    def _gaps(self, best: Array, rates: Array) -> Array:
+        factors = self._simulation.task.weight_factors
+        counted = self._obs["active"] * (1 if factors is None else factors[0])
+        return gaps(self._simulation.spec.utility, self._obs, counted, best, rates)

@@ -85,6 +85,10 @@ def _densities(memory: Memory, obs: Observation, rng: np.random.Generator) -> Me
 
 def _interference(memory: Memory, obs: Observation, rng: np.random.Generator) -> Memory:
     """Uniform in dB, from the noise to 40 dB above. Multipliers stay, as at a cold start."""
+    if "pairing" in memory:  # on Multicell, it follows from what the APs sent last
+        patterns = _patterns(memory, obs, rng)
+        sent = patterns["power"] * (patterns["pairing"] >= 0)
+        return {"pairing": patterns["pairing"], "density": sent}
     return {"interference": 10 ** rng.uniform(0, 4, memory["interference"].shape)}
 
 
