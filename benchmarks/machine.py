@@ -16,9 +16,10 @@ def print_machine() -> None:
     )
 
 
-def peak_memory_mb() -> float:
+def peak_memory_mb(usage: resource.struct_rusage | None = None) -> float:
+    """Of this process, unless another's `usage` is given."""
     unit_bytes = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit_bytes / 1e6
+    return (usage or resource.getrusage(resource.RUSAGE_SELF)).ru_maxrss * unit_bytes / 1e6
 
 
 def report(what: str, value: float, limit: float, unit: str) -> None:

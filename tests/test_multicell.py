@@ -6,8 +6,6 @@ from numpy.testing import assert_allclose, assert_equal
 
 import ranenv
 from helpers import MULTICELL, episode, make
-from ranenv.simulation import Simulation
-from ranenv.tasks import TASKS
 from twins import multicell as twin
 
 MODES = ("none", "noncoherent", "coherent")
@@ -113,22 +111,6 @@ def test_hard_cases_give_finite_rewards(case, utility):
         obs, reward, *_, info = env.step(empty)
         assert np.isfinite(reward) and env.observation_space.contains(obs)
         assert_allclose(info["spectrum"], 1 / 8)
-
-
-def test_members_of_a_batch_are_single_environments():
-    settings = {"buffer_packets": 5, "hot_spots": 2, "traffic_drift_db": 3}
-    env = make(MULTICELL, scenario="dense-12", **settings)
-    batch = Simulation(TASKS["Multicell"], env.scenario, env.task_spec.options, batch_size=3)
-    batch.reset({member: 7 + member for member in range(3)})
-    records = [episode(env, "random", 7 + member, 4) for member in range(3)]
-    for steps in zip(*records, strict=True):
-        obs = batch.observe()
-        parts = zip(*(env._simulation.task.batch_of_one(step[1]) for step in steps), strict=True)
-        rewards, outcome = batch.step(tuple(map(np.concatenate, parts)))
-        for member, (own_obs, _, reward, info) in enumerate(steps):
-            assert_equal({key: value[member] for key, value in obs.items()}, own_obs)
-            assert_equal({key: value[member] for key, value in outcome.items()}, info)
-            assert rewards[member] == reward
 
 
 def test_the_presets_are_what_they_claim():

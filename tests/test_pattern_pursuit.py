@@ -88,7 +88,9 @@ def widths_problem(utility, seed, patterns):
     rates += rng.uniform(0.01, 0.1, rates.shape)
     demand, weights = rates.mean(axis=0) * rng.uniform(0.2, 0.7, 40), rng.uniform(0.5, 2, 40)
     spec = make(MULTICELL, scenario="dense-12", num_users=40, utility=utility, weights=weights)
-    obs = {"active": np.ones(40), "demand": demand, "average_rate": np.zeros(40)}
+    obs = {"active": np.ones(40), "demand": demand, "average_rate": np.full(40, 2.0)}
+    if utility != "max_min":
+        obs["weight"] = spec.task_spec.utility.gradient(obs["average_rate"], 1, demand)
     return (
         Objective.from_observation(spec.task_spec.utility, obs, rates.max(axis=0)),
         rates,

@@ -9,7 +9,7 @@ from ranenv.arrays import Array, Observation, kernel
 from ranenv.policy import Controller, Stats
 from ranenv.settings import Settings
 from ranenv.tasks import TaskSpec
-from ranenv.tasks.multicell.objective import BASE, DEMAND, WEIGHT, Objective, term
+from ranenv.tasks.multicell.objective import BASE, DEMAND, WEIGHT, term
 from ranenv.tasks.multicell.scheduling import Cells, as_action, equal_subbands, options_of
 
 from ..dra import multipliers
@@ -76,7 +76,7 @@ class Dra(Controller):
             iterations += 1
             settled = bool(np.abs(density - before).max() <= options.tolerance)
         # In each mini-slot, an AP tells the others whom it serves on each subband.
-        senders = np.count_nonzero(guess)
+        senders = int(np.count_nonzero(guess))
         self.stats = Stats(iterations, iterations * len(widths) * senders * (senders - 1), settled)
         return as_action(widths, pairing, density / np.maximum(widths @ density, 1))
 

@@ -105,6 +105,23 @@ class Task(abc.ABC):
     def batch_of_one(self, action: Any) -> Any:
         """Check the form of a single environment's action, and give it a batch axis."""
 
+    def batch_of_many(self, actions: Any, size: int) -> Any:
+        """Check the actions of `size` members, batched as Gymnasium batches them."""
+        space = self.action_space
+        if not isinstance(space, spaces.Dict):
+            return real_array("actions", actions, (size, *(space.shape or ())))
+        parts = dict(zip(space, action_parts(actions, tuple(space)), strict=True))
+        for key, part in parts.items():
+            if not hasattr(part, "__len__") or getattr(part, "ndim", 1) == 0 or len(part) != size:
+                raise ActionError(f"{key}: should have one entry for each of {size} members")
+        members = []
+        for member in range(size):
+            try:
+                members.append(self.batch_of_one({k: part[member] for k, part in parts.items()}))
+            except ActionError as error:
+                raise ActionError(f"member {member}: {error}") from None
+        return {key: np.concatenate([member[key] for member in members]) for key in parts}
+
     @abc.abstractmethod
     def apply(self, actions: Any) -> Outcome:
         """Meet the current channel with a batch of checked actions."""

@@ -168,6 +168,7 @@ class UtilityTracker:
             scenario.packet_bits / scenario.bandwidth_hz,
         )
         self._traffic = traffic
+        self._overruled: Array | None = None
         self._weights = np.tile(self.utility.weights, (batch_size, 1))
         self._newest_share = 1 / scenario.average_epochs
         self._slope = np.zeros((batch_size, scenario.num_users))
@@ -175,6 +176,7 @@ class UtilityTracker:
 
     def reset(self, members: list[int], active: Array, weight_factors: Array | None) -> None:
         """Forget the past of some members."""
+        self._overruled = None
         if weight_factors is not None:
             self._weights[members] = weight_factors[members] * self.utility.weights
         self.average_rate[members] = INITIAL_AVERAGE_RATE
@@ -182,10 +184,15 @@ class UtilityTracker:
 
     def reward(self, rate: Array, active: Array) -> Array:
         """Take in one epoch's (B, U) rates, and return the (B,) rewards."""
+        self._overruled = None
         _update_average(rate, self._newest_share, self.average_rate)
         return self._evaluate(
             rate if self.utility.name == "sum_rate" else self.average_rate, active
         )
+
+    def overrule_weight(self, weight: Array) -> None:
+        """For the coming step, a task that reads `weight` gets this (B, U) one. Rewards do not."""
+        self._overruled = weight
 
     def follow_demand(self, active: Array) -> None:
         """Bring `weight` up to the coming epoch's demand."""
@@ -195,7 +202,9 @@ class UtilityTracker:
     def observe(self, active: Array) -> Observation:
         """Fresh float32 arrays. `weight` is the scenario's under sum_rate, else of mean 1."""
         weight = np.empty(active.shape, np.float32)
-        if self.utility.name == "sum_rate":
+        if self._overruled is not None:
+            weight[:] = self._overruled
+        elif self.utility.name == "sum_rate":
             _mask_absent(self._weights, active, weight)
         else:
             _scale_to_unit_mean(self._slope, active, weight)

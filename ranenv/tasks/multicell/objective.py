@@ -39,17 +39,19 @@ class Objective(NamedTuple):
         users = np.zeros((len(best), 3))
         weight = users[:, WEIGHT]
         weight[:] = obs["active"] * (best > 0)
-        if utility.name == "sum_rate":
-            weight *= obs["weight"]
-        elif utility.name != "max_min":
-            weight *= utility.weights
-        if utility.name == "delay":
-            weight *= obs["demand"]
-            users[:, DEMAND] = utility.average_epochs * obs["demand"].astype(np.float64)
-        if utility.name != "sum_rate":
-            users[:, BASE] = (utility.average_epochs - 1) * obs["average_rate"].astype(np.float64)
-        weight /= weight.max() or 1.0
         objective = cls(_KINDS[utility.name], users)
+        if utility.name != "sum_rate":
+            users[:, BASE] = obs["average_rate"]
+        if utility.name == "delay":
+            users[:, DEMAND] = obs["demand"]
+        if utility.name != "max_min":
+            # The terms are scaled to have the observed slopes, so whoever sets `weight` is obeyed.
+            slope, bend = np.empty((2, len(best)))
+            evaluate(objective, np.zeros(len(best)), slope, bend)
+            weight *= obs["weight"] / np.where(slope > 0, slope, 1)
+            weight /= weight.max() or 1.0
+        users[:, BASE] *= utility.average_epochs - 1
+        users[:, DEMAND] *= utility.average_epochs
         if utility.name == "max_min" and weight.any():
             # Taking turns, each alone on the band, gives all users this much.
             objective.raise_level(np.full(len(best), 1 / (1 / best[weight > 0]).sum()))

@@ -100,17 +100,18 @@ class Multicell(Task):
     def observe(self) -> Observation:
         return {"mean_gain": self._network.mean_gain.copy(), "gain": self._network.gain.copy()}
 
-    def batch_of_one(self, action: Any) -> tuple[Array, Array, Array]:
+    def batch_of_one(self, action: Any) -> dict[str, Array]:
         spectrum, pairing, power = action_parts(action, ("spectrum", "pairing", "power"))
-        return (
-            real_array("spectrum", spectrum, self._grid[:1])[None],
-            self._checked_pairing(pairing)[None],
-            real_array("power", power, self._grid)[None],
-        )
+        return {
+            "spectrum": real_array("spectrum", spectrum, self._grid[:1])[None],
+            "pairing": self._checked_pairing(pairing)[None],
+            "power": real_array("power", power, self._grid)[None],
+        }
 
-    def apply(self, actions: tuple[Array, Array, Array]) -> Outcome:
+    def apply(self, actions: dict[str, Array]) -> Outcome:
         network = self._network
-        rate, widths, density = transmit(*actions, network.gain, network.active, *self._limits)
+        request = actions["spectrum"], actions["pairing"], actions["power"]
+        rate, widths, density = transmit(*request, network.gain, network.active, *self._limits)
         return {
             "rate": rate,
             "throughput_bps": rate * network.scenario.bandwidth_hz,
@@ -120,7 +121,10 @@ class Multicell(Task):
 
     def idle(self) -> Outcome:
         shape = (self._network.batch_size, *self._grid)
-        return self.apply((np.ones(shape[:2]), np.full(shape, -1, np.int64), np.zeros(shape)))
+        silent = np.full(shape, -1, np.int64)
+        return self.apply(
+            {"spectrum": np.ones(shape[:2]), "pairing": silent, "power": np.zeros(shape)}
+        )
 
     def _checked_pairing(self, pairing: object) -> Array:
         values = real_array("pairing", pairing, self._grid)

@@ -1,0 +1,26 @@
+"""Builds Stable-Baselines3's vector environment without importing torch before it is asked for."""
+
+from typing import TYPE_CHECKING, Any
+
+from gymnasium.vector import AutoresetMode
+
+from ranenv.env import task_name
+from ranenv.vector import VectorEnv
+
+if TYPE_CHECKING:
+    from stable_baselines3.common.vec_env import VecEnv
+
+
+def vec_env(env_id: str, num_envs: int = 1, *, flat: bool = True, **settings: Any) -> "VecEnv":
+    """An SB3 `VecEnv` on one batched simulation. Member i is an environment with seed + i.
+
+    With `flat` it has the spaces of `ForLearning`; without, the environment's own.
+    """
+    try:
+        from .native_vec_env import NativeVecEnv
+    except ModuleNotFoundError as error:
+        raise ModuleNotFoundError(f"{error}; vec_env needs: pip install 'ranenv[rl]'") from None
+    mode = AutoresetMode.SAME_STEP
+    return NativeVecEnv(
+        VectorEnv(task_name(env_id), num_envs, autoreset_mode=mode, **settings), flat
+    )
