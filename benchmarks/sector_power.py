@@ -1,6 +1,6 @@
 """Speed and memory of SectorPower on `sectors-21`, on one thread.
 
-With --gains, also what its controllers gain and how true the cheap channel is, in some minutes.
+With --gains, also what its controllers gain and how true the cheap channel is, in two minutes.
 """
 
 import multiprocessing
@@ -60,6 +60,14 @@ def print_gains() -> None:
         report(f"{name}, cheap channel against full", 100 * abs(cheap / full - 1), 2, "%")
 
 
+def print_cost_steps() -> None:
+    print("virtual-cba at 3 km/h, one drop: error in the beams' mean power, and GAT")
+    for cost_step in (0.002, 0.01, 0.1):
+        env = ranenv.RanEnv("SectorPower", cost_step=cost_step)
+        run = measures.play([env], ranenv.make_controller("virtual-cba", env), seed=0)
+        print(f"  cost_step={cost_step}: {run.power_error[0]:.1%}, {run.metrics[0, 0]:.0f} kbit/s")
+
+
 if __name__ == "__main__":
     print_machine()
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
@@ -82,3 +90,4 @@ if __name__ == "__main__":
         print(f"  {settings}:", *(f"{ms_per_tti(name, 3, **settings):.2f}" for name in ALL))
     if "--gains" in sys.argv:
         print_gains()
+        print_cost_steps()

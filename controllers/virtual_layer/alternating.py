@@ -41,9 +41,9 @@ def alternate(
 ) -> tuple[int, bool]:
     """Algorithm 1, in place. Returns its rounds, and whether the last gained under `tolerance`."""
     for iteration in range(1, iterations + 1):
-        rates, utility = problem.rates(problem.beam_sinr(density)[0]), problem.curvature
+        rates = problem.rates(problem.beam_sinr(density)[0])
         before = improve_shares(
-            rates, problem.serving, problem.priority, utility, _SHARE_ITERATIONS, shares
+            rates, problem.serving, problem.priority, problem.curvature, _SHARE_ITERATIONS, shares
         )
         for _ in range(_TIGHTENINGS):  # Algorithm 2
             bound = LowerBound.tight_at(problem, shares, density)
@@ -69,8 +69,8 @@ def maximise_bound(
         pull = problem.slope(rate)[:, None, None] * bound.alpha
         messages, gathered = interference_slopes(problem, pull, noise)
         harm, goal = np.maximum(-messages.sum(axis=0), 0), density.copy()
-        flat = (array.reshape(problem.num_aps, -1) for array in (gathered, harm, goal))
-        _balance(*flat, floor, float(problem.subbands))
+        gathered, harm, power = (x.reshape(problem.num_aps, -1) for x in (gathered, harm, goal))
+        _balance(gathered, harm, power, floor, float(problem.subbands))
         for _ in range(_HALVINGS):
             sinr, noise = problem.beam_sinr(goal)
             reached = bound.rate(sinr)

@@ -76,15 +76,16 @@ class Layer(abc.ABC, Generic[_Options]):
         """Move `memory` on, in place. Returns the scalars exchanged, and whether powers settled."""
         options, power = self.options, memory["density"].reshape(problem.num_aps, -1)
         equal = min(problem.subbands / power.shape[1], peak_density)
-        limits = (options.step * equal, options.floor * equal, peak_density, problem.subbands)
+        step = options.step * equal
+        limits = (options.floor * equal, float(peak_density), float(problem.subbands))
         start = np.minimum(power, peak_density, out=power).copy()
         for _ in range(options.iterations):
             messages = self.local_sensitivities(problem, memory)
             total = messages.sum(axis=0) * problem.occupied  # (15)
             total = self._smoothed(total, memory)
-            adjust_power(total.reshape(power.shape), *map(float, limits), power)
+            adjust_power(total.reshape(power.shape), step, *limits, power)
         senders = int(problem.occupied.sum())
-        reach = 2 * senders * options.iterations * limits[0]
+        reach = 2 * senders * options.iterations * step
         settled = bool(np.abs(power - start).sum() <= _SETTLED_SHARE * reach)
         return options.iterations * senders * (senders - 1) * power.shape[1], settled
 

@@ -47,4 +47,5 @@ def _covariances(antennas: int, spread_rad: float) -> Array:
     step = np.exp(1j * np.pi * np.sin(centres_rad[:, None] + offsets * spread_rad / np.sqrt(2)))
     by_lag = np.stack([(step**lag * share).sum(axis=1) for lag in range(antennas)], 1) / share.sum()
     lags = np.subtract.outer(np.arange(antennas), np.arange(antennas))
-    return np.where(lags >= 0, by_lag[:, np.abs(lags)], by_lag[:, np.abs(lags)].conj())
+    entries = by_lag[:, np.abs(lags)]
+    return np.asarray(np.where(lags >= 0, entries, entries.conj()))

@@ -85,18 +85,14 @@ def best_subsets(
     best = np.zeros((aps, subbands, beams, companies))
     holder = np.full((aps, subbands, beams, companies), -1, np.int32)
     for user in range(len(rate)):
-        ap, slope = np.uint64(serving[user]), weight[user]
+        sector, slope = np.uint64(serving[user]), weight[user]
         for subband in range(subbands):
-            beam = np.uint64(best_beam[user, subband])
+            own_beam = np.uint64(best_beam[user, subband])
             for company in range(companies):
-                value, rival = (
-                    slope * rate[user, subband, company],
-                    best[ap, subband, beam, company],
-                )
-                best[ap, subband, beam, company] = max(value, rival)
-                holder[ap, subband, beam, company] += (value > rival) * (
-                    user - holder[ap, subband, beam, company]
-                )
+                place = (sector, subband, own_beam, company)
+                value = slope * rate[user, subband, company]
+                holder[place] += (value > best[place]) * (user - holder[place])  # without a branch
+                best[place] = max(value, best[place])
 
     sizes, worth = _set_sizes(beams), np.empty(1 << beams)
     served = np.full(cost.shape, -1)
@@ -109,7 +105,7 @@ def best_subsets(
                     chosen = np.uint64(_with_beam(company, beam))
                     value = best[ap, subband, beam, company]
                     worth[chosen] += value - price / sizes[chosen] if value > 0 else -np.inf
-            winner = np.argmax(worth)
+            winner = int(np.argmax(worth))
             for beam in range(beams):
                 if winner >> beam & 1:
                     company = (winner & ((1 << beam) - 1)) | (winner >> (beam + 1) << beam)
