@@ -20,9 +20,8 @@ lint: $(VENV)/.installed-dev
 		--cache-dir ../../.mypy_cache ranenv
 
 benchmark: $(VENV)/.installed
-	$(BIN)/python benchmarks/step.py
-	$(BIN)/python benchmarks/memory.py
-	$(BIN)/python benchmarks/convergence.py
+	set -e; for script in $(filter-out %/machine.py,$(wildcard benchmarks/*.py)); do \
+		echo $$script; $(BIN)/python $$script; done
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else \

@@ -1,14 +1,12 @@
 """Beamforming: the time of a step, its growth with the network, memory, and tracking."""
 
 import multiprocessing
-import resource
-import sys
 import time
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from machine import print_machine, report
+from machine import peak_memory_mb, print_machine, report
 
 import ranenv
 
@@ -44,8 +42,7 @@ def cells(count: int, horizon: int) -> dict[str, int]:
 
 def peak_mb() -> float:
     times_s("primal-decomposition", {}, 1, **cells(57, horizon=5))
-    unit_bytes = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit_bytes / 1e6
+    return peak_memory_mb()
 
 
 def speed() -> None:

@@ -4,13 +4,12 @@ With --gains, also what its controllers gain and how true the cheap channel is, 
 """
 
 import multiprocessing
-import resource
 import sys
 import time
 
 import gymnasium as gym
 import numpy as np
-from machine import print_machine, report
+from machine import peak_memory_mb, print_machine, report
 
 import ranenv
 from ranenv.experiments.reproductions.virtual_layer import measures
@@ -37,8 +36,7 @@ def peak_mb(names: tuple[str, ...], settings: dict[str, int]) -> float:
     env = gym.make(ENV, **settings)
     for name in names:
         ranenv.evaluate(env, ranenv.make_controller(name, env), seeds=1)
-    unit_bytes = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit_bytes / 1e6
+    return peak_memory_mb()
 
 
 def metrics(name: str, drops: int, **settings: object) -> np.ndarray:

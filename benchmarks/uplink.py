@@ -2,13 +2,11 @@
 and what the energy bucket costs."""
 
 import multiprocessing
-import resource
-import sys
 import time
 
 import gymnasium as gym
 import numpy as np
-from machine import print_machine, report
+from machine import peak_memory_mb, print_machine, report
 
 import ranenv
 
@@ -47,8 +45,7 @@ def peak_mb() -> float:
     """Two episodes under `dra`."""
     env = gym.make("ranenv/Uplink-v0")
     ranenv.evaluate(env, ranenv.make_controller("dra", env), seeds=2)
-    unit_bytes = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit_bytes / 1e6
+    return peak_memory_mb()
 
 
 if __name__ == "__main__":
