@@ -1,16 +1,15 @@
 """Speed and memory of SectorPower on `sectors-21`, on one thread.
 
-With --gains, also what its controllers gain and how true the cheap channel is, in some minutes.
+With --gains, also what its controllers gain and how true the cheap channel is, in two minutes.
 """
 
 import multiprocessing
-import resource
 import sys
 import time
 
 import gymnasium as gym
 import numpy as np
-from machine import print_machine, report
+from machine import peak_memory_mb, print_machine, report
 
 import ranenv
 from ranenv.experiments.reproductions.virtual_layer import measures
@@ -37,8 +36,7 @@ def peak_mb(names: tuple[str, ...], settings: dict[str, int]) -> float:
     env = gym.make(ENV, **settings)
     for name in names:
         ranenv.evaluate(env, ranenv.make_controller(name, env), seeds=1)
-    unit_bytes = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit_bytes / 1e6
+    return peak_memory_mb()
 
 
 def metrics(name: str, drops: int, **settings: object) -> np.ndarray:
@@ -58,6 +56,14 @@ def print_gains() -> None:
     for name in ALL:
         cheap, full = (metrics(name, 1, channel=channel)[0] for channel in ("cheap", "full"))
         report(f"{name}, cheap channel against full", 100 * abs(cheap / full - 1), 2, "%")
+
+
+def print_cost_steps() -> None:
+    print("virtual-cba at 3 km/h, one drop: error in the beams' mean power, and GAT")
+    for cost_step in (0.002, 0.01, 0.1):
+        env = ranenv.RanEnv("SectorPower", cost_step=cost_step)
+        run = measures.play([env], ranenv.make_controller("virtual-cba", env), seed=0)
+        print(f"  cost_step={cost_step}: {run.power_error[0]:.1%}, {run.metrics[0, 0]:.0f} kbit/s")
 
 
 if __name__ == "__main__":
@@ -82,3 +88,4 @@ if __name__ == "__main__":
         print(f"  {settings}:", *(f"{ms_per_tti(name, 3, **settings):.2f}" for name in ALL))
     if "--gains" in sys.argv:
         print_gains()
+        print_cost_steps()

@@ -8,7 +8,7 @@ import gymnasium as gym
 
 from ranenv.arrays import Observation
 from ranenv.env import unwrap
-from ranenv.experiments.tracking.starts import Follower, make_follower, random_draw
+from ranenv.experiments.tracking.starts import Follower, make_follower, starts_of
 from ranenv.policy import Controller
 from ranenv.registry import make_controller
 from ranenv.settings import SettingsError
@@ -27,17 +27,19 @@ class _Recipe(NamedTuple):
     """A controller's default budgets, and what it takes to converge."""
 
     budgets: tuple[int, ...] = (1, 3, 10, 30)
-    settling_iterations: int = 1500
+    settling_iterations: int = 5000
     reference_iterations: int = 150
     reference_starts: tuple[str, ...] = ("warm",)  # two, where local optima trap a warm one
     reference: str | None = None  # if it is another controller
+    settler: str | None = None  # likewise; its memory must fit
 
 
 _RECIPES = {
-    "proximal-comp": _Recipe(settling_iterations=5000, reference_iterations=5000),
-    "pattern-pursuit": _Recipe(reference_starts=("warm", "cold")),
+    "proximal-comp": _Recipe(reference_iterations=5000),
+    "pattern-pursuit": _Recipe(settling_iterations=150, reference_starts=("warm", "cold")),
     # Its subgradient steps never come to rest, and an iteration solves several GPs.
     "primal-decomposition": _Recipe((1, 2, 4, 8), 50, 1000, ("warm", "cold"), "wmmse"),
+    "virtual-vsa.SectorPower": _Recipe(reference="virtual-ao", settler="virtual-ao"),
     "wmmse": _Recipe(reference_iterations=1000, reference_starts=("warm", "cold")),
 }
 
@@ -75,8 +77,9 @@ class Cast:
             )
         else:
             options = {}
-        recipe = _RECIPES.get(name, _Recipe())
-        self._settler = make_follower(name, env, options, "warm", recipe.settling_iterations)
+        recipe = _recipe(name, env)
+        settler = (recipe.settler, env, {}) if recipe.settler else (name, env, options)
+        self._settler = make_follower(*settler, "warm", recipe.settling_iterations)
         self._settled = [follower.controller for follower in self.followers]
         if reference is None:
             self._cast_references(name, env, options, recipe)
@@ -97,8 +100,8 @@ class Cast:
     ) -> None:
         if given := sorted(options.keys() & {"iterations", "warm_start"}):
             raise SettingsError(f"{given[0]}: is what track varies, so it is no option here")
-        self.budgets = tuple(sorted(set(budgets or _RECIPES.get(name, _Recipe()).budgets)))
-        self.starts = ("warm", "cold", *(["random"] if random_draw(name, self.driver) else []))
+        self.budgets = tuple(sorted(set(budgets or _recipe(name, env).budgets)))
+        self.starts = starts_of(name, self.driver)
         self.followers = [
             make_follower(name, env, options, start, budget)
             for start in self.starts
@@ -114,11 +117,16 @@ class Cast:
             name, options = recipe.reference, {}
         starts = recipe.reference_starts
         self.references = [make_follower(name, env, options, s, effort).controller for s in starts]
-        if not recipe.reference:
+        if recipe.reference == recipe.settler:
             self._settled += self.references
         self.reference_label = (
             f"{_label(name, options)}, {' or '.join(starts)}, up to {effort:,} iterations"
         )
+
+
+def _recipe(name: str, env: gym.Env[Any, Any]) -> _Recipe:
+    for_task = _RECIPES.get(f"{name}.{unwrap(env).task_spec.name}")
+    return for_task or _RECIPES.get(name, _Recipe())
 
 
 def _is_iterative(name: str, env: gym.Env[Any, Any], options: Mapping[str, Any]) -> bool:

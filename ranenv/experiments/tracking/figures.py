@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_STYLES = {"warm": "C3o-", "cold": "C0s--", "random": "C7^:", "own": "C3o-"}
+_STYLES = {"warm": "C3o-", "cold": "C0s--", "informed": "C2D-.", "random": "C7^:", "own": "C3o-"}
 _MARKERS = "os^Dv<>PX*"
 
 
@@ -43,14 +43,15 @@ def _draw_tracking(tracking: Tracking, figure: "Figure") -> None:
             axes.fill_between(budgets, low, high, color=line.get_color(), alpha=0.15, linewidth=0)
         axes.set(title=f"{speed_kmh:g} km/h", xlabel="iterations per step", xscale="log")
         axes.set_xticks(budgets, [str(budget or "its own") for budget in tracking.iterations])
+        axes.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
         _gap_axis(axes, tracking)
         if first is None:
             first = axes
             axes.set_ylabel("steady gap (%)")
     _draw_history(figure.add_subplot(grid[1, :]), tracking)
-    figure.suptitle(literal(f"{tracking.policy}: gap to {tracking.reference}"))
+    figure.suptitle(literal(f"How {tracking.policy} follows a moving optimum"))
     if first:
-        figure.legend(*first.get_legend_handles_labels(), loc="outside lower center", ncols=3)
+        figure.legend(*first.get_legend_handles_labels(), loc="outside lower center", ncols=4)
 
 
 def _draw_history(axes: "Axes", tracking: Tracking) -> None:
@@ -62,22 +63,22 @@ def _draw_history(axes: "Axes", tracking: Tracking) -> None:
     for step, what in tracking.disturbances:
         axes.axvline(step * epoch_s, color="black", linewidth=0.8)
         place = {"xycoords": axes.get_xaxis_transform(), "textcoords": "offset points"}
-        axes.annotate(what, (step * epoch_s, 0), xytext=(3, 4), fontsize=9, **place)  # type: ignore[arg-type]
+        axes.annotate(what, (step * epoch_s, 1), xytext=(3, -11), fontsize=9, **place)  # type: ignore[arg-type]
     budget = tracking.iterations[0]
     effort = "" if budget is None else f", {budget} iteration{'s' * (budget > 1)} per step"
     title = f"{tracking.speeds_kmh[middle]:g} km/h{effort}"
     axes.set(title=title, xlabel="time (s)", ylabel="gap (%)")
-    _gap_axis(axes, tracking)
+    axes.margins(y=0.15)
+    axes.grid(alpha=0.3)
 
 
 def _gap_axis(axes: "Axes", tracking: Tracking) -> None:
     """Logarithmic where gaps span decades, yet with room for those of zero and below."""
-    top = 100 * np.abs(tracking.mean_gaps).max()
-    if top > 0:
+    least, top = 100 * np.percentile(np.abs(tracking.mean_gaps), [0, 100])
+    if top > 20 * least:
         axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(top) - 1))
         axes.yaxis.set_major_formatter("{x:g}")
     axes.axhline(0, color="black", linewidth=0.5)
-    axes.xaxis.set_tick_params(which="minor", bottom=False, labelbottom=False)
     axes.grid(alpha=0.3)
 
 

@@ -20,7 +20,8 @@ class Disturbance(NamedTuple):
 class Tracking:
     """Gaps to the reference, as shares: 0.01 is 1%. docs/tracking.md defines them.
 
-    A policy without a budget has the one start "own", and the one budget None.
+    `starts` are "warm" and "cold", then "informed" and "random" where the controller has them. A
+    policy without a budget has the one start "own", and the one budget None.
     """
 
     policy: str

@@ -11,6 +11,7 @@ from pydantic import BeforeValidator, Field
 from ranenv.env import unwrap, variant_of
 from ranenv.events import TIME_SLACK_S, ApFailure
 from ranenv.experiments.tracking.result import Disturbance
+from ranenv.idle_settings import idle_settings
 from ranenv.scenario import Scenario
 from ranenv.settings import SettingsError
 from ranenv.wrappers.impairments import ChannelImpairment
@@ -52,8 +53,8 @@ def at_speed(env: gym.Env[Any, Any], speed_kmh: float, **fields: Any) -> gym.Env
 def warn_if_speed_is_idle(env: gym.Env[Any, Any]) -> None:
     """A table over speeds should not quietly show one network several times."""
     scenario = unwrap(env).scenario
-    if scenario.mobility == "static":
-        warnings.warn("speeds_kmh: has no effect, because mobility is 'static'", stacklevel=3)
+    if reason := idle_settings(scenario.model_copy(update={"speed_kmh": 1})).get("speed_kmh"):
+        warnings.warn(f"speeds_kmh: has no effect, because {reason}", stacklevel=3)
     elif scenario.fading == "iid":
         warnings.warn(
             "fading: 'iid' is new in every step at any speed; 'jakes' follows the speed",

@@ -1,4 +1,4 @@
-"""The starts that are compared, and the random state that each built-in controller starts from."""
+"""The starts that are compared, and the states that the built-in controllers then begin with."""
 
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, TypeAlias
@@ -7,17 +7,21 @@ import gymnasium as gym
 import numpy as np
 
 from ranenv.arrays import Array, Observation
+from ranenv.env import unwrap
 from ranenv.policy import Controller
 from ranenv.registry import make_controller
+from ranenv.tasks.comp_power.rates import antenna_total
 
 Memory: TypeAlias = dict[str, Array]
 _Draw: TypeAlias = Callable[[Memory, Observation, np.random.Generator], Memory]
 
 _RANDOM_PATTERN_APS = 3  # a user is offered to its strongest few
+_RANDOM_BEAMS = ("primal-decomposition", "Beamforming")  # an option, since no memory has beams
+_USUAL_INTERFERENCE = 50.0  # times the noise; fitted on uplink-27
 
 
 class Follower(NamedTuple):
-    """A controller, and for a random start, what draws its memory before each step."""
+    """A controller, and for an informed or random start, what sets its memory before each step."""
 
     controller: Controller
     draw: _Draw | None = None
@@ -33,21 +37,38 @@ class Follower(NamedTuple):
 def make_follower(
     name: str, env: gym.Env[Any, Any], options: Mapping[str, Any], start: str, iterations: int
 ) -> Follower:
-    """The controller `name` with a "warm", "cold" or "random" start."""
+    """The controller `name` with one of its `starts_of`."""
     options = {**options, "iterations": iterations, "warm_start": start != "cold"}
+    if start == "random" and (name, unwrap(env).task_spec.name) == _RANDOM_BEAMS:
+        options["start"] = "random"
     controller = make_controller(name, env, **options)
-    if start != "random":
-        return Follower(controller)
-    if hasattr(getattr(controller, "options", None), "start"):  # beams are not in the memory
-        controller = make_controller(name, env, **options | {"start": "random"})
-    return Follower(controller, random_draw(name, controller))
+    return Follower(controller, _draws(name, controller).get(start))
 
 
-def random_draw(name: str, controller: Controller) -> _Draw | None:
-    """From the controller's own `random_memory(obs)`, or the rule here; None without either."""
+def starts_of(name: str, controller: Controller) -> tuple[str, ...]:
+    """Its own warm and cold ones, and those that this module, or its `random_memory`, adds."""
+    return ("warm", "cold", *_draws(name, controller))
+
+
+def _draws(name: str, controller: Controller) -> dict[str, _Draw]:
     if own := getattr(controller, "random_memory", None):
-        return lambda memory, obs, rng: own(obs)
-    return _DRAWS.get(name)
+        return {"random": lambda memory, obs, rng: own(obs)}
+    draws = {"informed": _INFORMED.get((name, controller.task.name)), "random": _RANDOM.get(name)}
+    return {start: draw for start, draw in draws.items() if draw}
+
+
+def _informed_proximal(memory: Memory, obs: Observation, rng: np.random.Generator) -> Memory:
+    """Users ask in proportion to their gains. The price is the slope of log2 at a whole budget."""
+    cluster, tiny = obs["cluster"].copy(), np.finfo(float).tiny
+    anchor = np.take_along_axis(obs["gain"], cluster, axis=1).astype(np.float64)
+    anchor *= obs["active"][:, None] / np.maximum(anchor.sum(axis=1, keepdims=True), tiny)
+    anchor /= np.maximum(antenna_total(anchor, cluster), tiny)
+    price = np.full_like(memory["price"], 1 / np.log(2))
+    return {"anchor": anchor, "price": price, "cluster": cluster}
+
+
+def _informed_interference(memory: Memory, obs: Observation, rng: np.random.Generator) -> Memory:
+    return {"interference": np.full_like(memory["interference"], _USUAL_INTERFERENCE)}
 
 
 def _proximal(memory: Memory, obs: Observation, rng: np.random.Generator) -> Memory:
@@ -92,7 +113,12 @@ def _interference(memory: Memory, obs: Observation, rng: np.random.Generator) ->
     return {"interference": 10 ** rng.uniform(0, 4, memory["interference"].shape)}
 
 
-_DRAWS: dict[str, _Draw] = {
+# Starts without memory that beat the controller's own cold one.
+_INFORMED: dict[tuple[str, str], _Draw] = {
+    ("proximal-comp", "CompPower"): _informed_proximal,
+    ("dra", "Uplink"): _informed_interference,
+}
+_RANDOM: dict[str, _Draw] = {
     "proximal-comp": _proximal,
     "pattern-pursuit": _patterns,
     "primal-decomposition": _limits,

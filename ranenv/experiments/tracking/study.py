@@ -17,7 +17,7 @@ from ranenv.network.memory import require_memory
 from ranenv.policy import Controller
 from ranenv.settings import Settings, SettingsError
 
-SEEDS, WARMUP, TOLERANCE = 6, 10, 0.01
+SEEDS, WARMUP, TOLERANCE = 4, 10, 0.01
 
 
 class _Plan(Settings):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ranenv.arrays import Array
-from ranenv.experiments.reports import _count, _outline, _print_table, printable
+from ranenv.experiments.reports import _print_table, printable
 from ranenv.experiments.statistics import estimate_mean
 from ranenv.experiments.tracking.result import Tracking
 from ranenv.experiments.tracking.versus import Versus
@@ -17,11 +17,11 @@ _LEAST_DIFFERENCE = 1e-5  # half of this would not show in the table
 def print_tracking(tracking: Tracking) -> None:
     """Steady gaps with the budget that reaches the tolerance, then recovery times."""
     steady, tolerance = tracking.steady_steps, f"{100 * tracking.tolerance:g}%"
-    print(printable(f"{tracking.policy}: {_without_speed(tracking.scenario)}"))
+    print(printable(f"{tracking.policy}: {_network(tracking.scenario)}"))
     converged = tracking.reference_converged
     note = "" if math.isnan(converged) else f"; converged in {converged:.0%} of the steps"
     print(printable(f"Reference: {tracking.reference}{note}"))
-    seeds = _count(len(tracking.seeds), "seed")
+    seeds = _seeds(len(tracking.seeds))
     print(f"\nGap in %, by iterations per step: {seeds}, steps {steady[0]} to {steady[-1]}")
     budgets = ["gap" if budget is None else str(budget) for budget in tracking.iterations]
     rows = []
@@ -31,12 +31,13 @@ def print_tracking(tracking: Tracking) -> None:
         ):
             reached = "" if math.isnan(needed) else _finite(needed, f"> {budgets[-1]}")
             rows.append([f"{speed_kmh:g}", start, *map(_percent, gaps), reached])
-        if "cold" in tracking.starts:
-            warm, cold = tracking.steady_gaps[row, :2]
-            rows.append([f"{speed_kmh:g}", "winner", *map(_winner, cold - warm), ""])
+        steady_gaps = dict(zip(tracking.starts, tracking.steady_gaps[row], strict=True))
+        for rival in filter(steady_gaps.__contains__, ("cold", "informed")):
+            verdicts = map(_verdict, steady_gaps[rival] - steady_gaps["warm"])
+            rows.append([f"{speed_kmh:g}", f"warm against {rival}", *verdicts, ""])
     _print_table(["km/h", "start", *budgets, f"to reach {tolerance}"], rows, numbers_from=2)
     if "cold" in tracking.starts:
-        print("\nThe winner is warm or cold by a paired 95% interval over seeds; else neither.")
+        print("\nThe warm start wins or loses by a paired 95% interval over seeds; else it ties.")
     if tracking.disturbances:
         print(
             f"\nRecovery of the {tracking.starts[0]} start in ms, to within {tolerance} of its gap"
@@ -54,9 +55,9 @@ def print_tracking(tracking: Tracking) -> None:
 def print_versus(versus: Versus) -> None:
     """One row per controller, best first, and one column for each speed and delay."""
     scenario, conditions, seeds = versus.scenario, versus.conditions, versus.scores.shape[-1]
-    print(_without_speed(scenario))
+    print(_network(scenario))
     skipped = f", the first {versus.warmup} left out" if versus.warmup else ""
-    print(f"{versus.measure}: {_count(seeds, 'seed')} of {scenario.horizon:,} steps{skipped}")
+    print(f"{versus.measure}: {_seeds(seeds)} of {scenario.horizon:,} steps{skipped}")
     header = [
         f"{speed_kmh:g} km/h" + (f", {1e3 * delay * scenario.epoch_s:g} ms late" if delay else "")
         for speed_kmh in conditions.speeds_kmh
@@ -71,8 +72,15 @@ def print_versus(versus: Versus) -> None:
     print("\n+- spans the 95% interval over seeds. All controllers met the same channels.")
 
 
-def _without_speed(scenario: Scenario) -> str:
-    return ", ".join(part for part in _outline(scenario).split(", ") if not part.endswith("km/h"))
+def _network(scenario: Scenario) -> str:
+    return (
+        f"num_aps {scenario.num_aps}, num_users {scenario.num_users}, epoch_s {scenario.epoch_s:g}, "
+        f"fading {scenario.fading}, {scenario.utility}"
+    )
+
+
+def _seeds(count: int) -> str:
+    return f"{count:,} seed{'s' * (count > 1)}"
 
 
 def _percent(share: float) -> str:
@@ -80,11 +88,11 @@ def _percent(share: float) -> str:
     return f"{percent:z.{3 if abs(percent) < 0.1 else 2 if abs(percent) < 10 else 1}f}"
 
 
-def _winner(cold_excess: Array) -> str:
-    mean, low, high = estimate_mean(cold_excess)
+def _verdict(rivals_excess: Array) -> str:
+    mean, low, high = estimate_mean(rivals_excess)
     if abs(mean) < _LEAST_DIFFERENCE:
-        return "neither"
-    return "warm" if low > 0 else "cold" if high < 0 else "neither"
+        return "ties"
+    return "wins" if low > 0 else "loses" if high < 0 else "ties"
 
 
 def _finite(value: float, otherwise: str) -> str:
