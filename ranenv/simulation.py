@@ -90,8 +90,9 @@ class Simulation:
 
     def trial(self, actions: Any) -> Outcome:
         """The task's outcome if `actions` were the next step's. The episode stays as it is."""
-        task = self.task
-        read_only = (self.network, task.tracker, task.observation_spaces, task.action_space)
+        task, scenario = self.task, self.network.scenario
+        read_only = [self.network, task.tracker, task.observation_spaces, task.action_space]
+        read_only += [scenario, *dict(scenario).values()]
         return copy.deepcopy(task, {id(part): part for part in read_only}).apply(actions)
 
     def idle(self) -> Outcome:

@@ -74,8 +74,8 @@ def print_versus(versus: Versus) -> None:
 
 def _network(scenario: Scenario) -> str:
     return (
-        f"num_aps {scenario.num_aps}, num_users {scenario.num_users}, epoch_s {scenario.epoch_s:g}, "
-        f"fading {scenario.fading}, {scenario.utility}"
+        f"num_aps {scenario.num_aps}, num_users {scenario.num_users}, "
+        f"epoch_s {scenario.epoch_s:g}, fading {scenario.fading}, {scenario.utility}"
     )
 
 
