@@ -84,7 +84,7 @@ def _on_circle(turns: Array) -> Array:
 
 
 def _multicell(obs: Observation, actions: Any, info: Mapping[str, Array]) -> Usage:
-    pairing, density, widths = actions[1][0], info["power"], info["spectrum"]
+    pairing, density, widths = actions["pairing"][0], info["power"], info["spectrum"]
     share = widths[:, None] * density
     subband, ap = np.nonzero((pairing >= 0) & (share > 0))
     user = pairing[subband, ap]
