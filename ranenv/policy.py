@@ -106,6 +106,7 @@ class Controller(abc.ABC):
         """A copy of all that `act` depends on beside its options and the observation."""
         return {
             "format": STATE_FORMAT,
+            "sizes": [self.task.num_users, self.task.num_aps],
             "rng": self.rng.bit_generator.state,
             "memory": copy.deepcopy(self.memory),
         }
@@ -127,6 +128,9 @@ class Controller(abc.ABC):
                     f"state: {key} has shape {array.shape}, "
                     f"but this network needs {np.shape(initial[key])}"
                 )
+        sizes = [self.task.num_users, self.task.num_aps]
+        if not np.array_equal(state.get("sizes", sizes), sizes):  # memory may hold users' numbers
+            raise ValueError(f"state: is for {state['sizes']} users and APs, not {sizes}")
         try:
             self.rng.bit_generator.state = state["rng"]
         except (KeyError, TypeError, ValueError):

@@ -6,6 +6,8 @@ from numpy.testing import assert_allclose
 
 import ranenv
 from helpers import COMP_POWER, MULTICELL, episode, make
+from ranenv.controllers.wmmse import algorithm
+from ranenv.controllers.wmmse.links import iterate_links
 from twins import multicell as twin
 
 ADAPTED = [
@@ -100,6 +102,29 @@ def test_wmmse_and_fp_give_what_wmmse_gives_on_beamforming(name, seed):
     assert_allclose(throughputs(MULTICELL, scenario, name, **options), theirs, rtol=1e-4, atol=10)
 
 
+def test_wmmses_closed_form_takes_the_steps_of_its_general_one():
+    scenario = one_user_a_cell(0, cells=7)
+    gain, weight, power = np.array(scenario.gains), np.array(scenario.weights), np.ones(7)
+    channel, precoder = np.sqrt(gain + 0j)[..., None], np.ones((7, 1), complex)
+    effort = algorithm.iterate(channel, np.arange(7), weight, 500, 1e-3, np.ones(7), precoder)
+    assert iterate_links(gain, weight, 500, 1e-3, power) == effort and effort[1]
+    assert_allclose(power, np.abs(precoder[:, 0]) ** 2, atol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["wmmse", "fp", "primal-decomposition"])
+def test_power_control_never_loses_to_its_own_schedule_at_full_power(name):
+    env = make(MULTICELL, scenario="dense-12")
+    ours, full = ([step[2] for step in episode(env, n, 0, 5)] for n in (name, "equal-power"))
+    assert (np.array(ours) >= np.array(full) * (1 + 1e-6)).all()
+
+
+@pytest.mark.parametrize("name", ["dra", "pattern-pursuit"])
+def test_state_that_names_other_users_is_refused(name):
+    state = ranenv.make_controller(name, make(MULTICELL)).state_dict()
+    with pytest.raises(ValueError, match=r"state: is for \[24, 12\] users and APs"):
+        ranenv.make_controller(name, make(MULTICELL, num_users=6)).load_state_dict(state)
+
+
 def test_dra_rests_where_each_ap_answers_best():
     scenario = one_user_a_cell(0, subbands=1, peak_density=1)
     env, price = make(MULTICELL, scenario=scenario), 0.05
@@ -119,11 +144,11 @@ def test_each_beats_equal_power_on_arena_and_carries_its_state(name):
     def run(name, **options):
         return ranenv.evaluate(env, ranenv.make_controller(name, env, **options), 3)
 
-    warm = run(name, iterations=8 if name in ("wmmse", "fp") else 2)
+    warm = run(name, iterations=2)
     assert run(name).mean_reward > run("equal-power").mean_reward
-    cold = run(name, iterations=8 if name in ("wmmse", "fp") else 2, warm_start=False)
+    cold = run(name, iterations=2, warm_start=False)
     assert (warm.rewards != cold.rewards).any()
-    assert cold.iterations.max() <= 8 and cold.messages.min() > 0
+    assert cold.iterations.max() <= 2 and cold.messages.min() > 0
 
 
 @pytest.mark.parametrize("name", PAPERS)
@@ -134,7 +159,7 @@ def test_actions_are_feasible_under_every_utility_cooperation_and_count_of_subba
         scenario = ranenv.Scenario.load("dense-12" if index % 5 == 0 else "arena").replace(
             utility=utilities[index % 4],
             cooperation=["none", "noncoherent", "coherent"][index % 3],
-            subbands=index % 32 + 1,
+            subbands=[1, 2, 3, 5, 8, 13, 21, 31, 32][index // 4],
             peak_density=[None, 0.3, 1, 2.5, None, 1, None][index % 7],
         )
         env, options = make(MULTICELL, scenario=scenario), {"iterations": 3}

@@ -66,6 +66,15 @@ def test_a_user_with_more_weight_gets_more(env_id, name, utility):
     assert rates[0][:, ::2].sum() > 1.2 * rates[1][:, ::2].sum()
 
 
+def test_a_correction_wakes_a_silent_ap():
+    env = CorrectController(make(MULTICELL), "dra")
+    powers = []
+    for level in (0, 1):
+        env.reset(seed=0)
+        powers.append(env.step(np.full(96, level))[4]["power"])
+    assert ((powers[0] == 0) & (powers[1] > 0)).any()
+
+
 def test_the_weights_set_uplinks_decoding_order_but_not_the_reward():
     link = {"gains": [[3], [8]], "gains_unit": "snr", "weights": [1, 2], "strong_user_weight": 1}
     env = WeightController(make("ranenv/Uplink-v0", **link), "equal-power")

@@ -82,6 +82,4 @@ class NativeVecEnv(VecEnv):
                 raise gym.error.ResetNeeded("no episode has begun; call reset() first")
             flat = real_array("actions", actions, (self.num_envs, self._view.num_actions))
             actions = list(map(self._view.task_action, flat.clip(-1, 1), self._members()))
-        if isinstance(actions[0], dict):
-            return {key: [action[key] for action in actions] for key in actions[0]}
         return actions

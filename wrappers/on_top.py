@@ -14,6 +14,7 @@ from ranenv.policy import Controller
 from ranenv.registry import make_controller
 from ranenv.settings import Settings, SettingsError
 from ranenv.tasks.base import real_array
+from ranenv.tasks.multicell.scheduling import Cells, equal_subbands
 
 from .flat import flat_features, flat_spaces, view_of
 from .learning import _View
@@ -106,7 +107,16 @@ class CorrectController(_OnTop):
         powers = np.asarray(_powers(self._proposal), np.float64)
         size = np.abs(powers)
         powers = powers + change.reshape(powers.shape) * (size + size.mean())
-        return {**self._proposal, "power": powers} if isinstance(self._proposal, dict) else powers
+        if not isinstance(self._proposal, dict):
+            return powers
+        action = {**self._proposal, "power": powers}
+        if "pairing" in action:  # an AP that was silent needs a user
+            task, pairing = self.controller.task, action["pairing"]
+            own = Cells.from_observation(task, obs).schedule(equal_subbands(task))
+            action["pairing"] = np.where(
+                (pairing < 0) & (change > 0).reshape(own.shape), own, pairing
+            )
+        return action
 
 
 class WeightController(_OnTop):
@@ -123,7 +133,10 @@ class WeightController(_OnTop):
         reach: float = 2.0,
     ) -> None:
         super().__init__(env, controller, options, reach)
-        self.action_space = gym.spaces.Box(-1, 1, (self.controller.task.num_users,), np.float32)
+        task = self.controller.task
+        if (task.name, task.utility.name) == ("Multicell", "max_min"):
+            raise SettingsError("utility: under 'max_min', Multicell's schedulers read no weights")
+        self.action_space = gym.spaces.Box(-1, 1, (task.num_users,), np.float32)
 
     def _task_action(self, change: Array, obs: Observation) -> Any:
         weight = obs["weight"] * np.exp(change)

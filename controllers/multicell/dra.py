@@ -65,7 +65,8 @@ class Dra(Controller):
         price = options.price
         if price is None:
             mean_cross = (obs["mean_gain"] * ~own) @ (guess > 0).astype(float)
-            price = multipliers.automatic_price(weight, mean_cross)
+            typical = np.median(weight[weight > 0])  # one starved user would drive up the mean
+            price = multipliers.automatic_price(typical * (weight > 0), mean_cross)
         multipliers.keep_positive(multiplier, guess)
         terms = unit, price, self._radio.peak_density or float(len(widths))
         iterations, settled = 0, False

@@ -1,7 +1,7 @@
 """`wmmse` and `fp` on Multicell: the baselines of work on learned power control."""
 
 import abc
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from pydantic import Field
@@ -12,16 +12,16 @@ from ranenv.settings import Settings
 from ranenv.tasks import TaskSpec
 
 from ..pattern_pursuit.fractional import control_power
-from ..wmmse import algorithm as wmmse
+from ..wmmse.links import iterate_links
 from .links import Links, remember
 
 
 class PowerControlOptions(Settings):
     """docs/adaptations.md explains each option."""
 
-    iterations: int = Field(default=30, ge=1, le=10**9)
+    iterations: int = Field(default=300, ge=1, le=10**9)
     warm_start: bool = True
-    revival: float = Field(default=0.003, ge=0, le=1)
+    revival: float = Field(default=0.02, ge=0, le=1)
     tolerance: float = Field(default=1e-3, ge=0)
 
 
@@ -30,11 +30,10 @@ class _PowerControl(Controller):
 
     tasks = ("Multicell",)
     controls = "power"
-    _options_type: ClassVar[type[PowerControlOptions]] = PowerControlOptions
 
     def __init__(self, task: TaskSpec, /, **options: Any) -> None:
         super().__init__(task)
-        self.options = self._options_type(**options)
+        self.options = PowerControlOptions(**options)
 
     def initial_memory(self) -> dict[str, Array]:
         """Full power on every link."""
@@ -43,10 +42,7 @@ class _PowerControl(Controller):
     def act(self, obs: Observation) -> dict[str, Array]:
         self.check_observation(obs)
         links = Links.from_observation(self.task, obs)
-        power = np.ones(len(links.user))
-        if self.options.warm_start:  # zero is a fixed point, so part of the cold start is added
-            last = self.memory["power"][links.user, links.ap]
-            power = np.minimum(np.sqrt(last) + self.options.revival, 1) ** 2
+        power = self._start(links)
         iterations, messages, converged = 0, 0, True
         for own in links.by_subband():
             gain = links.gain[links.user[own, None], links.ap[own]]
@@ -57,6 +53,16 @@ class _PowerControl(Controller):
         self.stats = Stats(iterations, messages, converged)
         return links.action(self.task, power)
 
+    def _start(self, links: Links) -> Array:
+        """(n,) full power, or the last step's powers on the subbands where they do better."""
+        cold = np.ones(len(links.user))
+        if not self.options.warm_start:
+            return cold
+        last = self.memory["power"][links.user, links.ap]
+        warm = np.minimum(np.sqrt(last) + self.options.revival, 1) ** 2  # zero is a fixed point
+        lead = links.weight * (links.efficiency(warm) - links.efficiency(cold))
+        return np.where(np.bincount(links.subband, lead)[links.subband] > 0, warm, cold)
+
     @abc.abstractmethod
     def _optimise(self, gain: Array, weight: Array, power: Array) -> tuple[int, bool]:
         """Improve (n,) `power` in place for (n, n) gains. Returns iterations, and convergence."""
@@ -66,24 +72,11 @@ class Wmmse(_PowerControl):
     """WMMSE with one antenna, on the schedule of `equal-power`."""
 
     def _optimise(self, gain: Array, weight: Array, power: Array) -> tuple[int, bool]:
-        channel, precoder = (np.sqrt(x).astype(complex)[..., None] for x in (gain, power))
-        limits, count = (self.options.iterations, self.options.tolerance), len(power)
-        effort = wmmse.iterate(channel, np.arange(count), weight, *limits, np.ones(count), precoder)
-        power[:] = np.abs(precoder[:, 0]) ** 2
-        return effort
-
-
-class FpOptions(PowerControlOptions):
-    """An iteration costs less than WMMSE's, so more are allowed."""
-
-    iterations: int = Field(default=300, ge=1, le=10**9)
-    revival: float = Field(default=0.02, ge=0, le=1)
+        return iterate_links(gain, weight, self.options.iterations, self.options.tolerance, power)
 
 
 class Fp(_PowerControl):
     """Power control by closed-form fractional programming, on the schedule of `equal-power`."""
-
-    _options_type = FpOptions
 
     def _optimise(self, gain: Array, weight: Array, power: Array) -> tuple[int, bool]:
         strength, options = gain.diagonal().copy(), self.options

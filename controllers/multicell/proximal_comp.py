@@ -22,7 +22,7 @@ _PRECEDENCE = 1e100
 class Options(ProximalCompOptions):
     """docs/adaptations.md explains what differs from CompPower's."""
 
-    noise_margin_db: float = Field(default=15.0, ge=0, le=100)
+    noise_margin_db: float | None = Field(default=None, ge=0, le=100)  # type: ignore[assignment]
     cluster_range_db: float = Field(default=6.0, ge=0, le=1000)
     serve_all: bool = False
 
@@ -54,7 +54,7 @@ class ProximalComp(Controller):
         subband, user, weight = self._admit(obs, gain, cluster, member, link_gain)
 
         # Each admission is one of the paper's users, whose channel lets in 1/L of the noise.
-        scale = radio.subbands / 10 ** (options.noise_margin_db / 10)
+        scale = radio.subbands / self._margin(obs, cluster, member)
         problem = Problem(scale * link_gain[user], weight, cluster[user])
         anchor = member[user] * self.memory["anchor"][user[:, None], problem.cluster]
         self.stats = allocate(problem, member[user], options, self.memory["price"], anchor)
@@ -75,6 +75,15 @@ class ProximalComp(Controller):
         )
         strength = np.take_along_axis(mean_gain, cluster, axis=1).astype(np.float64)
         return cluster, strength * 10 ** (self.options.cluster_range_db / 10) >= strength[:, :1]
+
+    def _margin(self, obs: Observation, cluster: Array, member: Array) -> float:
+        """σ²_peak. By default, what the typical user hears from outside its cluster, on average."""
+        if self.options.noise_margin_db is not None:
+            return float(10 ** (self.options.noise_margin_db / 10))
+        outside = obs["mean_gain"].astype(np.float64)
+        outside[np.arange(len(cluster))[:, None], cluster] *= ~member
+        level = np.log1p(self._radio.even_density * outside.sum(axis=1))
+        return float(np.exp(level @ obs["active"] / max(obs["active"].sum(), 1)))
 
     def _admit(
         self, obs: Observation, gain: Array, cluster: Array, member: Array, link_gain: Array

@@ -12,12 +12,13 @@ from ranenv.tasks import TaskSpec
 
 from ..linear_beams.downlink import Downlink, as_action, as_complex
 from . import algorithm
+from .links import iterate_links
 
 
 class WmmseOptions(Settings):
     """docs/beamforming.md explains each option."""
 
-    iterations: int = Field(default=100, ge=1, le=10**9)
+    iterations: int = Field(default=1000, ge=1, le=10**9)
     warm_start: bool = False
     tolerance: float = Field(default=1e-3, ge=0)
     revival: float = Field(default=0.5, ge=0, le=1)
@@ -63,6 +64,15 @@ class Wmmse(Controller):
     ) -> tuple[int, bool]:
         """Under `covariance_error`, each estimate is too high or too low, anew each iteration."""
         options, problem = self.options, (channel, serving, weight)
+        one_link_each = channel.shape[2] == 1 and np.bincount(serving).max() == 1
+        if one_link_each and not options.covariance_error:
+            gain, power = (
+                np.abs(channel[:, serving, 0], order="C") ** 2,
+                np.abs(precoder[:, 0]) ** 2,
+            )
+            effort = iterate_links(gain, weight, options.iterations, options.tolerance, power)
+            precoder[:, 0] = np.sqrt(power) * np.exp(1j * np.angle(precoder[:, 0]))
+            return effort
         if not options.covariance_error:
             exact = np.ones(len(serving))
             return algorithm.iterate(

@@ -106,10 +106,13 @@ class Task(abc.ABC):
         """Check the form of a single environment's action, and give it a batch axis."""
 
     def batch_of_many(self, actions: Any, size: int) -> Any:
-        """Check the actions of `size` members, batched as Gymnasium batches them."""
+        """Check the actions of `size` members, batched as Gymnasium or as SB3 batches them."""
         space = self.action_space
         if not isinstance(space, spaces.Dict):
             return real_array("actions", actions, (size, *(space.shape or ())))
+        if isinstance(actions, list | tuple | np.ndarray) and np.ndim(actions) == 1:
+            listed = [action_parts(action, tuple(space)) for action in actions]
+            actions = dict(zip(space, zip(*listed, strict=True), strict=False))
         parts = dict(zip(space, action_parts(actions, tuple(space)), strict=True))
         for key, part in parts.items():
             if not hasattr(part, "__len__") or getattr(part, "ndim", 1) == 0 or len(part) != size:
