@@ -1,5 +1,7 @@
 """Draws scenes with matplotlib: a map of the network, and beside it each AP's spectrum."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.artist import Artist
@@ -17,7 +19,7 @@ from ranenv.scenario import Scenario
 from ranenv.scene import Scene
 
 _SIZE_INCHES, _DPI = (9.6, 5.6), 100
-_ALONE, _JOINT, _FAILED, _QUIET = "#7a869a", "#e8590c", "#c92a2a", "#adb5bd"
+_ALONE, _JOINT, _FAILED, _QUIET, _HOT = "#7a869a", "#e8590c", "#c92a2a", "#adb5bd", "#ffd43b"
 _RATES = ScalarMappable(LogNorm(0.01, 10, clip=True), "viridis")
 _DENSITIES = ScalarMappable(LogNorm(0.01, 10), colormaps["YlGnBu"].with_extremes(bad="white"))
 _MAX_NUMBERED_APS = 50
@@ -84,7 +86,7 @@ class Canvas:
             return
         low_m = np.minimum(self._view_m[0], points_m.min(axis=0))
         high_m = np.maximum(self._view_m[1], points_m.max(axis=0))
-        shape = self._map.bbox.size / self._map.bbox.size.min()
+        shape = np.array(self._map.bbox.size) / min(self._map.bbox.size)
         half_m = 0.53 * shape * max(((high_m - low_m) / shape).max(), 1.0)
         self._view_m = (low_m + high_m) / 2 + np.array([-half_m, half_m])
         self._map.set(xlim=self._view_m[:, 0], ylim=self._view_m[:, 1])
@@ -107,15 +109,22 @@ class Canvas:
         return self._map.add_collection(lines, autolim=False)
 
     def _stations(self, scene: Scene) -> list[Artist]:
-        scatter, size = self._map.scatter, 60 * self._scale**2
+        def mark(places_m: Array, marker: str, size: float, colour: Any, edge: float = 0) -> Artist:
+            outline = "#343a40" if marker == "o" else None
+            x_m, y_m = places_m.T
+            return self._map.scatter(
+                x_m, y_m, size, colour, marker=marker, edgecolors=outline, lw=edge
+            )
+
+        size = 60 * self._scale**2
         colours = _RATES.to_rgba(np.maximum(scene.rate[scene.present], 1e-3))
         colours[scene.rate[scene.present] == 0] = 1
-        artists: list[Artist] = [
-            scatter(*scene.hot_spots_m.T, 500, "#ffd43b", marker="*", alpha=0.7, lw=0),
-            scatter(*scene.users_m[~scene.present].T, size / 2, _QUIET, marker="+", lw=1),
-            scatter(*scene.users_m[scene.present].T, size, colours, edgecolors="#343a40", lw=0.5),
-            scatter(*scene.aps_m[scene.working].T, 20 + size, "black", marker="^", lw=0),
-            scatter(*scene.aps_m[~scene.working].T, 30 + size, _FAILED, marker="X", lw=0),
+        artists = [
+            mark(scene.hot_spots_m, "*", 500, _HOT),
+            mark(scene.users_m[~scene.present], "+", size / 2, _QUIET, edge=1),
+            mark(scene.users_m[scene.present], "o", size, colours, edge=0.5),
+            mark(scene.aps_m[scene.working], "^", 20 + size, "black"),
+            mark(scene.aps_m[~scene.working], "X", 30 + size, _FAILED),
         ]
         if len(scene.aps_m) <= _MAX_NUMBERED_APS:
             style = {
@@ -131,7 +140,7 @@ class Canvas:
 
     def _spectrum(self, scene: Scene) -> list[Artist]:
         edges = np.append(0, scene.usage.widths.cumsum())
-        density = np.ma.masked_equal((scene.usage.density * scene.working).T, 0)  # type: ignore[no-untyped-call]
+        density = np.ma.masked_equal((scene.usage.density * scene.working).T, 0)
         rows = np.arange(len(density) + 1) - 0.5
         outline = 0.3 if len(density) <= _MAX_NUMBERED_APS else 0
         style = {"cmap": _DENSITIES.cmap, "norm": _DENSITIES.norm, "linewidth": outline}
@@ -149,5 +158,5 @@ def _legend(scene: Scene) -> list[Line2D]:
         mark("absent", "+", _QUIET),
         Line2D([], [], color=_ALONE, lw=2, label="link (wider: more power)"),
         Line2D([], [], color=_JOINT, lw=2, label="joint link"),
-        *([mark("hot spot", "*", "#ffd43b")] if len(scene.hot_spots_m) else []),
+        *([mark("hot spot", "*", _HOT)] if len(scene.hot_spots_m) else []),
     ]

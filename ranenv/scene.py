@@ -54,11 +54,20 @@ def make_scene(simulation: Simulation, step: Step) -> Scene:
         usage = _USAGES[simulation.spec.name](step.obs, step.actions, step.info)
         rate = step.info["rate"]
     try:
-        places_m, schematic = (_ap_places_m(simulation), network.user_positions_m[0]), False
+        aps_m, users_m, schematic = _ap_places_m(simulation), network.user_positions_m[0], False
     except ValueError:  # given gains have no positions
-        places_m, schematic = _schematic_places(mean_gain), True
-    state = mean_gain.any(axis=0), step.obs["active"] > 0, rate, usage, network.time_s.item()
-    return Scene(*places_m, simulation.hot_spots_m[0], schematic, *state)
+        (aps_m, users_m), schematic = _schematic_places(mean_gain), True
+    return Scene(
+        aps_m=aps_m,
+        users_m=users_m,
+        hot_spots_m=simulation.hot_spots_m[0],
+        schematic=schematic,
+        working=mean_gain.max(axis=0) > 0,
+        present=step.obs["active"] > 0,
+        rate=rate,
+        usage=usage,
+        time_s=network.time_s.item(),
+    )
 
 
 def _ap_places_m(simulation: Simulation) -> Array:
@@ -100,7 +109,7 @@ def _comp_power(obs: Observation, actions: Any, info: Mapping[str, Array]) -> Us
     links = np.zeros(obs["mean_gain"].shape)
     np.put_along_axis(links, obs["cluster"], info["power"], axis=1)
     strong, channels = links > _LEAST_SHARE, obs["channel"].max() + 1
-    density = np.zeros((channels, links.shape[1]))
+    density = np.zeros((channels, len(links.T)))
     np.add.at(density, obs["channel"], channels * links)
     joint = strong & (strong.sum(axis=1, keepdims=True) > 1)
     return Usage(links, joint, density, np.full(channels, 1 / channels))

@@ -51,7 +51,7 @@ class Impairment(gym.Wrapper[Observation, Any, Observation, Any], gym.utils.Reco
             )
         gym.utils.RecordConstructorArgs.__init__(self, **dict(options))
         gym.Wrapper.__init__(self, env)
-        self.options = options
+        self.options: Settings = options
 
     def _check_history_fits(self, steps: int, space: gym.Space[Any]) -> None:
         kept = min(steps, self._simulation.network.scenario.horizon)

@@ -20,6 +20,8 @@ from ranenv.scenario import Scenario
 from ranenv.settings import SettingsError
 from ranenv.tasks import TASKS
 
+_SPEEDS = ",".join(f"{speed_kmh:g}" for speed_kmh in SPEEDS_KMH)
+
 
 def _text(metavar: str, help: str) -> Any:
     return typer.Option(metavar=metavar, help=help)
@@ -41,7 +43,7 @@ def command(
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="Set a scenario field or a task option."),
     ] = None,
-    speeds: Annotated[str, _text("A,B", "In km/h.")] = ",".join(f"{v:g}" for v in SPEEDS_KMH),
+    speeds: Annotated[str, _text("A,B", "In km/h.")] = _SPEEDS,
     iterations: Annotated[
         str | None, _text("A,B", "Budgets per step. Default: by controller.")
     ] = None,
@@ -88,12 +90,12 @@ def command(
         tables.print_versus(scores)
         figure = figures.versus_figure(scores)
     else:
-        name, options = _one("controller", controller) if controller else (None, {})
+        policy, options = _one("controller", controller) if controller else (None, {})
         best, best_options = _one("reference", reference) if reference else ("", {})
         with progress_bars() as progress:
             tracking = study.track(
                 ran_env,
-                name,
+                policy,
                 options=options,
                 speeds_kmh=speeds_kmh,
                 iterations=_numbers("iterations", iterations) if iterations else None,

@@ -39,7 +39,7 @@ _RECIPES = {
     "pattern-pursuit": _Recipe(settling_iterations=150, reference_starts=("warm", "cold")),
     # Its subgradient steps never come to rest, and an iteration solves several GPs.
     "primal-decomposition": _Recipe((1, 2, 4, 8), 50, 1000, ("warm", "cold"), "wmmse"),
-    "virtual-vsa.SectorPower": _Recipe(reference="virtual-ao", settler="virtual-ao"),
+    "virtual-vsa.SectorPower": _Recipe((1, 5, 25), reference="virtual-ao", settler="virtual-ao"),
     "wmmse": _Recipe(reference_iterations=1000, reference_starts=("warm", "cold")),
 }
 

@@ -16,8 +16,14 @@ Memory: TypeAlias = dict[str, Array]
 _Draw: TypeAlias = Callable[[Memory, Observation, np.random.Generator], Memory]
 
 _RANDOM_PATTERN_APS = 3  # a user is offered to its strongest few
-_RANDOM_BEAMS = ("primal-decomposition", "Beamforming")  # an option, since no memory has beams
 _USUAL_INTERFERENCE = 50.0  # times the noise; fitted on uplink-27
+
+# Starts that options make, by controller and task. No memory holds beams, and the virtual layer's
+# own small step is meant for following: from cold it hardly moves.
+_OPTIONS: dict[tuple[str, str], dict[str, dict[str, Any]]] = {
+    ("primal-decomposition", "Beamforming"): {"random": {"start": "random"}},
+    ("virtual-vsa", "SectorPower"): {"informed": {"warm_start": False, "step": 0.5}},
+}
 
 
 class Follower(NamedTuple):
@@ -39,15 +45,15 @@ def make_follower(
 ) -> Follower:
     """The controller `name` with one of its `starts_of`."""
     options = {**options, "iterations": iterations, "warm_start": start != "cold"}
-    if start == "random" and (name, unwrap(env).task_spec.name) == _RANDOM_BEAMS:
-        options["start"] = "random"
+    options |= _OPTIONS.get((name, unwrap(env).task_spec.name), {}).get(start, {})
     controller = make_controller(name, env, **options)
     return Follower(controller, _draws(name, controller).get(start))
 
 
 def starts_of(name: str, controller: Controller) -> tuple[str, ...]:
     """Its own warm and cold ones, and those that this module, or its `random_memory`, adds."""
-    return ("warm", "cold", *_draws(name, controller))
+    added = {*_draws(name, controller), *_OPTIONS.get((name, controller.task.name), ())}
+    return ("warm", "cold", *sorted(added))
 
 
 def _draws(name: str, controller: Controller) -> dict[str, _Draw]:

@@ -59,13 +59,8 @@ def track(
         reference: a controller or its name. docs/tracking.md lists the default ones.
         progress: takes a stage's name and its steps, and returns what to call after each step.
     """
-    plan = _Plan(
-        speeds_kmh=speeds_kmh,
-        iterations=iterations,
-        steps=steps,
-        warmup=warmup,
-        tolerance=tolerance,
-    )
+    listed: dict[str, Any] = {"speeds_kmh": speeds_kmh, "iterations": iterations}
+    plan = _Plan(**listed, steps=steps, warmup=warmup, tolerance=tolerance)
     setting.warn_if_speed_is_idle(env)
     fields = setting.disturbed(unwrap(env).scenario, plan.steps)
     envs = [setting.at_speed(env, speed_kmh, **fields) for speed_kmh in plan.speeds_kmh]

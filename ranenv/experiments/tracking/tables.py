@@ -38,6 +38,8 @@ def print_tracking(tracking: Tracking) -> None:
     _print_table(["km/h", "start", *budgets, f"to reach {tolerance}"], rows, numbers_from=2)
     if "cold" in tracking.starts:
         print("\nThe warm start wins or loses by a paired 95% interval over seeds; else it ties.")
+    if tracking.scenario.utility != "sum_rate" and tracking.scenario.average_epochs > 1:
+        print("A gap is of one step, given the averages so far; --versus shows the long run.")
     if tracking.disturbances:
         print(
             f"\nRecovery of the {tracking.starts[0]} start in ms, to within {tolerance} of its gap"
@@ -64,12 +66,12 @@ def print_versus(versus: Versus) -> None:
         for delay in conditions.delays
     ]
     scores = versus.scores.reshape(len(versus.labels), -1, seeds)
-    rows = [
-        [versus.labels[index], *map(_with_interval, scores[index])]
-        for index in np.argsort(-scores.mean(axis=(1, 2)), kind="stable")
-    ]
+    best, *others = np.argsort(-scores.mean(axis=(1, 2)), kind="stable")
+    rows = [[versus.labels[best], *(f"{mean:#.3g}" for mean in scores[best].mean(axis=1))]]
+    for index in others:
+        rows.append([versus.labels[index], *map(_with_interval, scores[index], scores[best])])
     _print_table(["controller", *header], rows, numbers_from=1)
-    print("\n+- spans the 95% interval over seeds. All controllers met the same channels.")
+    print("\n+- spans the paired 95% interval of the difference from the first row.")
 
 
 def _network(scenario: Scenario) -> str:
@@ -99,6 +101,6 @@ def _finite(value: float, otherwise: str) -> str:
     return f"{value:.6g}" if math.isfinite(value) else otherwise
 
 
-def _with_interval(samples: Array) -> str:
-    mean, _, high = estimate_mean(samples)
-    return f"{mean:#.3g}" + ("" if math.isnan(high) else f" +- {high - mean:#.2g}")
+def _with_interval(samples: Array, paired_with: Array) -> str:
+    mean, _, high = estimate_mean(samples - paired_with)
+    return f"{samples.mean():#.3g}" + ("" if math.isnan(high) else f" +- {high - mean:#.2g}")

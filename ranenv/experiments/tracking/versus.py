@@ -64,7 +64,7 @@ def run_versus(
         except ActionError as error:
             raise SettingsError(f"{entrant.label}: {error}") from None
         rewards.append([result.episode_rewards for result in results])
-    scores = np.reshape(rewards, (len(entrants), -1, len(conditions.delays), seeds))
+    scores = np.array(rewards).reshape(len(entrants), -1, len(conditions.delays), seeds)
     measure = "mean reward"
     if scenario.utility == "proportional_fair":
         measure, scores = "geometric-mean rate (bit/s/Hz)", np.exp(scores)
