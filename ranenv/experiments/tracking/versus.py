@@ -56,7 +56,7 @@ def run_versus(
         for speed_kmh in conditions.speeds_kmh
         for delay in conditions.delays
     ]
-    rewards = []
+    rewards: list[list[Array]] = []
     for entrant, policy in zip(entrants, policies, strict=True):
         advance = progress(entrant.label, len(envs) * seeds * scenario.horizon)
         try:
@@ -64,7 +64,7 @@ def run_versus(
         except ActionError as error:
             raise SettingsError(f"{entrant.label}: {error}") from None
         rewards.append([result.episode_rewards for result in results])
-    scores = np.array(rewards).reshape(len(entrants), -1, len(conditions.delays), seeds)
+    scores: Array = np.array(rewards).reshape(len(entrants), -1, len(conditions.delays), seeds)
     measure = "mean reward"
     if scenario.utility == "proportional_fair":
         measure, scores = "geometric-mean rate (bit/s/Hz)", np.exp(scores)
