@@ -41,9 +41,8 @@ def print_tracking(tracking: Tracking) -> None:
     if tracking.scenario.utility != "sum_rate" and tracking.scenario.average_epochs > 1:
         print("A gap is of one step, given the averages so far; --versus shows the long run.")
     if tracking.disturbances:
-        print(
-            f"\nRecovery of the {tracking.starts[0]} start in ms, to within {tolerance} of its gap"
-        )
+        whose = "of the warm start " * ("warm" in tracking.starts)
+        print(f"\nRecovery {whose}in ms, to within {tolerance} of its gap")
         rows = [
             [f"{speed_kmh:g}", what, *(_finite(1e3 * time_s, "never") for time_s in times_s)]
             for speed_kmh, recovery_s in zip(tracking.speeds_kmh, tracking.recovery_s, strict=True)
@@ -92,6 +91,8 @@ def _percent(share: float) -> str:
 
 def _verdict(rivals_excess: Array) -> str:
     mean, low, high = estimate_mean(rivals_excess)
+    if math.isnan(low):  # one seed
+        return "n/a"
     if abs(mean) < _LEAST_DIFFERENCE:
         return "ties"
     return "wins" if low > 0 else "loses" if high < 0 else "ties"
