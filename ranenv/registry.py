@@ -3,9 +3,10 @@
 import copy
 import functools
 import inspect
+import os
 import warnings
 from importlib import metadata
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
 
@@ -13,6 +14,9 @@ from ranenv.env import task_name, unwrap
 from ranenv.policy import Controller
 from ranenv.settings import SettingsError, reject_unknown, unknown_name
 from ranenv.tasks import TASKS
+
+if TYPE_CHECKING:
+    from ranenv.learning.controller import Learned
 
 ENTRY_POINT_GROUP = "ranenv.controllers"
 
@@ -49,9 +53,15 @@ def list_controllers(env: gym.Env[Any, Any] | str | None = None) -> list[str]:
     return names
 
 
-def make_controller(name: str, env: gym.Env[Any, Any], /, **options: Any) -> Controller:
-    """Build the controller `name` for the task of `env`."""
+def make_controller(
+    name: str | os.PathLike[str], env: gym.Env[Any, Any], /, **options: Any
+) -> Controller:
+    """Build the controller `name` for the task of `env`. `name` may also be an agent file."""
     task = unwrap(env).task_spec
+    if isinstance(name, os.PathLike) or _is_file_name(name):
+        if options:
+            raise SettingsError(f"{name}: an agent file takes no options")
+        return _agent_type()(copy.deepcopy(task), file=os.fspath(name))
     controller = controller_type(name, task.name)
     if not _plays(controller, task.name):
         fitting = ", ".join(list_controllers(env))
@@ -75,6 +85,8 @@ def controller_type(name: str, task: str | None = None) -> type[Controller]:
     """The class behind a name. An entry point `name.Task` gives it another class for that task."""
     if name in _registered:
         return _registered[name]
+    if _is_file_name(name):
+        return _agent_type()
     if name not in _names():
         raise unknown_name("controller", name, _names())
     entry_point = _entry_points()[name]
@@ -87,6 +99,17 @@ def controller_type(name: str, task: str | None = None) -> type[Controller]:
         raise SettingsError(
             f"controller {name!r} cannot be loaded from {entry_point.value}: {error}"
         ) from error
+
+
+def _is_file_name(name: object) -> bool:
+    """Whether `name` is meant as a file. A .zip is SB3's, and gets advice when it is read."""
+    return isinstance(name, str) and name not in _names() and name.endswith((".npz", ".zip"))
+
+
+def _agent_type() -> type["Learned"]:
+    from ranenv.learning.controller import Learned  # it builds on the wrappers, which lie above
+
+    return Learned
 
 
 def _names() -> list[str]:

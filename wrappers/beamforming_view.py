@@ -4,10 +4,11 @@ import numpy as np
 
 from ranenv.arrays import Array, Observation
 from ranenv.controllers.linear_beams import beams
-from ranenv.controllers.linear_beams.downlink import Downlink, as_action
+from ranenv.controllers.linear_beams.downlink import Downlink, as_action, as_complex
 from ranenv.tasks import TaskSpec
 
 _ACTION_RANGE_NEPERS = 4.0
+_PROTECTION_SCALES = (0.0, 0.1, 0.3, 1.0, 3.0, 10.0, 100.0)
 _TINY = 1e-30
 
 
@@ -51,12 +52,54 @@ class BeamformingView:
     def task_action(self, action: Array, obs: Observation) -> Array:
         """(U, N, 2) precoders for (U, 2) actions: a power, and a protection."""
         downlink = Downlink.from_observation(self._task, obs)
-        boost, protect = action.reshape(-1, 2).T * obs["active"]
-        scheduled = beams.schedule(downlink, obs["active"] > 0)
-        # A user whom equal power leaves out has no share to multiply, so it starts from zero.
-        request = np.maximum(np.exp(_ACTION_RANGE_NEPERS * boost) - ~scheduled, 0)
-        request /= np.maximum(downlink.cell_total(scheduled), 1)
+        request, protection = requests(action, downlink, obs["active"])
         power = request / np.maximum(downlink.cell_total(request), 1)
-        protection = np.outer(np.maximum(protect, 0) ** 2, np.ones(self._task.num_aps))
-        beam = beams.regularised_beams(downlink.channel, downlink.serving, protection)
-        return as_action(beam * np.sqrt(power)[:, None])
+        return as_action(_protecting_beams(downlink, protection) * np.sqrt(power)[:, None])
+
+    def view_action(self, action: Array, obs: Observation) -> Array:
+        """(U, 2) actions with the powers of (U, N, 2) precoders, and beams that come close."""
+        downlink = Downlink.from_observation(self._task, obs)
+        precoder = as_complex(action)
+        power = np.linalg.norm(precoder, axis=1) ** 2
+        scheduled = beams.schedule(downlink, obs["active"] > 0)
+        shares = power * np.maximum(downlink.cell_total(scheduled), 1) + ~scheduled
+        boost = np.log(np.maximum(shares, _TINY)) / _ACTION_RANGE_NEPERS
+        return np.stack([boost, np.sqrt(_fitted_protection(downlink, precoder))], axis=-1)
+
+
+def requests(action: Array, downlink: Downlink, active: Array) -> tuple[Array, Array]:
+    """The (U,) powers before the budgets, and the (U,) protections, that (U, 2) actions ask for."""
+    boost, protect = action.reshape(-1, 2).T
+    scheduled = beams.schedule(downlink, active > 0)
+    # A user whom equal power leaves out has no share to multiply, so it starts from zero.
+    request = np.maximum(np.exp(_ACTION_RANGE_NEPERS * boost) - ~scheduled, 0)
+    request /= np.maximum(downlink.cell_total(scheduled), 1)
+    return request * active, np.maximum(protect, 0) ** 2 * active
+
+
+def _protecting_beams(downlink: Downlink, protection: Array) -> Array:
+    at_every_ap = np.outer(protection, np.ones(downlink.channel.shape[1]))
+    return beams.regularised_beams(downlink.channel, downlink.serving, at_every_ap)
+
+
+def _fitted_protection(downlink: Downlink, precoder: Array) -> Array:
+    """(U,) protections whose beams lie closest to those of the (U, N) `precoder`.
+
+    At an optimum, each is in proportion to the user's loss per unit of interference, and they sum
+    to the power spent. Other precoders fit better with more or with less.
+    """
+    channel, serving, weight = downlink
+    heard = np.empty((len(serving), len(serving)))
+    for ap in np.unique(serving):
+        heard[:, serving == ap] = np.abs(channel[:, ap].conj() @ precoder[serving == ap].T) ** 2
+    signal = heard.diagonal().copy()
+    np.fill_diagonal(heard, 0)
+    noise = 1 + heard.sum(axis=1)
+    price = weight * signal / (noise + signal) / noise
+    dual_power = price * np.linalg.norm(precoder) ** 2 / (price.sum() + _TINY)
+
+    def alignment(protection: Array) -> float:
+        along = (_protecting_beams(downlink, protection).conj() * precoder).sum(axis=1)
+        return float(np.linalg.norm(along))
+
+    return max((np.minimum(scale * dual_power, 1) for scale in _PROTECTION_SCALES), key=alignment)

@@ -26,7 +26,7 @@ class CompPowerView:
         crowd = antenna_total(np.ones(cluster.shape), cluster)
         received = gain / crowd
         signal = received.sum(axis=1, keepdims=True)
-        noise = 1 + _interference(obs, 1 / crowd)[:, None]
+        noise = 1 + interference(obs, 1 / crowd)[:, None]
         # The slope of the weighted rate in this link's power, beside its antenna's other links.
         slope = weight * gain / (noise + signal)
         relative_slope = slope * crowd / (antenna_total(slope, cluster) + _TINY)
@@ -47,8 +47,13 @@ class CompPowerView:
         request = np.exp(_ACTION_RANGE_NEPERS * action.reshape(self._links)) / crowd
         return np.asarray(request / np.maximum(antenna_total(request, cluster), 1), np.float32)
 
+    def view_action(self, action: Array, obs: Observation) -> Array:
+        """(U, K) actions for (U, K) powers. Less than e⁻⁴ equal shares is out of reach."""
+        crowd = antenna_total(np.ones(self._links), obs["cluster"])
+        return np.asarray(np.log(np.maximum(action * crowd, _TINY)) / _ACTION_RANGE_NEPERS)
 
-def _interference(obs: Observation, power: Array) -> Array:
+
+def interference(obs: Observation, power: Array) -> Array:
     """(U,) co-channel interference over the noise, under (U, K) powers."""
     cluster, channel, gain = obs["cluster"], obs["channel"], obs["gain"]
     on_channel = np.zeros((channel.max() + 1, gain.shape[1]))

@@ -10,7 +10,7 @@ from ranenv.arrays import Array, Observation
 from ranenv.env import unwrap
 from ranenv.settings import SettingsError
 from ranenv.tasks import TaskSpec
-from ranenv.tasks.base import real_array
+from ranenv.tasks.base import action_parts, real_array
 
 from .beamforming_view import BeamformingView
 from .comp_power_view import CompPowerView
@@ -18,10 +18,10 @@ from .multicell_view import MulticellView
 from .sector_power_view import SectorPowerView
 from .uplink_view import UplinkView
 
-_FEATURE_BOUND = 5.0
+FEATURE_BOUND = 5.0
 
 
-class _View(Protocol):
+class View(Protocol):
     """How an agent sees one task. The action is flat, and within [-1, 1]."""
 
     num_features: int
@@ -31,14 +31,36 @@ class _View(Protocol):
 
     def task_action(self, action: Array, obs: Observation) -> Any: ...
 
+    def view_action(self, action: Any, obs: Observation) -> Array: ...
 
-_VIEWS: dict[str, Callable[[TaskSpec], _View]] = {
+
+VIEWS: dict[str, Callable[[TaskSpec], View]] = {
     "CompPower": CompPowerView,
     "SectorPower": SectorPowerView,
     "Uplink": UplinkView,
     "Beamforming": BeamformingView,
     "Multicell": MulticellView,
 }
+
+
+def plain_task(env: gym.Env[Any, Any], user: str) -> TaskSpec:
+    """The task of `env`, whose observations no wrapper may have reshaped."""
+    task = unwrap(env).task_spec
+    if not isinstance(env.observation_space, gym.spaces.Dict):
+        raise SettingsError(f"env: {user} needs the environment's own Dict observation")
+    return task
+
+
+def checked_task_action(env: gym.Env[Any, Any], action: Any) -> Any:
+    """A controller's action as finite arrays of the right shapes, or an `ActionError`."""
+    space = unwrap(env).action_space
+    if not isinstance(space, gym.spaces.Dict):
+        return real_array("action", action, space.shape or ())
+    parts = dict(zip(space, action_parts(action, tuple(space)), strict=True))
+    return {
+        key: real_array(key, part, space[key].shape or ()) if space[key].shape else part
+        for key, part in parts.items()
+    }
 
 
 class ForLearning(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
@@ -49,15 +71,13 @@ class ForLearning(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
     """
 
     def __init__(self, env: gym.Env[Observation, Any]) -> None:
-        task = unwrap(env).task_spec
-        if not isinstance(env.observation_space, gym.spaces.Dict):
-            raise SettingsError("env: ForLearning needs the environment's own Dict observation")
+        task = plain_task(env, "ForLearning")
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.Wrapper.__init__(self, env)
-        self._view: _View = _VIEWS[task.name](task)
+        self._view: View = VIEWS[task.name](task)
         self._last: Observation | None = None
         self.observation_space = gym.spaces.Box(
-            -_FEATURE_BOUND, _FEATURE_BOUND, (self._view.num_features,), np.float32
+            -FEATURE_BOUND, FEATURE_BOUND, (self._view.num_features,), np.float32
         )
         self.action_space = gym.spaces.Box(-1, 1, (self._view.num_actions,), np.float32)
 
@@ -69,13 +89,24 @@ class ForLearning(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
 
     def step(self, action: Array) -> tuple[Array, SupportsFloat, bool, bool, dict[str, Any]]:
         """An action outside [-1, 1] is clipped."""
+        obs = self.task_observation
+        action = real_array("action", action, (self._view.num_actions,)).clip(-1, 1)
+        result = self.env.step(self._view.task_action(action, obs))
+        return self._observe(result[0]), *result[1:]
+
+    @property
+    def task_observation(self) -> Observation:
+        """The environment's own last observation, which a controller can act on."""
         if self._last is None:
             raise gym.error.ResetNeeded("no episode has begun; call reset() first")
-        action = real_array("action", action, (self._view.num_actions,)).clip(-1, 1)
-        result = self.env.step(self._view.task_action(action, self._last))
-        return self._observe(result[0]), *result[1:]
+        return self._last
+
+    def view_action(self, action: Any) -> Array:
+        """The action of this wrapper that comes closest to a controller's, for imitation."""
+        nearest = self._view.view_action(checked_task_action(self, action), self.task_observation)
+        return nearest.clip(-1, 1).astype(np.float32).ravel()
 
     def _observe(self, obs: Observation) -> Array:
         self._last = obs
-        features = self._view.features(obs).clip(-_FEATURE_BOUND, _FEATURE_BOUND)
+        features = self._view.features(obs).clip(-FEATURE_BOUND, FEATURE_BOUND)
         return features.astype(np.float32).ravel()

@@ -54,14 +54,38 @@ class MulticellView:
         level, scores = per_ap[..., 0], per_ap[..., 1:].copy()
         scores[..., 0] += _DEFAULT_LEAD
         choice = scores.argmax(axis=2)
-        default = Cells.from_observation(self._task, obs).schedule(equal_subbands(self._task))
+        default = default_pairing(self._task, obs)
         pairing = np.where(choice == 0, default, self._candidates(obs)[np.arange(aps), choice - 1])
         density = self._options.even_density * np.exp(_POWER_RANGE_NEPERS * level)
-        density = np.minimum(density, self._options.peak_density or np.inf)
-        density *= (level > -1) & (pairing >= 0) & (obs["active"][pairing] > 0)
-        return as_action(widths, pairing, density / np.maximum(widths @ density, 1))
+        density *= (level > -1) & (obs["active"][pairing] > 0)
+        return feasible_action(self._task, widths, pairing, density)
+
+    def view_action(self, action: dict[str, Array], obs: Observation) -> Array:
+        """The nearest action. An AP whose user is not among its choices falls silent."""
+        widths, pairing = np.maximum(action["spectrum"], _TINY), action["pairing"]
+        width_level = np.log(widths / widths.max()) / _WIDTH_RANGE_NEPERS + 1
+        is_default = (pairing == default_pairing(self._task, obs))[..., None]
+        is_nearest = (pairing[..., None] == self._candidates(obs)) & ~is_default
+        chosen = np.concatenate([is_default, is_nearest], axis=2) & (pairing >= 0)[..., None]
+        density = np.maximum(action["power"] / self._options.even_density, _TINY)
+        level = np.where(chosen.any(axis=2), np.log(density) / _POWER_RANGE_NEPERS, -1)
+        per_ap = np.concatenate([level[..., None], 2.0 * chosen - 1], axis=2)
+        return np.concatenate([width_level, per_ap.ravel()])
 
     def _candidates(self, obs: Observation) -> Array:
         """(A, K) users, strongest in `mean_gain` first, and absent ones last."""
         strength = np.where(obs["active"] > 0, obs["mean_gain"].T, -1)
         return np.argsort(-strength, axis=1, kind="stable")[:, : self._nearest]
+
+
+def default_pairing(task: TaskSpec, obs: Observation) -> Array:
+    """(L, A): the users that an uncoordinated network serves on equal subbands."""
+    return Cells.from_observation(task, obs).schedule(equal_subbands(task))
+
+
+def feasible_action(
+    task: TaskSpec, widths: Array, pairing: Array, density: Array
+) -> dict[str, Array]:
+    """The action with (L, A) `density` cut to the peak, and then scaled down to the budgets."""
+    density = np.minimum(density, options_of(task).peak_density or np.inf) * (pairing >= 0)
+    return as_action(widths, pairing, density / np.maximum(widths @ density, 1))

@@ -46,3 +46,7 @@ class UplinkView:
     def task_action(self, action: Array, obs: Observation) -> Array:
         """(U,) powers: (1 + action)⁴ budgets, from silence to 16, as far as they are allowed."""
         return affordable((1 + action) ** _ACTION_EXPONENT, self._task, obs)
+
+    def view_action(self, action: Array, obs: Observation) -> Array:
+        """(U,) actions for (U,) powers."""
+        return np.asarray(np.maximum(action, 0) ** (1 / _ACTION_EXPONENT) - 1)

@@ -8,9 +8,13 @@ import gymnasium as gym
 import numpy as np
 
 from ranenv.env import unwrap
+from ranenv.learning.controller import ViewPolicy
+from ranenv.learning.export import view_of
 from ranenv.policy import Controller
 from ranenv.settings import SettingsError
+from ranenv.tasks import TaskSpec
 from ranenv.wrappers import ForLearning
+from ranenv.wrappers.agent_views import make_view
 
 
 class Player:
@@ -24,6 +28,9 @@ class Player:
                 "policy: should be a controller from make_controller, a model with predict(), "
                 f"or a function of the observation, not {policy!r}"
             )
+        task = unwrap(env).task_spec
+        if hasattr(policy, "predict") and view_of(policy, task) == "per-agent":
+            policy = _SharedModel(task, policy, deterministic)
         self.env = _view_for(env, policy)
         self._policy = policy
         self._normalise = _training_normaliser(policy)
@@ -60,6 +67,23 @@ class Player:
         """What the last action cost, if the policy says."""
         stats = getattr(self._policy, "stats", None)
         return stats if isinstance(stats, Mapping) else {}
+
+
+class _SharedModel(ViewPolicy):
+    """A model of one agent, as the controller of all."""
+
+    def __init__(self, task: TaskSpec, model: Any, deterministic: bool) -> None:
+        normalise = _training_normaliser(model)
+        super().__init__(
+            make_view(task),
+            lambda features: model.predict(normalise(features), deterministic=deterministic)[0],
+        )
+        self._seed_model = None if deterministic else getattr(model, "set_random_seed", None)
+
+    def reset(self, seed: int | None = None) -> None:
+        super().reset(seed)
+        if self._seed_model:
+            self._seed_model(seed)
 
 
 def _view_for(env: gym.Env[Any, Any], policy: Any) -> gym.Env[Any, Any]:

@@ -1,0 +1,1 @@
+"""Trained agents: their files, the controller that plays them, and `ranenv train`."""

@@ -1,0 +1,70 @@
+"""Controllers that play a trained policy through a view."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ranenv.arrays import Array, Observation
+from ranenv.learning.agent import SUFFIX, Agent
+from ranenv.policy import Controller, Stats
+from ranenv.settings import SettingsError
+from ranenv.tasks import TaskSpec
+from ranenv.wrappers.agent_views import AgentView, make_view
+
+SHIPPED = Path(__file__).parent / "shipped"
+
+
+class ViewPolicy(Controller):
+    """Gives every agent of a view the same `policy`, from (n, F) features to (n, D) actions.
+
+    Features draw on other stations' measurements in ways that depend on the deployment, so
+    `messages` is not reported.
+    """
+
+    def __init__(self, view: AgentView, policy: Callable[[Array], Array]) -> None:
+        super().__init__(view.task)
+        self._view, self._policy = view, policy
+
+    def initial_memory(self) -> dict[str, Array]:
+        return self._view.initial_memory()
+
+    def act(self, obs: Observation) -> Any:
+        self.check_observation(obs)
+        view = self._view
+        action = self._policy(view.observe(obs, self.memory)).astype(np.float64).clip(-1, 1)
+        task_action = view.task_action(action, obs, self.memory)
+        self.memory = view.remember(task_action)
+        self.stats = Stats(iterations=1)
+        return task_action
+
+
+class Learned(ViewPolicy):
+    """The agent in `file`, or else the one that ranenv ships for the task."""
+
+    def __init__(self, task: TaskSpec, /, file: str | Path | None = None) -> None:
+        if not isinstance(file, str | Path | None):
+            raise SettingsError(f"file: should be a path, not {file!r}")
+        path = SHIPPED / f"{task.name}{SUFFIX}" if file is None else Path(file).expanduser()
+        self.agent = Agent.load(path)
+        super().__init__(_fitting_view(self.agent, task, path), self.agent)
+
+
+def _fitting_view(agent: Agent, task: TaskSpec, path: Path) -> AgentView:
+    about = agent.description
+    if about.task != task.name:
+        raise SettingsError(f"{path}: was trained on {about.task}, so it cannot play {task.name}")
+    view = make_view(task, about.view)
+    if about.view_version != view.version:
+        raise SettingsError(
+            f"{path}: was trained on version {about.view_version} of the view, "
+            f"but this ranenv has version {view.version}"
+        )
+    if agent.sizes != (view.num_features, view.num_actions):
+        hint = "; a flat agent fits only the size that it was trained on" * (about.view == "flat")
+        raise SettingsError(
+            f"{path}: has {agent.sizes[0]} features and {agent.sizes[1]} actions, but this network "
+            f"needs {view.num_features} and {view.num_actions}{hint}"
+        )
+    return view

@@ -1,0 +1,108 @@
+"""From a Stable-Baselines3 model to an `Agent`."""
+
+import zlib
+from collections.abc import Mapping
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from ranenv.arrays import Array
+from ranenv.env import unwrap
+from ranenv.learning.agent import SUFFIX, Agent, Description
+from ranenv.scenario import Scenario
+from ranenv.settings import SettingsError
+from ranenv.tasks import TaskSpec
+from ranenv.wrappers.agent_views import make_view
+from ranenv.wrappers.learning import FEATURE_BOUND
+
+
+def export_agent(model: Any, env: gym.Env[Any, Any], path: str | Path) -> None:
+    """Save a model's deterministic policy as a file that `make_controller` plays without torch.
+
+    Args:
+        model: PPO, A2C or SAC with an `MlpPolicy` of tanh or ReLU units, trained through
+            `shared_policy_env` or `ForLearning`. An attached `VecNormalize` is saved with it.
+        env: the environment that it was trained on.
+        path: ends in ".npz".
+    """
+    to_agent(model, env, {"algo": type(model).__name__.lower()}).save(agent_path(path))
+
+
+def agent_path(path: str | Path) -> Path:
+    """`path`, if it has the ending by which `make_controller` knows a file from a name."""
+    if Path(path).suffix != SUFFIX:
+        raise SettingsError(f"{path}: an agent file's name should end in {SUFFIX}")
+    return Path(path).expanduser()
+
+
+def view_of(model: Any, task: TaskSpec) -> str | None:
+    """The name of the view whose spaces `model` has."""
+    spaces = getattr(model, "observation_space", None), getattr(model, "action_space", None)
+    views = ("per-agent", "flat")
+    return next((view for view in views if make_view(task, view).agent_spaces() == spaces), None)
+
+
+def to_agent(model: Any, env: gym.Env[Any, Any], training: Mapping[str, Any]) -> Agent:
+    """A copy of the model's actor, with a record of the scenario and of its `training`."""
+    task, scenario = unwrap(env).task_spec, unwrap(env).scenario
+    view = view_of(model, task)
+    if view is None:
+        raise SettingsError(
+            "model: has the spaces of neither shared_policy_env nor ForLearning on this environment"
+        )
+    modules, output = _actor(model.policy)
+    kinds = [type(module).__name__ for module in modules]
+    if set(kinds[::2]) != {"Linear"} or set(kinds[1::2]) not in (set(), {"Tanh"}, {"ReLU"}):
+        raise SettingsError(f"model: should have Linear and Tanh or ReLU layers, not {kinds}")
+    mean, scale, clip = _scaling(model)
+    description = Description(
+        task=task.name,
+        view=view,
+        view_version=make_view(task, view).version,
+        activation="relu" if "ReLU" in kinds else "tanh",
+        output=output,
+        feature_clip=clip,
+        ranenv=metadata.version("ranenv"),
+        scenario=scenario_record(scenario),
+        task_options=task.options.model_dump(),
+        training=dict(training),
+    )
+    layers = tuple((_copied(layer.weight).T, _copied(layer.bias)) for layer in modules[::2])
+    return Agent(description, mean, scale, layers)
+
+
+def scenario_record(scenario: Scenario) -> dict[str, Any]:
+    """The scenario's fields. An agent file is small and gets shared, so it only names `gains`."""
+    record = scenario.model_copy(update={"gains": None}).to_dict()
+    if (gains := scenario.gains) is not None:
+        record["gains"] = {"shape": list(gains.shape), "crc32": zlib.crc32(gains.tobytes())}
+    return record
+
+
+def _actor(policy: Any) -> tuple[list[Any], str]:
+    """The modules from the features to the action's mean, and how that is brought into [-1, 1]."""
+    actor = getattr(policy, "actor", policy)
+    extractor = getattr(actor, "pi_features_extractor", getattr(actor, "features_extractor", None))
+    if type(extractor).__name__ == "FlattenExtractor" and not hasattr(actor, "lstm_actor"):
+        if hasattr(actor, "latent_pi"):
+            return [*actor.latent_pi, actor.mu], "tanh"
+        if hasattr(actor, "mlp_extractor"):
+            output = "tanh" if actor.squash_output else "clip"
+            return [*actor.mlp_extractor.policy_net, actor.action_net], output
+    raise SettingsError("model: should be PPO, A2C or SAC with a plain MlpPolicy")
+
+
+def _scaling(model: Any) -> tuple[Array, Array, float]:
+    """The mean, the scale and the bound of the model's features."""
+    normaliser, shape = model.get_vec_normalize_env(), model.observation_space.shape
+    if normaliser is None or not normaliser.norm_obs:
+        return np.zeros(shape, np.float32), np.ones(shape, np.float32), FEATURE_BOUND
+    scale = np.sqrt(normaliser.obs_rms.var + normaliser.epsilon)
+    return normaliser.obs_rms.mean.astype(np.float32), scale.astype(np.float32), normaliser.clip_obs
+
+
+def _copied(parameter: Any) -> Array:
+    return np.array(parameter.detach().cpu().numpy(), np.float32)

@@ -1,0 +1,141 @@
+"""The work behind `ranenv train`."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import torch
+from stable_baselines3 import PPO
+from stable_baselines3.common.callbacks import BaseCallback
+
+from ranenv.arrays import Array
+from ranenv.env import RanEnv
+from ranenv.experiments.arguments import parse_controllers
+from ranenv.experiments.comparison import Entrant
+from ranenv.experiments.evaluation import evaluate
+from ranenv.experiments.progress import Progress
+from ranenv.learning.checkpoint import History, load_checkpoint, save_checkpoint
+from ranenv.learning.controller import ViewPolicy
+from ranenv.learning.curve import draw_curve
+from ranenv.learning.export import scenario_record, to_agent
+from ranenv.learning.files import Files
+from ranenv.learning.imitation import imitate
+from ranenv.learning.models import make_model
+from ranenv.learning.options import TrainingOptions
+from ranenv.policy import Controller
+from ranenv.registry import make_controller
+from ranenv.settings import SettingsError
+from ranenv.wrappers.shared_policy import SharedPolicyVecEnv
+
+# Far from the seeds that anyone counts from 0 to evaluate.
+_FIRST_CURVE_SEED = 2**40
+_FIRST_TRAINING_SEED = 2**41
+_LAST_LEARNING_RATE_SHARE = 0.05
+
+
+class Training:
+    """One run. Building it checks all input, and `run` does the work."""
+
+    def __init__(
+        self, env: RanEnv, options: TrainingOptions, against: Sequence[Entrant], files: Files
+    ) -> None:
+        if options.view == "flat" and options.reward == "local":
+            raise SettingsError("reward: a single agent has no local reward; use 'shared'")
+        torch.set_num_threads(1)  # more threads only slow so small a network
+        self._env, self._options, self._files = env, options, files
+        self._rivals = {entrant.label: self._controller(entrant) for entrant in against}
+        self._teacher = None
+        if options.imitate is not None:
+            teacher, *others = parse_controllers(options.imitate)
+            if others:
+                raise SettingsError(f"imitate: takes one controller, not {options.imitate!r}")
+            self._teacher = self._controller(teacher)
+        self._agents = SharedPolicyVecEnv(
+            env, options.reward, options.copies, options.view, bootstraps=options.discount > 0
+        )
+        self._steps = 0
+        self._model = make_model(self._agents, options, self._learning_rate)
+        self._history = History(
+            {
+                "task": env.task_spec.name,
+                **scenario_record(env.scenario),
+                **env.task_spec.options.model_dump(),
+                **options.model_dump(exclude={"steps", "checkpoints"}),
+            }
+        )
+
+    def resume(self) -> None:
+        """Go on from the last checkpoint, on new episodes."""
+        self._history = load_checkpoint(self._files.checkpoint, self._model, self._history.settings)
+        self._steps = self._history.steps[-1]
+
+    def run(self, progress: Progress, report: Callable[[int, float], object]) -> dict[str, Array]:
+        """Train, and return the agent's and each controller's rewards on the curve's seeds.
+
+        `report` gets the steps taken and the mean reward at each checkpoint.
+        """
+        options, model = self._options, self._model
+        lines = {}
+        for label, rival in self._rivals.items():
+            advance = progress(label, options.curve_seeds * self._env.scenario.horizon)
+            lines[label] = self._rewards(rival, advance)
+        # A stream of episodes for this seed and starting point alone.
+        stream = np.random.default_rng([options.seed, self._steps])
+        imitation_seed, first_seed = _FIRST_TRAINING_SEED + stream.integers(2**60, size=2)
+        if not self._history.steps:
+            if self._teacher:
+                advance = progress(f"Imitating {options.imitate}", options.imitation_steps)
+                lesson = self._agents.teams, self._teacher, options.imitation_steps
+                imitate(model, *lesson, int(imitation_seed), advance)
+            report(self._steps, self._checkpoint(lines))
+        self._agents.seed(int(first_seed))
+        turns = math.ceil(max(options.steps - self._steps, 0) / options.copies)
+        counter = _OnStep(self._count_steps, progress("Training", turns))
+        # PPO can stop only after a whole rollout.
+        least = options.copies * (model.n_steps if isinstance(model, PPO) else 1)
+        stretch = max(options.steps / options.checkpoints, least)
+        while self._steps < options.steps:
+            goal = min((self._steps // stretch + 1) * stretch, options.steps)
+            samples = max(math.ceil(goal - self._steps), 1) * self._agents.view.num_agents
+            model.learn(samples, counter, reset_num_timesteps=False)
+            report(self._steps, self._checkpoint(lines))
+        return {self._files.agent.name: np.array(self._history.rewards[-1]), **lines}
+
+    def _checkpoint(self, lines: dict[str, Array]) -> float:
+        """Measure the agent and write all three files. Returns its mean reward."""
+        files, history = self._files, self._history
+        record = {**self._options.model_dump(), "steps": self._steps}
+        agent = to_agent(self._model, self._env, record)
+        rewards = self._rewards(ViewPolicy(self._agents.view, agent))
+        history.steps.append(self._steps)
+        history.rewards.append(rewards.tolist())
+        agent.save(files.agent)
+        save_checkpoint(files.checkpoint, self._model, history)
+        title = f"{self._options.algo.upper()} on {self._env.task_spec.name}"
+        draw_curve(files.curve, title, history.steps, np.array(history.rewards), lines)
+        return float(rewards.mean())
+
+    def _rewards(self, policy: Controller, on_step: Callable[[], object] | None = None) -> Array:
+        seeds = range(_FIRST_CURVE_SEED, _FIRST_CURVE_SEED + self._options.curve_seeds)
+        return evaluate(self._env, policy, seeds, on_step=on_step).episode_rewards
+
+    def _controller(self, entrant: Entrant) -> Controller:
+        return make_controller(entrant.name, self._env, **entrant.options)
+
+    def _count_steps(self) -> None:
+        self._steps += self._options.copies
+
+    def _learning_rate(self) -> float:
+        remaining = 1 - self._steps / max(self._options.steps, 1)
+        return self._options.learning_rate * max(remaining, _LAST_LEARNING_RATE_SHARE)
+
+
+class _OnStep(BaseCallback):
+    def __init__(self, *calls: Callable[[], object]) -> None:
+        super().__init__()
+        self._calls = calls
+
+    def _on_step(self) -> bool:
+        for call in self._calls:
+            call()
+        return True

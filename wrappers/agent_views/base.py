@@ -1,0 +1,114 @@
+"""What every per-agent view provides."""
+
+import abc
+import math
+from typing import Any, ClassVar, TypeAlias
+
+import numpy as np
+from gymnasium import spaces
+
+from ranenv.arrays import Array, Observation
+from ranenv.settings import SettingsError
+from ranenv.tasks import TaskSpec
+
+from ..learning import FEATURE_BOUND, VIEWS
+
+Memory: TypeAlias = dict[str, Array]
+"""What a view keeps of the last action."""
+
+TINY = 1e-30
+
+
+class AgentView(abc.ABC):
+    """A task as n agents, each with F features and D actions in [-1, 1].
+
+    Agents lie on a `grid`, such as users by links, and arrays list them in its row-major order.
+    """
+
+    kind: ClassVar[str]
+    """What an agent stands for. It begins the agent's name."""
+
+    version: ClassVar[int] = 1
+    """Stored in agent files. Any change to features or actions needs a new one."""
+
+    grid: tuple[int, ...]
+    num_features: int
+    num_actions: int
+
+    def __init__(self, task: TaskSpec) -> None:
+        self.task = task
+
+    @property
+    def num_agents(self) -> int:
+        """n."""
+        return math.prod(self.grid)
+
+    def agent_spaces(self) -> tuple[spaces.Box, spaces.Box]:
+        """One agent's observation space and action space."""
+        return (
+            spaces.Box(-FEATURE_BOUND, FEATURE_BOUND, (self.num_features,), np.float32),
+            spaces.Box(-1, 1, (self.num_actions,), np.float32),
+        )
+
+    def observe(self, obs: Observation, memory: Memory) -> Array:
+        """(n, F) float32 features within their bounds."""
+        features = self.features(obs, memory).clip(-FEATURE_BOUND, FEATURE_BOUND)
+        return features.astype(np.float32).reshape(-1, self.num_features)
+
+    def initial_memory(self) -> Memory:
+        """The memory before the first action."""
+        return {}
+
+    def remember(self, task_action: Any) -> Memory:
+        """The memory after an action."""
+        return {}
+
+    @abc.abstractmethod
+    def features(self, obs: Observation, memory: Memory) -> Array:
+        """(*grid, F), mostly within ±2."""
+
+    @abc.abstractmethod
+    def task_action(self, action: Array, obs: Observation, memory: Memory) -> Any:
+        """The environment's action for the agents' (n, D)."""
+
+    @abc.abstractmethod
+    def view_action(self, task_action: Any, obs: Observation, memory: Memory) -> Array:
+        """The n × D actions, in any shape and unclipped, that come closest to `task_action`."""
+
+    @abc.abstractmethod
+    def local_rewards(
+        self, action: Array, obs: Observation, memory: Memory, info: dict[str, Any]
+    ) -> Array:
+        """What each of the n agents added to Σ weight · rate, by its (n, D) `action` on `obs`."""
+
+
+class WholeNetwork(AgentView):
+    """The view of `ForLearning`, as a single agent. Its sizes are those of one network."""
+
+    kind = "network"
+
+    def __init__(self, task: TaskSpec) -> None:
+        super().__init__(task)
+        self._flat = VIEWS[task.name](task)
+        self.grid = (1,)
+        self.num_features, self.num_actions = self._flat.num_features, self._flat.num_actions
+
+    def features(self, obs: Observation, memory: Memory) -> Array:
+        return self._flat.features(obs)
+
+    def task_action(self, action: Array, obs: Observation, memory: Memory) -> Any:
+        return self._flat.task_action(action[0], obs)
+
+    def view_action(self, task_action: Any, obs: Observation, memory: Memory) -> Array:
+        return self._flat.view_action(task_action, obs)
+
+    def local_rewards(
+        self, action: Array, obs: Observation, memory: Memory, info: dict[str, Any]
+    ) -> Array:
+        raise SettingsError("reward: a single agent has no local reward; use 'shared'")
+
+
+def relative_weight(obs: Observation) -> Array:
+    """(U,) float64 weights with a mean of 1 over the users present, and 0 for the others."""
+    weight = obs["weight"].astype(np.float64) * obs["active"]
+    return np.asarray(weight * obs["active"].sum() / (weight.sum() + TINY))

@@ -1,0 +1,83 @@
+"""Beamforming with an agent for each user's stream."""
+
+from typing import Any
+
+import numpy as np
+
+from ranenv.arrays import Array, Observation, kernel
+from ranenv.controllers.linear_beams.beams import regularised_beams
+from ranenv.controllers.linear_beams.downlink import Downlink
+from ranenv.tasks import TaskSpec
+from ranenv.tasks.beamforming.rates import squared
+
+from ..beamforming_view import BeamformingView, requests
+from .base import AgentView, Memory, relative_weight
+
+
+class StreamAgents(AgentView):
+    """`user_u` sets its stream's power and its protection, with the features of `ForLearning`."""
+
+    kind = "user"
+    num_features, num_actions = 8, 2
+
+    def __init__(self, task: TaskSpec) -> None:
+        super().__init__(task)
+        self._flat = BeamformingView(task)
+        self.grid = (task.num_users,)
+
+    def features(self, obs: Observation, memory: Memory) -> Array:
+        return self._flat.features(obs)
+
+    def task_action(self, action: Array, obs: Observation, memory: Memory) -> Array:
+        return self._flat.task_action(action, obs)
+
+    def view_action(self, task_action: Array, obs: Observation, memory: Memory) -> Array:
+        return self._flat.view_action(task_action, obs)
+
+    def local_rewards(
+        self, action: Array, obs: Observation, memory: Memory, info: dict[str, Any]
+    ) -> Array:
+        """What the network would lose if the user had neither power nor protection."""
+        downlink = Downlink.from_observation(self.task, obs)
+        asked = requests(action, downlink, obs["active"])
+        return _contributions(downlink.channel, downlink.serving, relative_weight(obs), *asked)
+
+
+@kernel
+def _contributions(
+    channel: Array, serving: Array, weight: Array, request: Array, protection: Array
+) -> Array:
+    whole = _weighted_rate(channel, serving, weight, request, protection)
+    contribution = np.empty(len(serving))
+    for user in range(len(serving)):
+        others = np.arange(len(serving)) != user
+        rest = _weighted_rate(channel, serving, weight, request * others, protection * others)
+        contribution[user] = whole - rest
+    return contribution
+
+
+@kernel
+def _weighted_rate(
+    channel: Array, serving: Array, weight: Array, request: Array, protection: Array
+) -> float:
+    """Σ weight · rate for (U,) requests of power and protection."""
+    users, aps, antennas = channel.shape
+    at_every_ap, asked = np.empty((users, aps)), np.zeros(aps)
+    for user in range(users):
+        at_every_ap[user] = protection[user]
+        asked[serving[user]] += request[user]
+    beam = regularised_beams(channel, serving, at_every_ap)
+    total, streams = 0.0, np.flatnonzero(request)
+    for user in streams:
+        signal, noise = 0.0, 1.0
+        for stream in streams:
+            ap, amplitude = serving[stream], 0j
+            for antenna in range(antennas):
+                amplitude += channel[user, ap, antenna].conjugate() * beam[stream, antenna]
+            heard = squared(amplitude) * request[stream] / max(asked[ap], 1.0)
+            if stream == user:
+                signal = heard
+            else:
+                noise += heard
+        total += weight[user] * np.log2(1 + signal / noise)
+    return total

@@ -1,0 +1,45 @@
+"""CompPower with an agent for each serving link."""
+
+from typing import Any
+
+import numpy as np
+
+from ranenv.arrays import Array, Observation
+from ranenv.tasks import TaskSpec
+from ranenv.tasks.comp_power.rates import antenna_total
+
+from ..comp_power_view import CompPowerView, interference
+from .base import AgentView, Memory, relative_weight
+
+
+class LinkAgents(AgentView):
+    """`link_u_k` sets the power of user u's k-th antenna, with the features of `ForLearning`."""
+
+    kind = "link"
+    num_features, num_actions = 6, 1
+
+    def __init__(self, task: TaskSpec) -> None:
+        super().__init__(task)
+        self._flat = CompPowerView(task)
+        self.grid = task.action_space.shape or ()
+
+    def features(self, obs: Observation, memory: Memory) -> Array:
+        return self._flat.features(obs)
+
+    def task_action(self, action: Array, obs: Observation, memory: Memory) -> Array:
+        present = obs["active"][:, None] > 0
+        return self._flat.task_action(np.where(present, action.reshape(self.grid), -np.inf), obs)
+
+    def view_action(self, task_action: Array, obs: Observation, memory: Memory) -> Array:
+        return self._flat.view_action(task_action, obs)
+
+    def local_rewards(
+        self, action: Array, obs: Observation, memory: Memory, info: dict[str, Any]
+    ) -> Array:
+        """What the users of the link's antenna gain, over an equal split of its budget."""
+        cluster, power = obs["cluster"], info["power"]
+        gain = np.take_along_axis(obs["gain"], cluster, axis=1).astype(np.float64)
+        total = (1 + interference(obs, power) + (gain * power).sum(axis=1))[:, None]
+        equal = self.task_action(np.zeros(self.grid), obs, memory)
+        gained = -np.log2(np.maximum(total + gain * (equal - power), 1) / total)
+        return antenna_total(relative_weight(obs)[:, None] * gained, cluster)

@@ -1,0 +1,169 @@
+"""Multicell with an agent for each user that an AP may serve on a subband."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ranenv.arrays import Array, Observation, kernel
+from ranenv.tasks import TaskSpec
+from ranenv.tasks.multicell.rates import efficiencies
+from ranenv.tasks.multicell.scheduling import equal_subbands, options_of
+
+from ..multicell_view import default_pairing, feasible_action
+from .base import TINY, AgentView, Memory, relative_weight
+
+_NEAREST_USERS = 6
+_DEFAULT_LEAD = 0.5
+_POWER_RANGE_NEPERS = 2.0
+
+
+class _Prospects(NamedTuple):
+    """What each AP would change by serving each user, while the other APs keep to a pattern."""
+
+    worth: Array  # (L, A, U): the rise in Σ weight · rate, over the AP's silence
+    margin: Array  # (L, A, U): that, less the AP's best other choice
+    rate: Array  # (L, A, U): the user's rate without this AP
+    partners: Array  # (L, A, U): how many other APs serve the user
+    harm: Array  # (L, A, 1): the weighted rate that the AP's interference takes
+
+
+class PairingAgents(AgentView):
+    """`pair_l_a_k` bids for AP a's subband l on behalf of its k-th candidate, and names a power.
+
+    Candidate 0 is the user whom `equal-power` would serve. The highest bid wins, and an AP with no
+    positive bid is silent. Subbands have equal widths.
+    """
+
+    kind = "pair"
+    num_features, num_actions = 16, 2
+
+    def __init__(self, task: TaskSpec) -> None:
+        super().__init__(task)
+        self._options = options_of(task)
+        self.grid = (self._options.subbands, task.num_aps, 1 + min(_NEAREST_USERS, task.num_users))
+
+    def initial_memory(self) -> Memory:
+        return {"pairing": np.full(self.grid[:2], -1), "power": np.zeros(self.grid[:2], np.float32)}
+
+    def remember(self, task_action: dict[str, Array]) -> Memory:
+        return {key: task_action[key].copy() for key in ("pairing", "power")}
+
+    def features(self, obs: Observation, memory: Memory) -> Array:
+        """(L, A, K + 1, 16). Prospects are taken under `equal-power`, and under the last action."""
+        users, even = self._candidates(obs), self._options.even_density
+        gain, weight = obs["gain"].astype(np.float64), relative_weight(obs)
+        subbands, aps = np.arange(self.grid[0])[:, None, None], np.arange(self.grid[1])[:, None]
+        here, at_strongest = (subbands, aps, users), (subbands, gain.argmax(axis=1)[users], users)
+        default = self._prospects(gain, weight, users[..., 0], even * (users[..., 0] >= 0))
+        last = self._prospects(gain, weight, memory["pairing"], memory["power"])
+        link = even * gain[users, aps]
+        features = (
+            np.log10(weight[users] + 1e-2),
+            np.log10(link / (1 + np.maximum(even * gain.sum(axis=1)[users] - link, 0)) + 1e-3),
+            np.log10(gain[users, aps] / (gain.max(axis=1)[users] + TINY) + 1e-3),
+            np.log10(link + 1e-3) / 2 - 1.5,
+            np.where(np.arange(self.grid[2]) == 0, 1.0, -1.0),
+            np.where(users == memory["pairing"][..., None], 1.0, -1.0),
+            np.log10(memory["power"][..., None] / even + 1e-2),
+            np.arcsinh(default.worth[here]),
+            np.arcsinh(default.margin[here]),
+            np.arcsinh(last.worth[here]),
+            np.arcsinh(2 * last.margin[here]),
+            np.arcsinh(last.margin[at_strongest]),
+            np.arcsinh(last.rate[here]),
+            np.arcsinh(last.harm),
+            last.partners[here] - 1.0,
+            np.where(last.partners[here] < self._options.cluster_size, 0.0, 1.0),
+        )
+        return np.asarray(np.stack(np.broadcast_arrays(*features), -1) * (users >= 0)[..., None])
+
+    def task_action(self, action: Array, obs: Observation, memory: Memory) -> dict[str, Array]:
+        _, pairing, density = self._ranked(action, obs)
+        return feasible_action(
+            self.task, equal_subbands(self.task), pairing[..., 0], density[..., 0]
+        )
+
+    def view_action(self, task_action: dict[str, Array], obs: Observation, memory: Memory) -> Array:
+        """Each of the equal subbands copies the one that lies at its centre."""
+        edges = np.cumsum(np.maximum(task_action["spectrum"], TINY))
+        source = np.searchsorted(edges, (np.arange(len(edges)) + 0.5) / len(edges) * edges[-1])
+        pairing, density = (task_action[key][source, :, None] for key in ("pairing", "power"))
+        served = (self._candidates(obs) == pairing) & (pairing >= 0) & (density > 0)
+        level = np.log(np.maximum(density / self._options.even_density, TINY))
+        return np.stack([2.0 * served - 1, served * level / _POWER_RANGE_NEPERS], axis=-1)
+
+    def local_rewards(
+        self, action: Array, obs: Observation, memory: Memory, info: dict[str, Any]
+    ) -> Array:
+        """For a winning bid, what its subband gains over the runner-up; 0 for the others."""
+        slots, pairing, density = self._ranked(action, obs)
+        scale = 1 / np.maximum(density[..., 0].mean(axis=0), 1)[:, None]  # that of the budget
+        limits = self._options.cluster_size, self._options.coherent
+        gained = _gains_over_runners_up(
+            obs["gain"], relative_weight(obs), pairing, density * scale, *limits
+        )
+        return np.asarray(gained[..., None] * (slots[..., :1] == np.arange(self.grid[2])))
+
+    def _candidates(self, obs: Observation) -> Array:
+        """(L, A, K + 1) users, or -1. The nearest are those of whose `mean_gain` an AP has most."""
+        share = obs["mean_gain"] / (obs["mean_gain"].sum(axis=1, keepdims=True) + TINY)
+        strength = np.where(obs["active"] > 0, share.T, -1)
+        nearest = np.argsort(-strength, axis=1, kind="stable")[:, : self.grid[2] - 1]
+        default = default_pairing(self.task, obs)[..., None]
+        others = np.where((nearest != default) & (obs["active"][nearest] > 0), nearest, -1)
+        return np.concatenate([default, others], axis=2)
+
+    def _ranked(self, action: Array, obs: Observation) -> tuple[Array, Array, Array]:
+        """The (L, A, 2) slots, users and densities of the two highest bids."""
+        users = self._candidates(obs)
+        bid, level = np.moveaxis(action.reshape(*self.grid, 2), -1, 0)
+        bid = (bid + _DEFAULT_LEAD * (np.arange(self.grid[2]) == 0)) * (users >= 0)
+        slots = np.argsort(-bid, axis=2, kind="stable")[..., :2]
+        pairing = np.take_along_axis(np.where(bid > 0, users, -1), slots, axis=2)
+        density = np.exp(_POWER_RANGE_NEPERS * np.take_along_axis(level, slots, axis=2))
+        density = np.minimum(
+            self._options.even_density * density, self._options.peak_density or np.inf
+        )
+        return slots, pairing, density * (pairing >= 0)
+
+    def _prospects(self, gain: Array, weight: Array, pairing: Array, density: Array) -> _Prospects:
+        """For an (L, A) pattern. Every AP that names a user is taken to count in its signal."""
+        options = self._options
+        order = 2 if options.coherent else 1  # amplitudes add, or else powers
+        names = pairing[..., None] == np.arange(len(gain))
+        received, offered = density[..., None] * gain.T, options.even_density * gain.T
+        partners = _of_other_aps(names.astype(np.float64))
+        signal = _of_other_aps(names * received ** (1 / order))
+        noise = 1 + _of_other_aps(~names * received)
+        rate = np.log2(1 + signal**order / noise)
+        loss = weight * (rate - np.log2(1 + signal**order / (noise + offered)))
+        joined = np.log2(1 + (signal + offered ** (1 / order)) ** order / noise)
+        harm = loss.sum(axis=2, keepdims=True)
+        has_room = partners < options.cluster_size
+        worth = has_room * (weight * (joined - rate) + loss) - harm
+        with_silence = np.concatenate([worth, np.zeros_like(harm)], axis=2)
+        second, best = np.split(np.partition(with_silence, -2, axis=2)[..., -2:], 2, axis=2)
+        return _Prospects(worth, worth - np.where(worth < best, best, second), rate, partners, harm)
+
+
+def _of_other_aps(values: Array) -> Array:
+    """For each AP, the sum of non-negative (L, A, U) `values` over all the others."""
+    return np.asarray(np.maximum(values.sum(axis=1, keepdims=True) - values, 0))
+
+
+@kernel
+def _gains_over_runners_up(
+    gain: Array, weight: Array, pairing: Array, density: Array, cluster_size: int, coherent: bool
+) -> Array:
+    """(L, A) fall in a subband's Σ weight · rate if one AP took the second of its two choices."""
+    gained, rate = np.zeros(pairing.shape[:2]), np.empty(len(gain))
+    for subband in range(len(pairing)):
+        users, powers = pairing[subband, :, 0].copy(), density[subband, :, 0].copy()
+        efficiencies(gain, users, powers, cluster_size, coherent, rate)
+        whole = (weight * rate).sum()
+        for ap in np.flatnonzero(users >= 0):
+            users[ap], powers[ap] = pairing[subband, ap, 1], density[subband, ap, 1]
+            efficiencies(gain, users, powers, cluster_size, coherent, rate)
+            gained[subband, ap] = whole - (weight * rate).sum()
+            users[ap], powers[ap] = pairing[subband, ap, 0], density[subband, ap, 0]
+    return gained

@@ -1,0 +1,63 @@
+"""`Team`: an environment as many agents, on arrays. The PettingZoo and SB3 faces build on it."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from ranenv.arrays import Array, Observation
+from ranenv.settings import unknown_name
+from ranenv.tasks.base import real_array
+
+from .agent_views import make_view
+from .learning import checked_task_action, plain_task
+
+REWARDS = ("local", "shared")
+
+
+class Team:
+    """Observations are (n, F), actions (n, D) and rewards (n,), for the view's n agents."""
+
+    def __init__(self, env: gym.Env[Any, Any], reward: str, view: str = "per-agent") -> None:
+        if reward not in REWARDS:
+            raise unknown_name("reward", reward, REWARDS)
+        self.env = env
+        self.view = make_view(plain_task(env, "a per-agent view"), view)
+        self._is_local = reward == "local"
+        self._obs: Observation | None = None
+        self._memory = self.view.initial_memory()
+
+    @property
+    def task_observation(self) -> Observation:
+        """The environment's own last observation."""
+        if self._obs is None:
+            raise gym.error.ResetNeeded("no episode has begun; call reset() first")
+        return self._obs
+
+    def reset(self, seed: int | None = None) -> Array:
+        """Begin an episode."""
+        self._obs, self._memory = self.env.reset(seed=seed)[0], self.view.initial_memory()
+        return self.view.observe(self.task_observation, self._memory)
+
+    def step(self, action: Array) -> tuple[Array, Array, bool, dict[str, Any]]:
+        """Observations, rewards, whether the episode is over, and the environment's `info`.
+
+        `info` gains the key `reward`, which is the environment's. Actions are clipped to [-1, 1].
+        """
+        view, obs, memory = self.view, self.task_observation, self._memory
+        action = real_array("action", action, (view.num_agents, view.num_actions)).clip(-1, 1)
+        task_action = view.task_action(action, obs, memory)
+        self._obs, reward, terminated, truncated, info = self.env.step(task_action)
+        self._memory = view.remember(task_action)
+        if self._is_local:
+            rewards = view.local_rewards(action, obs, memory, info).ravel()
+        else:
+            rewards = np.full(view.num_agents, float(reward))
+        features = view.observe(self.task_observation, self._memory)
+        return features, rewards, terminated or truncated, {**info, "reward": float(reward)}
+
+    def view_action(self, task_action: Any) -> Array:
+        """The (n, D) actions that come closest to a controller's."""
+        checked = checked_task_action(self.env, task_action)
+        nearest = self.view.view_action(checked, self.task_observation, self._memory)
+        return nearest.clip(-1, 1).astype(np.float32).reshape(-1, self.view.num_actions)
