@@ -11,6 +11,7 @@ from importlib import metadata
 from ranenv import controllers, wrappers
 from ranenv.env import RanEnv, register_environments
 from ranenv.experiments.evaluation import Evaluation, evaluate
+from ranenv.learning.export import export_agent
 from ranenv.policy import Controller, Stats
 from ranenv.readers.sites import read_sites
 from ranenv.registry import list_controllers, make_controller, register_controller
@@ -30,6 +31,7 @@ __all__ = [
     "TaskSpec",
     "controllers",
     "evaluate",
+    "export_agent",
     "list_controllers",
     "make_controller",
     "read_sites",

@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from ranenv import __version__
+from ranenv.commands import train
 from ranenv.experiments import reports
 from ranenv.experiments.arguments import parse_controllers, parse_settings
 from ranenv.experiments.comparison import make_env, run_comparison
@@ -97,6 +98,9 @@ def reproduce(
     with progress_bars() as progress:
         reproduction = run_reproduction(name, drops, out, progress)
     reports.print_reproduction(reproduction)
+
+
+app.command("train")(train.command)
 
 
 def main() -> None:
