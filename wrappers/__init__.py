@@ -2,5 +2,14 @@
 
 from .learning import ForLearning
 from .multi_agent import parallel_env, shared_policy_env
+from .on_top import CorrectController, WeightController
+from .vectors import vec_env
 
-__all__ = ["ForLearning", "parallel_env", "shared_policy_env"]
+__all__ = [
+    "CorrectController",
+    "ForLearning",
+    "WeightController",
+    "parallel_env",
+    "shared_policy_env",
+    "vec_env",
+]

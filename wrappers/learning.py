@@ -1,7 +1,6 @@
 """`ForLearning`: the spaces that off-the-shelf agents expect."""
 
-from collections.abc import Callable
-from typing import Any, Protocol, SupportsFloat
+from typing import Any, SupportsFloat
 
 import gymnasium as gym
 import numpy as np
@@ -12,35 +11,8 @@ from ranenv.settings import SettingsError
 from ranenv.tasks import TaskSpec
 from ranenv.tasks.base import action_parts, real_array
 
-from .beamforming_view import BeamformingView
-from .comp_power_view import CompPowerView
-from .multicell_view import MulticellView
-from .sector_power_view import SectorPowerView
-from .uplink_view import UplinkView
-
-FEATURE_BOUND = 5.0
-
-
-class View(Protocol):
-    """How an agent sees one task. The action is flat, and within [-1, 1]."""
-
-    num_features: int
-    num_actions: int
-
-    def features(self, obs: Observation) -> Array: ...
-
-    def task_action(self, action: Array, obs: Observation) -> Any: ...
-
-    def view_action(self, action: Any, obs: Observation) -> Array: ...
-
-
-VIEWS: dict[str, Callable[[TaskSpec], View]] = {
-    "CompPower": CompPowerView,
-    "SectorPower": SectorPowerView,
-    "Uplink": UplinkView,
-    "Beamforming": BeamformingView,
-    "Multicell": MulticellView,
-}
+from .flat import View as _View
+from .flat import flat_features, flat_spaces, view_of
 
 
 def plain_task(env: gym.Env[Any, Any], user: str) -> TaskSpec:
@@ -74,12 +46,9 @@ class ForLearning(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
         task = plain_task(env, "ForLearning")
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.Wrapper.__init__(self, env)
-        self._view: View = VIEWS[task.name](task)
+        self._view: _View = view_of(task)
         self._last: Observation | None = None
-        self.observation_space = gym.spaces.Box(
-            -FEATURE_BOUND, FEATURE_BOUND, (self._view.num_features,), np.float32
-        )
-        self.action_space = gym.spaces.Box(-1, 1, (self._view.num_actions,), np.float32)
+        self.observation_space, self.action_space = flat_spaces(self._view)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -108,5 +77,4 @@ class ForLearning(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
 
     def _observe(self, obs: Observation) -> Array:
         self._last = obs
-        features = self._view.features(obs).clip(-FEATURE_BOUND, FEATURE_BOUND)
-        return features.astype(np.float32).ravel()
+        return flat_features(self._view, obs)

@@ -56,3 +56,10 @@ class SectorPowerView:
         levels, scores = np.split(action, [-len(SCHEDULERS)])
         request = np.exp(_ACTION_RANGE_NEPERS * levels.reshape(self._resources))
         return power_action(sinr.within_budgets(request / request[0].size), int(scores.argmax()))
+
+    def view_action(self, action: dict[str, Any], obs: Observation) -> Array:
+        """The levels of the powers, and a score of 1 for the scheduler and -1 for the others."""
+        shares = np.maximum(action["power"] * action["power"][0].size, _TINY)
+        scheduler = np.asarray(action["scheduler"]).item()
+        scores = [1 if scheduler in choice else -1 for choice in enumerate(SCHEDULERS)]
+        return np.concatenate([np.log(shares).ravel() / _ACTION_RANGE_NEPERS, scores])

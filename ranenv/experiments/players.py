@@ -9,7 +9,7 @@ import numpy as np
 
 from ranenv.env import unwrap
 from ranenv.learning.controller import ViewPolicy
-from ranenv.learning.export import view_of
+from ranenv.learning.export import trained_view
 from ranenv.policy import Controller
 from ranenv.settings import SettingsError
 from ranenv.tasks import TaskSpec
@@ -29,7 +29,7 @@ class Player:
                 f"or a function of the observation, not {policy!r}"
             )
         task = unwrap(env).task_spec
-        if hasattr(policy, "predict") and view_of(policy, task) == "per-agent":
+        if hasattr(policy, "predict") and trained_view(policy, task) == "per-agent":
             policy = _SharedModel(task, policy, deterministic)
         self.env = _view_for(env, policy)
         self._policy = policy

@@ -16,7 +16,7 @@ from ranenv.scenario import Scenario
 from ranenv.settings import SettingsError
 from ranenv.tasks import TaskSpec
 from ranenv.wrappers.agent_views import make_view
-from ranenv.wrappers.learning import FEATURE_BOUND
+from ranenv.wrappers.flat import FEATURE_BOUND
 
 
 def export_agent(model: Any, env: gym.Env[Any, Any], path: str | Path) -> None:
@@ -38,7 +38,7 @@ def agent_path(path: str | Path) -> Path:
     return Path(path).expanduser()
 
 
-def view_of(model: Any, task: TaskSpec) -> str | None:
+def trained_view(model: Any, task: TaskSpec) -> str | None:
     """The name of the view whose spaces `model` has."""
     spaces = getattr(model, "observation_space", None), getattr(model, "action_space", None)
     views = ("per-agent", "flat")
@@ -48,7 +48,7 @@ def view_of(model: Any, task: TaskSpec) -> str | None:
 def to_agent(model: Any, env: gym.Env[Any, Any], training: Mapping[str, Any]) -> Agent:
     """A copy of the model's actor, with a record of the scenario and of its `training`."""
     task, scenario = unwrap(env).task_spec, unwrap(env).scenario
-    view = view_of(model, task)
+    view = trained_view(model, task)
     if view is None:
         raise SettingsError(
             "model: has the spaces of neither shared_policy_env nor ForLearning on this environment"

@@ -11,7 +11,7 @@ from ranenv.arrays import Array, Observation
 from ranenv.settings import SettingsError
 from ranenv.tasks import TaskSpec
 
-from ..learning import FEATURE_BOUND, VIEWS
+from ..flat import FEATURE_BOUND, view_of
 
 Memory: TypeAlias = dict[str, Array]
 """What a view keeps of the last action."""
@@ -89,7 +89,7 @@ class WholeNetwork(AgentView):
 
     def __init__(self, task: TaskSpec) -> None:
         super().__init__(task)
-        self._flat = VIEWS[task.name](task)
+        self._flat = view_of(task)
         self.grid = (1,)
         self.num_features, self.num_actions = self._flat.num_features, self._flat.num_actions
 

@@ -1,6 +1,6 @@
 """Multicell with an agent for each user that an AP may serve on a subband."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -8,23 +8,15 @@ from ranenv.arrays import Array, Observation, kernel
 from ranenv.tasks import TaskSpec
 from ranenv.tasks.multicell.rates import efficiencies
 from ranenv.tasks.multicell.scheduling import equal_subbands, options_of
+from ranenv.tasks.multicell.task import MulticellOptions
 
 from ..multicell_view import default_pairing, feasible_action
 from .base import TINY, AgentView, Memory, relative_weight
 
 _NEAREST_USERS = 6
 _DEFAULT_LEAD = 0.5
-_POWER_RANGE_NEPERS = 2.0
-
-
-class _Prospects(NamedTuple):
-    """What each AP would change by serving each user, while the other APs keep to a pattern."""
-
-    worth: Array  # (L, A, U): the rise in Σ weight · rate, over the AP's silence
-    margin: Array  # (L, A, U): that, less the AP's best other choice
-    rate: Array  # (L, A, U): the user's rate without this AP
-    partners: Array  # (L, A, U): how many other APs serve the user
-    harm: Array  # (L, A, 1): the weighted rate that the AP's interference takes
+_POWER_RANGE_NEPERS = 4.0
+_LOW_DENSITY = 0.05  # of the even one
 
 
 class PairingAgents(AgentView):
@@ -35,7 +27,7 @@ class PairingAgents(AgentView):
     """
 
     kind = "pair"
-    num_features, num_actions = 16, 2
+    num_features, num_actions = 18, 2
 
     def __init__(self, task: TaskSpec) -> None:
         super().__init__(task)
@@ -49,13 +41,16 @@ class PairingAgents(AgentView):
         return {key: task_action[key].copy() for key in ("pairing", "power")}
 
     def features(self, obs: Observation, memory: Memory) -> Array:
-        """(L, A, K + 1, 16). Prospects are taken under `equal-power`, and under the last action."""
+        """(L, A, K + 1, 18). Prospects are taken while the other APs repeat their last action."""
         users, even = self._candidates(obs), self._options.even_density
         gain, weight = obs["gain"].astype(np.float64), relative_weight(obs)
         subbands, aps = np.arange(self.grid[0])[:, None, None], np.arange(self.grid[1])[:, None]
         here, at_strongest = (subbands, aps, users), (subbands, gain.argmax(axis=1)[users], users)
-        default = self._prospects(gain, weight, users[..., 0], even * (users[..., 0] >= 0))
-        last = self._prospects(gain, weight, memory["pairing"], memory["power"])
+        others = _OtherAps(self._options, gain, memory["pairing"], memory["power"])
+        (loud, loud_harm), (soft, soft_harm) = (
+            others.worth(weight, density) for density in (even, _LOW_DENSITY * even)
+        )
+        margin = _margin(np.maximum(loud, soft))
         link = even * gain[users, aps]
         features = (
             np.log10(weight[users] + 1e-2),
@@ -64,16 +59,23 @@ class PairingAgents(AgentView):
             np.log10(link + 1e-3) / 2 - 1.5,
             np.where(np.arange(self.grid[2]) == 0, 1.0, -1.0),
             np.where(users == memory["pairing"][..., None], 1.0, -1.0),
-            np.log10(memory["power"][..., None] / even + 1e-2),
-            np.arcsinh(default.worth[here]),
-            np.arcsinh(default.margin[here]),
-            np.arcsinh(last.worth[here]),
-            np.arcsinh(2 * last.margin[here]),
-            np.arcsinh(last.margin[at_strongest]),
-            np.arcsinh(last.rate[here]),
-            np.arcsinh(last.harm),
-            last.partners[here] - 1.0,
-            np.where(last.partners[here] < self._options.cluster_size, 0.0, 1.0),
+            np.log10(memory["power"][..., None] / even + 1e-3) + 1,
+            np.log10(link / others.noise[here] + 1e-3) - 1,
+            np.arcsinh(others.rate[here]),
+            others.partners[here] - 1.0,
+            np.where(others.has_room[here], 0.0, 1.0),
+            np.arcsinh(loud[here]),
+            np.arcsinh(soft[here]),
+            np.log10(loud_harm[here] + 1e-2),
+            np.log10(soft_harm[here] + 1e-3) + 1,
+            np.arcsinh(2 * margin[here]),
+            np.arcsinh(margin[at_strongest]),
+            np.log10(
+                (memory["pairing"][..., None] == np.arange(len(gain)))
+                .any(axis=1)
+                .mean(axis=0)[users]
+                + 0.1
+            ),
         )
         return np.asarray(np.stack(np.broadcast_arrays(*features), -1) * (users >= 0)[..., None])
 
@@ -126,24 +128,37 @@ class PairingAgents(AgentView):
         )
         return slots, pairing, density * (pairing >= 0)
 
-    def _prospects(self, gain: Array, weight: Array, pairing: Array, density: Array) -> _Prospects:
-        """For an (L, A) pattern. Every AP that names a user is taken to count in its signal."""
-        options = self._options
-        order = 2 if options.coherent else 1  # amplitudes add, or else powers
+
+class _OtherAps:
+    """For each subband, AP and user, what the other APs' (L, A) pattern gives that user."""
+
+    def __init__(
+        self, options: MulticellOptions, gain: Array, pairing: Array, density: Array
+    ) -> None:
+        self._gain = gain.T
+        self._order = 2 if options.coherent else 1  # amplitudes add, or else powers
         names = pairing[..., None] == np.arange(len(gain))
-        received, offered = density[..., None] * gain.T, options.even_density * gain.T
-        partners = _of_other_aps(names.astype(np.float64))
-        signal = _of_other_aps(names * received ** (1 / order))
-        noise = 1 + _of_other_aps(~names * received)
-        rate = np.log2(1 + signal**order / noise)
-        loss = weight * (rate - np.log2(1 + signal**order / (noise + offered)))
-        joined = np.log2(1 + (signal + offered ** (1 / order)) ** order / noise)
-        harm = loss.sum(axis=2, keepdims=True)
-        has_room = partners < options.cluster_size
-        worth = has_room * (weight * (joined - rate) + loss) - harm
-        with_silence = np.concatenate([worth, np.zeros_like(harm)], axis=2)
-        second, best = np.split(np.partition(with_silence, -2, axis=2)[..., -2:], 2, axis=2)
-        return _Prospects(worth, worth - np.where(worth < best, best, second), rate, partners, harm)
+        received = density[..., None] * self._gain
+        self._signal = _of_other_aps(names * received ** (1 / self._order))
+        self.noise = 1 + _of_other_aps(~names * received)
+        self.rate = np.log2(1 + self._signal**self._order / self.noise)
+        self.partners = _of_other_aps(names.astype(np.float64))
+        self.has_room = self.partners < options.cluster_size
+
+    def worth(self, weight: Array, density: float) -> tuple[Array, Array]:
+        """The (L, A, U) rise in Σ weight · rate if a silent AP served a user, and others' loss."""
+        offered, order = density * self._gain, self._order
+        loss = weight * (self.rate - np.log2(1 + self._signal**order / (self.noise + offered)))
+        joined = np.log2(1 + (self._signal + offered ** (1 / order)) ** order / self.noise)
+        harm = np.maximum(loss.sum(axis=2, keepdims=True) - loss, 0)
+        return np.where(self.has_room, weight * (joined - self.rate), -loss) - harm, harm
+
+
+def _margin(worth: Array) -> Array:
+    """(L, A, U) `worth` less that of the AP's best other choice, which may be silence."""
+    with_silence = np.concatenate([worth, np.zeros_like(worth[..., :1])], axis=2)
+    second, best = np.split(np.partition(with_silence, -2, axis=2)[..., -2:], 2, axis=2)
+    return np.asarray(worth - np.where(worth < best, best, second))
 
 
 def _of_other_aps(values: Array) -> Array:
