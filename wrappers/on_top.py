@@ -15,8 +15,7 @@ from ranenv.registry import make_controller
 from ranenv.settings import Settings, SettingsError
 from ranenv.tasks.base import real_array
 
-from .flat import flat_features, flat_spaces, view_of
-from .learning import _View
+from .flat import View, flat_features, flat_spaces, view_of
 
 _TINY = 1e-30
 
@@ -46,7 +45,7 @@ class _OnTop(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs, a
         gym.Wrapper.__init__(self, env)
         self.controller: Controller = make_controller(controller, env, **(options or {}))
         self._reach: float = _Reach(reach=reach).reach
-        self._view: _View = view_of(task)
+        self._view: View = view_of(task)
         self._last: Observation | None = None
         self.observation_space = flat_spaces(self._view)[0]
 
