@@ -10,10 +10,14 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from ranenv.arrays import Array
+from ranenv.env import unwrap
+from ranenv.network.memory import estimated_bytes, require_memory
 from ranenv.settings import SettingsError
 from ranenv.tasks.base import real_array
 
 from .team import Team
+
+_AGENT_BYTES = 600  # SB3 keeps several dicts for each member
 
 
 class SharedPolicyVecEnv(VecEnv):
@@ -33,8 +37,15 @@ class SharedPolicyVecEnv(VecEnv):
     ) -> None:
         if type(copies) is not int or copies < 1:
             raise SettingsError(f"copies: should be a whole number, 1 or more, not {copies!r}")
+        self.view, self._bootstraps = Team(env, reward, view).view, bootstraps
+        agent_bytes = self.view.num_agents * (_AGENT_BYTES + 16 * self.view.num_features)
+        observation_bytes = 20 * gym.spaces.flatdim(env.observation_space)
+        require_memory(
+            estimated_bytes(unwrap(env).scenario, copies)
+            + copies * (agent_bytes + observation_bytes),
+            f"copies={copies} of this network",
+        )
         self.teams = [Team(copy.deepcopy(env), reward, view) for _ in range(copies)]
-        self.view, self._bootstraps = self.teams[0].view, bootstraps
         self._actions = np.empty(0)
         self.num_envs = copies * self.view.num_agents
         super().__init__(self.num_envs, *self.view.agent_spaces())

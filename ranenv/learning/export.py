@@ -41,6 +41,8 @@ def agent_path(path: str | Path) -> Path:
 def trained_view(model: Any, task: TaskSpec) -> str | None:
     """The name of the view whose spaces `model` has."""
     spaces = getattr(model, "observation_space", None), getattr(model, "action_space", None)
+    if not isinstance(spaces[0], gym.spaces.Box):
+        return None
     views = ("per-agent", "flat")
     return next((view for view in views if make_view(task, view).agent_spaces() == spaces), None)
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ranenv.arrays import Array, Observation, kernel
+from ranenv.network.memory import require_memory
 from ranenv.tasks import TaskSpec
 from ranenv.tasks.multicell.rates import efficiencies
 from ranenv.tasks.multicell.scheduling import equal_subbands, options_of
@@ -14,7 +15,9 @@ from ..multicell_view import default_pairing, feasible_action
 from .base import TINY, AgentView, Memory, relative_weight
 
 _NEAREST_USERS = 6
+_BYTES_PER_CHOICE = 140  # for each subband, AP and user, while features are computed
 _DEFAULT_LEAD = 0.5
+_LOSING_BID = -0.2  # close to 0, so that an imitator who wavers between users is not silent
 _POWER_RANGE_NEPERS = 4.0
 _LOW_DENSITY = 0.05  # of the even one
 
@@ -33,6 +36,12 @@ class PairingAgents(AgentView):
         super().__init__(task)
         self._options = options_of(task)
         self.grid = (self._options.subbands, task.num_aps, 1 + min(_NEAREST_USERS, task.num_users))
+        self._lead = _DEFAULT_LEAD * (np.arange(self.grid[2]) == 0)
+        require_memory(
+            _BYTES_PER_CHOICE * self.grid[0] * task.num_aps * task.num_users,
+            f"agents for subbands={self.grid[0]}, num_aps={task.num_aps} "
+            f"and num_users={task.num_users}",
+        )
 
     def initial_memory(self) -> Memory:
         return {"pairing": np.full(self.grid[:2], -1), "power": np.zeros(self.grid[:2], np.float32)}
@@ -70,14 +79,9 @@ class PairingAgents(AgentView):
             np.log10(soft_harm[here] + 1e-3) + 1,
             np.arcsinh(2 * margin[here]),
             np.arcsinh(margin[at_strongest]),
-            np.log10(
-                (memory["pairing"][..., None] == np.arange(len(gain)))
-                .any(axis=1)
-                .mean(axis=0)[users]
-                + 0.1
-            ),
+            np.log10(others.band_share[users] + 0.1),
         )
-        return np.asarray(np.stack(np.broadcast_arrays(*features), -1) * (users >= 0)[..., None])
+        return np.where(users[..., None] >= 0, np.stack(np.broadcast_arrays(*features), -1), -1)
 
     def task_action(self, action: Array, obs: Observation, memory: Memory) -> dict[str, Array]:
         _, pairing, density = self._ranked(action, obs)
@@ -92,7 +96,8 @@ class PairingAgents(AgentView):
         pairing, density = (task_action[key][source, :, None] for key in ("pairing", "power"))
         served = (self._candidates(obs) == pairing) & (pairing >= 0) & (density > 0)
         level = np.log(np.maximum(density / self._options.even_density, TINY))
-        return np.stack([2.0 * served - 1, served * level / _POWER_RANGE_NEPERS], axis=-1)
+        bid = np.where(served, 1.0, _LOSING_BID) - self._lead
+        return np.stack([bid, served * level / _POWER_RANGE_NEPERS], axis=-1)
 
     def local_rewards(
         self, action: Array, obs: Observation, memory: Memory, info: dict[str, Any]
@@ -119,7 +124,7 @@ class PairingAgents(AgentView):
         """The (L, A, 2) slots, users and densities of the two highest bids."""
         users = self._candidates(obs)
         bid, level = np.moveaxis(action.reshape(*self.grid, 2), -1, 0)
-        bid = (bid + _DEFAULT_LEAD * (np.arange(self.grid[2]) == 0)) * (users >= 0)
+        bid = (bid + self._lead) * (users >= 0)
         slots = np.argsort(-bid, axis=2, kind="stable")[..., :2]
         pairing = np.take_along_axis(np.where(bid > 0, users, -1), slots, axis=2)
         density = np.exp(_POWER_RANGE_NEPERS * np.take_along_axis(level, slots, axis=2))
@@ -143,6 +148,7 @@ class _OtherAps:
         self.noise = 1 + _of_other_aps(~names * received)
         self.rate = np.log2(1 + self._signal**self._order / self.noise)
         self.partners = _of_other_aps(names.astype(np.float64))
+        self.band_share = names.any(axis=1).mean(axis=0)  # (U,): the subbands with any AP
         self.has_room = self.partners < options.cluster_size
 
     def worth(self, weight: Array, density: float) -> tuple[Array, Array]:

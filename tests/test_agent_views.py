@@ -1,0 +1,276 @@
+"""The views for learning: controllers' actions mapped back, local rewards, and the two faces."""
+
+import copy
+import sys
+import warnings
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_equal
+from pettingzoo.test import api_test, parallel_api_test, parallel_seed_test
+from pettingzoo.utils.conversions import parallel_to_aec
+from stable_baselines3.common.evaluation import evaluate_policy
+from stable_baselines3.common.vec_env import DummyVecEnv
+
+import ranenv
+from helpers import episode
+from ranenv import RanEnv, SettingsError
+from ranenv.tasks import TASKS
+from ranenv.wrappers import ForLearning, parallel_env, shared_policy_env
+from ranenv.wrappers.team import Team
+
+every_task = pytest.mark.parametrize("task", TASKS)
+SMALL = {"num_aps": 3, "num_users": 6, "horizon": 4}
+WEIGHTS = np.array([0.2, 0.5, 0.8, 1.0, 1.5, 2.0])  # of mean 1
+
+
+def small(task, **settings):
+    fewer = {"subbands": 2} if task in ("Multicell", "SectorPower") else {}
+    return RanEnv(task, **{**SMALL, **fewer, **settings})
+
+
+def random_actions(team, seed=0):
+    shape = team.view.num_agents, team.view.num_actions
+    return np.random.default_rng(seed).uniform(-1, 1, shape)
+
+
+@pytest.mark.parametrize(
+    ("task", "name", "settings", "share"),
+    [
+        ("CompPower", "proximal-comp", {}, 0.99),
+        ("Uplink", "dra", {"num_aps": 7, "num_users": 40}, 0.999),
+        ("Beamforming", "wmmse", {}, 0.97),
+        ("Beamforming", "zero-forcing", {}, 0.95),
+        ("Beamforming", "mrt", {}, 0.99),
+        ("Multicell", "pattern-pursuit", {}, 0.85),
+        ("SectorPower", "virtual-vsa", {"num_aps": 3, "num_users": 20}, 0.999),
+    ],
+)
+def test_a_controllers_action_keeps_its_worth_through_the_views(task, name, settings, share):
+    env = RanEnv(task, **settings)
+    flat, team = ForLearning(env), Team(env, "shared")
+    controller = ranenv.make_controller(name, env)
+    worth = np.zeros(3)
+    for seed in range(4):
+        obs, _ = env.reset(seed=seed)
+        controller.reset(seed)
+        action = controller.act(obs)
+        rates = [env.step(action)[4]["rate"]]
+        flat.reset(seed=seed)
+        assert flat.action_space.contains(flat.view_action(action))
+        rates.append(flat.step(flat.view_action(action))[4]["rate"])
+        team.reset(seed)
+        rates.append(team.step(team.view_action(action))[3]["rate"])
+        worth += np.array(rates) @ obs["weight"]
+    assert (worth[1:] > share * worth[0]).all()
+
+
+@every_task
+def test_equal_power_maps_back_exactly(task):
+    env = ForLearning(small(task))
+    env.reset(seed=0)
+    for _, action, _, info in episode(small(task), "equal-power", 0, 3):
+        assert_allclose(env.step(env.view_action(action))[4]["rate"], info["rate"], rtol=1e-4)
+
+
+def test_only_a_well_formed_action_maps_back():
+    env = ForLearning(small("Multicell"))
+    env.reset(seed=0)
+    with pytest.raises(ValueError, match="should be a dict"):
+        env.view_action(np.zeros(3))
+    with pytest.raises(ValueError, match="power: should have shape"):
+        env.view_action({**env.unwrapped.action_space.sample(), "power": [1.0]})
+
+
+@every_task
+def test_the_agents_zero_action_is_equal_power(task):
+    team, env = Team(small(task), "shared"), small(task)
+    team.reset(0)
+    obs, _ = env.reset(seed=0)
+    for _ in range(3):
+        action = ranenv.make_controller("equal-power", env).act(obs)
+        if task == "SectorPower":
+            action["scheduler"] = "strict"
+        obs, reward, *_ = env.step(action)
+        assert_allclose(team.step(0 * random_actions(team))[1], reward, rtol=1e-5)
+
+
+@every_task
+def test_an_agents_spaces_do_not_depend_on_the_network(task):
+    one, other = parallel_env(small(task)), parallel_env(task, num_aps=12, num_users=31)
+    assert len(one.possible_agents) < len(other.possible_agents)
+    first, last = one.possible_agents[0], other.possible_agents[-1]
+    assert one.observation_space(first) == other.observation_space(last)
+    assert one.action_space(first) == other.action_space(last)
+
+
+class Replay:
+    """One step of a team, beside the weighted sum rate of any other action on the same channel."""
+
+    def __init__(self, task, **settings):
+        self.team = Team(small(task, utility="sum_rate", weights=WEIGHTS, **settings), "local")
+        self.team.reset(3)
+        self._before = copy.deepcopy(self.team)
+        self.obs, self.action = self.team.task_observation, random_actions(self.team)
+        _, self.rewards, _, self.info = self.team.step(self.action)
+        self.worth = WEIGHTS @ self.info["rate"]
+
+    def worth_with(self, agent, action):
+        changed = self.action.copy()
+        changed[agent] = action
+        return WEIGHTS @ copy.deepcopy(self._before).step(changed)[3]["rate"]
+
+    def worth_of(self, task_action):
+        return WEIGHTS @ copy.deepcopy(self._before.env).step(task_action)[4]["rate"]
+
+
+@pytest.mark.parametrize("cancellation", [True, False])
+def test_an_uplink_user_earns_what_its_silence_would_cost(cancellation):
+    replay = Replay("Uplink", cancellation=cancellation, strong_user_weight=1)
+    lost = [replay.worth - replay.worth_with(user, -1) for user in range(6)]
+    assert_allclose(replay.rewards, lost, atol=1e-5)
+
+
+def test_a_stream_earns_what_its_absence_would_cost():
+    replay = Replay("Beamforming", serving=[0, 0, 1, 1, 2, 2])
+    lost = []
+    for user in range(6):
+        silenced = replay.action.copy()
+        silenced[user] = -np.inf
+        precoders = replay.team.view.task_action(silenced, replay.obs, {})
+        lost.append(replay.worth - replay.worth_of(precoders))
+    assert_allclose(replay.rewards, lost, atol=1e-4)
+
+
+def test_a_link_earns_what_its_antenna_gains_over_an_equal_split():
+    replay = Replay("CompPower")  # every user has a channel of its own
+    cluster = replay.obs["cluster"]
+    for antenna in range(3):
+        power = np.where(cluster == antenna, 1 / 6, replay.info["power"])
+        earned = replay.rewards[cluster.ravel() == antenna]
+        assert_allclose(earned, replay.worth - replay.worth_of(power), atol=1e-5)
+
+
+def test_a_bid_earns_what_its_withdrawal_would_cost():
+    replay = Replay("Multicell", peak_density=1)  # no budget binds, so subbands do not interact
+    lost = [replay.worth - replay.worth_with(agent, -1) for agent in range(len(replay.action))]
+    assert np.count_nonzero(lost) == 6
+    assert_allclose(replay.rewards / 2, lost, atol=1e-5)  # a subband has half the band
+
+
+def test_beams_earn_the_change_in_a_network_with_one_user_in_each_sector():
+    gains = np.full((3, 3), 30.0) + 100 * np.eye(3)
+    env = RanEnv("SectorPower", gains=gains, gains_unit="snr", subbands=2, utility="sum_rate")
+    team = Team(env, "local")
+    team.reset(0)
+    gain, action = team.task_observation["gain"].astype(float), 0.2 * random_actions(team)
+
+    def sum_rate(power):
+        heard = 2 * gain * power
+        signal = heard[[0, 1, 2], [0, 1, 2]]
+        return np.log2(1 + signal / (1 + heard.sum(axis=(1, 3))[..., None] - signal)).sum()
+
+    _, rewards, _, info = team.step(action - 0.3)  # under budget, where power has no rent
+    before = info["power"]
+    _, rewards, _, info = team.step(action - 0.2)
+    assert_allclose(rewards.sum(), sum_rate(info["power"]) - sum_rate(before), rtol=0.01)
+
+
+@every_task
+@pytest.mark.parametrize(
+    "corner",
+    [
+        {"num_users": 1},
+        {"num_aps": 1},
+        {"weights": [0] * 6},
+        {"power_dbm": 150},
+        {"power_dbm": -150},
+    ],
+)
+def test_features_and_local_rewards_stay_finite(task, corner):
+    team = Team(small(task, **corner), "local")
+    team.reset(0)
+    for seed in range(3):
+        features, rewards, _, _ = team.step(3 * random_actions(team, seed))
+        assert np.abs(features).max() <= 5
+        assert np.isfinite(rewards).all()
+
+
+@every_task
+@pytest.mark.parametrize("reward", ["local", "shared"])
+@pytest.mark.filterwarnings("error")
+def test_pettingzoos_checkers_pass(task, reward):
+    def make():
+        return parallel_env(small(task), reward)
+
+    parallel_api_test(make(), num_cycles=10)
+    parallel_seed_test(make, num_cycles=10)
+    api_test(parallel_to_aec(make()), num_cycles=10)
+
+
+def test_the_parallel_environment_names_a_bad_action_and_stays_as_it_was():
+    env, twin = parallel_env("uplink", **SMALL), parallel_env("ranenv/Uplink-v0", **SMALL)
+    with pytest.raises(gym.error.ResetNeeded):
+        env.step({})
+    assert_equal(env.reset(seed=1), twin.reset(seed=1))
+    good = {agent: [0.3] for agent in env.agents}
+    for bad, message in [
+        ({**good, "user_2": [np.nan]}, r"user_2\[0\]: is NaN"),
+        ({**good, "user_9": [0]}, "'user_9' is no agent"),
+        ({"user_0": [0]}, "'user_1' is missing"),
+        ([0] * 6, "should be a dict"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            env.step(bad)
+    assert_equal(env.step(good), twin.step(good))
+    assert env.state_space.contains(env.state())
+
+
+def test_the_vector_members_are_the_agents_of_seeded_copies():
+    vector = shared_policy_env("comppower", copies=2, **SMALL)
+    vector.seed(7)
+    single = parallel_env("comppower", **SMALL)
+    assert_equal(vector.reset()[18:], list(single.reset(seed=8)[0].values()))
+    for step in range(4):
+        actions = np.random.default_rng(step).uniform(-1, 1, (36, 1))
+        features, rewards, ends, infos = vector.step(actions)
+        expected = single.step(dict(zip(single.agents, actions[18:], strict=True)))
+        assert_allclose(rewards[18:], list(expected[1].values()), rtol=1e-6)
+        assert_equal(ends, step == 3)
+    assert_equal([info["terminal_observation"] for info in infos[18:]], list(expected[0].values()))
+    assert all(info["TimeLimit.truncated"] for info in infos)
+    assert_equal(features[18:], list(single.reset()[0].values()))
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: parallel_env("uplink", reward="locl"), "did you mean 'local'"),
+        (lambda: parallel_env("uplink", num_user=3), "did you mean 'num_users'"),
+        (lambda: parallel_env(small("Uplink"), num_users=3), "only beside an environment's id"),
+        (lambda: parallel_env(ForLearning(small("Uplink"))), "own Dict observation"),
+        (lambda: shared_policy_env("uplink", copies=0), "copies: should be"),
+    ],
+)
+def test_bad_arguments_are_named(make, message):
+    with pytest.raises(SettingsError, match=message):
+        make()
+
+
+def test_a_missing_extra_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pettingzoo", None)
+    monkeypatch.delitem(sys.modules, "ranenv.wrappers.parallel", raising=False)
+    with pytest.raises(SettingsError, match=r"needs pettingzoo.*ranenv\[rl\]"):
+        parallel_env("uplink")
+
+
+@every_task
+def test_evaluate_policy_takes_the_shipped_agent(task):
+    env = small(task)
+    agent, vector = ranenv.make_controller("learned", env), DummyVecEnv([lambda: small(task)])
+    vector.seed(0)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*Monitor")
+        total, _ = evaluate_policy(agent, vector, n_eval_episodes=1)
+    assert_allclose(total, ranenv.evaluate(env, agent, [0]).rewards.sum(), rtol=1e-5)
