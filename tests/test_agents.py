@@ -82,15 +82,15 @@ def test_equal_seeds_train_equal_agents(ranenv_command, tmp_path):
 
 @pytest.mark.parametrize("how", ["--steps 1800", "--steps 200 --algo sac"])
 def test_an_interrupted_run_resumes_from_its_checkpoint(ranenv_command, monkeypatch, tmp_path, how):
-    line, save = f"{TRAIN} {how}", training.save_checkpoint
+    line, save = f"{TRAIN} {how}", training.draw_curve
 
-    def save_and_interrupt(path, model, history):
-        save(path, model, history)
-        if len(history.steps) == 2:
+    def save_and_interrupt(path, title, steps, *curves):
+        save(path, title, steps, *curves)
+        if len(steps) == 2:
             raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(training, "save_checkpoint", save_and_interrupt)
+        patch.setattr(training, "draw_curve", save_and_interrupt)
         assert "--resume" in ranenv_command(line, 130).err
     halfway = Agent.load(tmp_path / "a.npz")
     assert "exists; add --resume" in ranenv_command(line, 2).err
@@ -170,7 +170,7 @@ def test_models_that_cannot_be_exported_are_refused(tiny, tmp_path):
         with pytest.raises(SettingsError, match=message):
             ranenv.export_agent(model, env, path)
     elu.save(tmp_path / "model.zip")
-    with pytest.raises(SettingsError, match="convert it with ranenv.export_agent"):
+    with pytest.raises(SettingsError, match=r"convert it with ranenv\.export_agent"):
         ranenv.make_controller(str(tmp_path / "model.zip"), tiny)
 
 

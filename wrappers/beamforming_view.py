@@ -102,4 +102,5 @@ def _fitted_protection(downlink: Downlink, precoder: Array) -> Array:
         along = (_protecting_beams(downlink, protection).conj() * precoder).sum(axis=1)
         return float(np.linalg.norm(along))
 
-    return max((np.minimum(scale * dual_power, 1) for scale in _PROTECTION_SCALES), key=alignment)
+    candidates: list[Array] = [np.minimum(scale * dual_power, 1) for scale in _PROTECTION_SCALES]
+    return max(candidates, key=alignment)

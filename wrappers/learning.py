@@ -11,8 +11,7 @@ from ranenv.settings import SettingsError
 from ranenv.tasks import TaskSpec
 from ranenv.tasks.base import action_parts, real_array
 
-from .flat import View as _View
-from .flat import flat_features, flat_spaces, view_of
+from .flat import View, flat_features, flat_spaces, view_of
 
 
 def plain_task(env: gym.Env[Any, Any], user: str) -> TaskSpec:
@@ -46,7 +45,7 @@ class ForLearning(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
         task = plain_task(env, "ForLearning")
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.Wrapper.__init__(self, env)
-        self._view: _View = view_of(task)
+        self._view: View = view_of(task)
         self._last: Observation | None = None
         self.observation_space, self.action_space = flat_spaces(self._view)
 

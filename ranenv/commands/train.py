@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -59,10 +59,10 @@ def command(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace old files.")] = False,
 ) -> None:
     """Train an agent, and draw its learning curve against controllers."""
+    reward = reward or ("shared" if view == "flat" else "local")
+    choices: dict[str, Any] = {"algo": algo, "view": view, "reward": reward}
     options = TrainingOptions(
-        algo=algo,
-        view=view,
-        reward=reward or ("shared" if view == "flat" else "local"),
+        **choices,
         steps=steps,
         imitate=imitate,
         imitation_steps=imitation_steps,

@@ -4,7 +4,7 @@ import zlib
 from collections.abc import Mapping
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import gymnasium as gym
 import numpy as np
@@ -38,13 +38,14 @@ def agent_path(path: str | Path) -> Path:
     return Path(path).expanduser()
 
 
-def trained_view(model: Any, task: TaskSpec) -> str | None:
+def trained_view(model: Any, task: TaskSpec) -> Literal["per-agent", "flat"] | None:
     """The name of the view whose spaces `model` has."""
     spaces = getattr(model, "observation_space", None), getattr(model, "action_space", None)
     if not isinstance(spaces[0], gym.spaces.Box):
         return None
-    views = ("per-agent", "flat")
-    return next((view for view in views if make_view(task, view).agent_spaces() == spaces), None)
+    if make_view(task).agent_spaces() == spaces:
+        return "per-agent"
+    return "flat" if make_view(task, "flat").agent_spaces() == spaces else None
 
 
 def to_agent(model: Any, env: gym.Env[Any, Any], training: Mapping[str, Any]) -> Agent:
@@ -84,7 +85,7 @@ def scenario_record(scenario: Scenario) -> dict[str, Any]:
     return record
 
 
-def _actor(policy: Any) -> tuple[list[Any], str]:
+def _actor(policy: Any) -> tuple[list[Any], Literal["clip", "tanh"]]:
     """The modules from the features to the action's mean, and how that is brought into [-1, 1]."""
     actor = getattr(policy, "actor", policy)
     extractor = getattr(actor, "pi_features_extractor", getattr(actor, "features_extractor", None))
@@ -92,8 +93,8 @@ def _actor(policy: Any) -> tuple[list[Any], str]:
         if hasattr(actor, "latent_pi"):
             return [*actor.latent_pi, actor.mu], "tanh"
         if hasattr(actor, "mlp_extractor"):
-            output = "tanh" if actor.squash_output else "clip"
-            return [*actor.mlp_extractor.policy_net, actor.action_net], output
+            modules = [*actor.mlp_extractor.policy_net, actor.action_net]
+            return modules, "tanh" if actor.squash_output else "clip"
     raise SettingsError("model: should be PPO, A2C or SAC with a plain MlpPolicy")
 
 

@@ -14,6 +14,7 @@ from ranenv.experiments.arguments import parse_controllers
 from ranenv.experiments.comparison import Entrant
 from ranenv.experiments.evaluation import evaluate
 from ranenv.experiments.progress import Progress
+from ranenv.learning.agent import Agent
 from ranenv.learning.checkpoint import History, load_checkpoint, save_checkpoint
 from ranenv.learning.controller import ViewPolicy
 from ranenv.learning.curve import draw_curve
@@ -82,7 +83,9 @@ class Training:
         # A stream of episodes for this seed and starting point alone.
         stream = np.random.default_rng([options.seed, self._steps])
         imitation_seed, first_seed = _FIRST_TRAINING_SEED + stream.integers(2**60, size=2)
-        if not self._history.steps:
+        if self._history.steps:
+            self._write_results(lines)  # the interruption may have come between the files
+        else:
             if self._teacher:
                 advance = progress(f"Imitating {options.imitate}", options.imitation_steps)
                 lesson = self._agents.teams, self._teacher, options.imitation_steps
@@ -103,17 +106,22 @@ class Training:
 
     def _checkpoint(self, lines: dict[str, Array]) -> float:
         """Measure the agent and write all three files. Returns its mean reward."""
+        rewards = self._rewards(ViewPolicy(self._agents.view, self._agent()))
+        self._history.steps.append(self._steps)
+        self._history.rewards.append(rewards.tolist())
+        save_checkpoint(self._files.checkpoint, self._model, self._history)
+        self._write_results(lines)
+        return float(rewards.mean())
+
+    def _write_results(self, lines: dict[str, Array]) -> None:
         files, history = self._files, self._history
-        record = {**self._options.model_dump(), "steps": self._steps}
-        agent = to_agent(self._model, self._env, record)
-        rewards = self._rewards(ViewPolicy(self._agents.view, agent))
-        history.steps.append(self._steps)
-        history.rewards.append(rewards.tolist())
-        agent.save(files.agent)
-        save_checkpoint(files.checkpoint, self._model, history)
+        self._agent().save(files.agent)
         title = f"{self._options.algo.upper()} on {self._env.task_spec.name}"
         draw_curve(files.curve, title, history.steps, np.array(history.rewards), lines)
-        return float(rewards.mean())
+
+    def _agent(self) -> Agent:
+        record = {**self._options.model_dump(), "steps": self._steps}
+        return to_agent(self._model, self._env, record)
 
     def _rewards(self, policy: Controller, on_step: Callable[[], object] | None = None) -> Array:
         seeds = range(_FIRST_CURVE_SEED, _FIRST_CURVE_SEED + self._options.curve_seeds)

@@ -82,25 +82,32 @@ class AgentView(abc.ABC):
         """What each of the n agents added to Σ weight · rate, by its (n, D) `action` on `obs`."""
 
 
-class WholeNetwork(AgentView):
-    """The view of `ForLearning`, as a single agent. Its sizes are those of one network."""
+class FlatRows(AgentView):
+    """Agents that divide the features and actions of `ForLearning` among them, a row for each."""
 
-    kind = "network"
-
-    def __init__(self, task: TaskSpec) -> None:
+    def __init__(self, task: TaskSpec, grid: tuple[int, ...]) -> None:
         super().__init__(task)
-        self._flat = view_of(task)
-        self.grid = (1,)
-        self.num_features, self.num_actions = self._flat.num_features, self._flat.num_actions
+        self._flat, self.grid = view_of(task), grid
+        self.num_features = self._flat.num_features // self.num_agents
+        self.num_actions = self._flat.num_actions // self.num_agents
 
     def features(self, obs: Observation, memory: Memory) -> Array:
         return self._flat.features(obs)
 
     def task_action(self, action: Array, obs: Observation, memory: Memory) -> Any:
-        return self._flat.task_action(action[0], obs)
+        return self._flat.task_action(action.ravel(), obs)
 
     def view_action(self, task_action: Any, obs: Observation, memory: Memory) -> Array:
         return self._flat.view_action(task_action, obs)
+
+
+class WholeNetwork(FlatRows):
+    """A single agent. Its sizes are those of one network."""
+
+    kind = "network"
+
+    def __init__(self, task: TaskSpec) -> None:
+        super().__init__(task, (1,))
 
     def local_rewards(
         self, action: Array, obs: Observation, memory: Memory, info: dict[str, Any]

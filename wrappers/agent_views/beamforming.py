@@ -10,29 +10,17 @@ from ranenv.controllers.linear_beams.downlink import Downlink
 from ranenv.tasks import TaskSpec
 from ranenv.tasks.beamforming.rates import squared
 
-from ..beamforming_view import BeamformingView, requests
-from .base import AgentView, Memory, relative_weight
+from ..beamforming_view import requests
+from .base import FlatRows, Memory, relative_weight
 
 
-class StreamAgents(AgentView):
+class StreamAgents(FlatRows):
     """`user_u` sets its stream's power and its protection, with the features of `ForLearning`."""
 
     kind = "user"
-    num_features, num_actions = 8, 2
 
     def __init__(self, task: TaskSpec) -> None:
-        super().__init__(task)
-        self._flat = BeamformingView(task)
-        self.grid = (task.num_users,)
-
-    def features(self, obs: Observation, memory: Memory) -> Array:
-        return self._flat.features(obs)
-
-    def task_action(self, action: Array, obs: Observation, memory: Memory) -> Array:
-        return self._flat.task_action(action, obs)
-
-    def view_action(self, task_action: Array, obs: Observation, memory: Memory) -> Array:
-        return self._flat.view_action(task_action, obs)
+        super().__init__(task, (task.num_users,))
 
     def local_rewards(
         self, action: Array, obs: Observation, memory: Memory, info: dict[str, Any]
@@ -68,16 +56,16 @@ def _weighted_rate(
         asked[serving[user]] += request[user]
     beam = regularised_beams(channel, serving, at_every_ap)
     total, streams = 0.0, np.flatnonzero(request)
-    for user in streams:
+    for listener in streams:
         signal, noise = 0.0, 1.0
         for stream in streams:
             ap, amplitude = serving[stream], 0j
             for antenna in range(antennas):
-                amplitude += channel[user, ap, antenna].conjugate() * beam[stream, antenna]
+                amplitude += channel[listener, ap, antenna].conjugate() * beam[stream, antenna]
             heard = squared(amplitude) * request[stream] / max(asked[ap], 1.0)
-            if stream == user:
+            if stream == listener:
                 signal = heard
             else:
                 noise += heard
-        total += weight[user] * np.log2(1 + signal / noise)
+        total += weight[listener] * np.log2(1 + signal / noise)
     return total

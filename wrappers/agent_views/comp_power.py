@@ -8,30 +8,22 @@ from ranenv.arrays import Array, Observation
 from ranenv.tasks import TaskSpec
 from ranenv.tasks.comp_power.rates import antenna_total
 
-from ..comp_power_view import CompPowerView, interference
-from .base import AgentView, Memory, relative_weight
+from ..comp_power_view import interference
+from .base import FlatRows, Memory, relative_weight
 
 
-class LinkAgents(AgentView):
+class LinkAgents(FlatRows):
     """`link_u_k` sets the power of user u's k-th antenna, with the features of `ForLearning`."""
 
     kind = "link"
-    num_features, num_actions = 6, 1
 
     def __init__(self, task: TaskSpec) -> None:
-        super().__init__(task)
-        self._flat = CompPowerView(task)
-        self.grid = task.action_space.shape or ()
+        super().__init__(task, task.action_space.shape or ())
 
-    def features(self, obs: Observation, memory: Memory) -> Array:
-        return self._flat.features(obs)
-
-    def task_action(self, action: Array, obs: Observation, memory: Memory) -> Array:
+    def task_action(self, action: Array, obs: Observation, memory: Memory) -> Any:
+        """An absent user's links ask for no power."""
         present = obs["active"][:, None] > 0
         return self._flat.task_action(np.where(present, action.reshape(self.grid), -np.inf), obs)
-
-    def view_action(self, task_action: Array, obs: Observation, memory: Memory) -> Array:
-        return self._flat.view_action(task_action, obs)
 
     def local_rewards(
         self, action: Array, obs: Observation, memory: Memory, info: dict[str, Any]

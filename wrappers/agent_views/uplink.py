@@ -10,29 +10,16 @@ from ranenv.tasks.uplink import options_of
 from ranenv.tasks.uplink.cells import cancellation_order, measure_interference
 from ranenv.tasks.uplink.rates import own_signals, sum_in_cells
 
-from ..uplink_view import UplinkView
-from .base import AgentView, Memory, relative_weight
+from .base import FlatRows, Memory, relative_weight
 
 
-class UserAgents(AgentView):
+class UserAgents(FlatRows):
     """`user_u` sets its own power, with the features of `ForLearning`."""
 
     kind = "user"
-    num_features, num_actions = 8, 1
 
     def __init__(self, task: TaskSpec) -> None:
-        super().__init__(task)
-        self._flat = UplinkView(task)
-        self.grid = (task.num_users,)
-
-    def features(self, obs: Observation, memory: Memory) -> Array:
-        return self._flat.features(obs)
-
-    def task_action(self, action: Array, obs: Observation, memory: Memory) -> Array:
-        return self._flat.task_action(action[:, 0], obs)
-
-    def view_action(self, task_action: Array, obs: Observation, memory: Memory) -> Array:
-        return self._flat.view_action(task_action, obs)
+        super().__init__(task, (task.num_users,))
 
     def local_rewards(
         self, action: Array, obs: Observation, memory: Memory, info: dict[str, Any]
