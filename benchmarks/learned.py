@@ -35,8 +35,6 @@ def measure(task: str, settings: dict, seeds: int, warmup: int, baselines: tuple
     names = ("learned", paper, *baselines, *(OTHER_PAPERS if task == "Multicell" else ()))
     policies = {name: ranenv.make_controller(name, env) for name in names}
     policies["untrained"] = untrained(env)
-    if task == "Multicell":
-        policies["learned:iterations=4"] = ranenv.make_controller("learned", env, iterations=4)
     chosen = range(FIRST_SEED, FIRST_SEED + seeds)
     results = {name: ranenv.evaluate(env, policy, chosen) for name, policy in policies.items()}
     for first in {0, warmup}:

@@ -59,9 +59,9 @@ def make_controller(
     """Build the controller `name` for the task of `env`. `name` may also be an agent file."""
     task = unwrap(env).task_spec
     if isinstance(name, os.PathLike) or _is_file_name(name):
-        if "file" in options:
-            raise SettingsError(f"{name}: is a file, so the option file cannot name another")
-        return _agent_type()(copy.deepcopy(task), os.fspath(name), **options)
+        if options:
+            raise SettingsError(f"{name}: an agent file takes no options")
+        return _agent_type()(copy.deepcopy(task), os.fspath(name))
     controller = controller_type(name, task.name)
     if not _plays(controller, task.name):
         fitting = ", ".join(list_controllers(env))

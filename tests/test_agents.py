@@ -232,13 +232,15 @@ def test_the_shipped_agents_close_the_gap_to_the_papers(task, settings, share):
     assert gap_closed(RanEnv(task, **settings), "learned", seeds=2) > share
 
 
-def test_an_agent_with_memory_gains_by_iterations_and_by_a_warm_start():
-    env = RanEnv("Multicell", horizon=40)
-    cold, warm, iterated = (
-        ranenv.evaluate(env, ranenv.make_controller("learned", env, **options), 2).mean_reward
-        for options in ({"warm_start": False}, {}, {"iterations": 4})
-    )
-    assert cold < warm < iterated
+@pytest.mark.parametrize("task", ["CompPower", "Uplink", "Beamforming", "Multicell"])
+def test_the_shipped_agents_give_absent_users_nothing(task):
+    env = RanEnv(task, num_aps=3, num_users=8)
+    obs, _ = env.reset(seed=0)
+    obs["active"][:4] = obs["weight"][:4] = 0
+    action = ranenv.make_controller("learned", env).act(obs)
+    rate = env.step(action)[4]["rate"]
+    assert not rate[:4].any()
+    assert rate[4:].any()
 
 
 def test_the_shipped_agents_need_no_torch(tmp_path):

@@ -5,23 +5,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import Field
 
 from ranenv.arrays import Array, Observation
 from ranenv.learning.agent import SUFFIX, Agent
 from ranenv.policy import Controller, Stats
-from ranenv.settings import Settings, SettingsError
+from ranenv.settings import SettingsError
 from ranenv.tasks import TaskSpec
 from ranenv.wrappers.agent_views import AgentView, make_view
 
 SHIPPED = Path(__file__).parent / "shipped"
-
-
-class PlayOptions(Settings):
-    """They matter only where a view remembers the last action, which each iteration revises."""
-
-    iterations: int = Field(default=1, ge=1, le=10**6)
-    warm_start: bool = True
 
 
 class ViewPolicy(Controller):
@@ -31,9 +23,8 @@ class ViewPolicy(Controller):
     `messages` is not reported.
     """
 
-    def __init__(self, view: AgentView, policy: Callable[[Array], Array], **options: Any) -> None:
+    def __init__(self, view: AgentView, policy: Callable[[Array], Array]) -> None:
         super().__init__(view.task)
-        self.options = PlayOptions(**options)
         self._view, self._policy = view, policy
 
     def initial_memory(self) -> dict[str, Array]:
@@ -41,14 +32,11 @@ class ViewPolicy(Controller):
 
     def act(self, obs: Observation) -> Any:
         self._check_shapes(obs)
-        if not self.options.warm_start:
-            self.memory = self.initial_memory()
-        view, iterations = self._view, self.options.iterations if self.memory else 1
-        for _ in range(iterations):
-            action = self._policy(view.observe(obs, self.memory)).astype(np.float64).clip(-1, 1)
-            task_action = view.task_action(action, obs, self.memory)
-            self.memory = view.remember(task_action)
-        self.stats = Stats(iterations=iterations)
+        view = self._view
+        action = self._policy(view.observe(obs, self.memory)).astype(np.float64).clip(-1, 1)
+        task_action = view.task_action(action, obs, self.memory)
+        self.memory = view.remember(task_action)
+        self.stats = Stats(iterations=1)
         return task_action
 
     def _check_shapes(self, obs: Observation) -> None:
@@ -64,12 +52,12 @@ class ViewPolicy(Controller):
 class Learned(ViewPolicy):
     """The agent in `file`, or else the one that ranenv ships for the task."""
 
-    def __init__(self, task: TaskSpec, /, file: str | Path | None = None, **options: Any) -> None:
+    def __init__(self, task: TaskSpec, /, file: str | Path | None = None) -> None:
         if not isinstance(file, str | Path | None):
             raise SettingsError(f"file: should be a path, not {file!r}")
         path = SHIPPED / f"{task.name}{SUFFIX}" if file is None else Path(file).expanduser()
         self.agent = Agent.load(path)
-        super().__init__(_fitting_view(self.agent, task, path), self.agent, **options)
+        super().__init__(_fitting_view(self.agent, task, path), self.agent)
 
 
 def _fitting_view(agent: Agent, task: TaskSpec, path: Path) -> AgentView:
