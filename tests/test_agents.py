@@ -1,5 +1,6 @@
 """Training, agent files, and the agents that ship."""
 
+import contextlib
 import json
 import shutil
 import subprocess
@@ -57,7 +58,7 @@ def gap_closed(env, name, baseline="equal-power", seeds=10):
 @pytest.mark.parametrize(
     "how",
     [
-        "--steps 2500 --learning-rate 0.005",
+        "--steps 2500 --copies 1",
         "--steps 800 --algo sac --learning-rate 0.005",
         "--steps 0 --imitate proximal-comp:iterations=20 --imitation-steps 300",
     ],
@@ -214,6 +215,18 @@ def test_a_cut_or_missing_file_is_named(tiny, tmp_path):
         ranenv.make_controller(tmp_path / "a.npz", tiny)
     with pytest.raises(SettingsError, match="No such file"):
         ranenv.make_controller("nowhere.npz", tiny)
+
+
+def test_a_changed_byte_is_refused_or_harmless(tmp_path):
+    original, rng = (STORED / "agent-1.npz").read_bytes(), np.random.default_rng(0)
+    features = rng.normal(size=(5, 6))
+    expected = Agent.load(STORED / "agent-1.npz")(features)
+    for _ in range(1000):
+        content = bytearray(original)
+        content[rng.integers(len(content))] = rng.integers(256)
+        (tmp_path / "a.npz").write_bytes(content)
+        with contextlib.suppress(SettingsError):
+            assert_equal(Agent.load(tmp_path / "a.npz")(features), expected)
 
 
 @pytest.mark.parametrize(

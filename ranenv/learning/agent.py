@@ -2,6 +2,7 @@
 
 import io
 import json
+import tokenize
 import zipfile
 import zlib
 from collections.abc import Callable, Mapping
@@ -19,6 +20,16 @@ FORMAT = 1
 SUFFIX = ".npz"
 
 _MAX_BYTES = 2**30
+# NumPy parses an array's header as Python, before zipfile has checked its sum.
+_DAMAGE = (
+    ValueError,
+    EOFError,
+    RuntimeError,
+    SyntaxError,
+    tokenize.TokenError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
 _FUNCTIONS: dict[str, Callable[[Array], Array]] = {
     "tanh": np.tanh,
     "relu": lambda values: np.maximum(values, 0),
@@ -130,7 +141,7 @@ def _read_arrays(path: Path) -> dict[str, Array]:
         raise
     except OSError as error:
         raise SettingsError(f"cannot be read: {error.strerror or error}") from None
-    except (ValueError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
+    except _DAMAGE as error:
         raise SettingsError(f"is not an agent file, or is damaged: {error}") from None
 
 
