@@ -60,6 +60,11 @@ class RanEnv(gym.Env[Observation, Any]):
         return self._simulation.compared
 
     @property
+    def present_users(self) -> Array:
+        """(U,) the last observation's `active`, whatever a wrapper has made of it since."""
+        return np.array(self._simulation.network.active[0], np.float64)
+
+    @property
     def ap_positions_m(self) -> Array:
         """(A, 2) metres east and north, in this episode."""
         self._require_reset()
