@@ -1,6 +1,5 @@
 """The `ranenv` command. Results go to standard output; progress and errors to standard error."""
 
-import json
 import sys
 import warnings
 from pathlib import Path
@@ -9,11 +8,14 @@ from typing import Annotated
 import typer
 
 from ranenv import __version__
+from ranenv.commands import sweep
 from ranenv.experiments import reports
 from ranenv.experiments.arguments import parse_controllers, parse_settings
 from ranenv.experiments.comparison import make_env, run_comparison
 from ranenv.experiments.progress import progress_bars
 from ranenv.experiments.reproductions import run_reproduction
+from ranenv.experiments.results import files
+from ranenv.experiments.results.storage import check_folder, to_json
 from ranenv.settings import SettingsError
 
 app = typer.Typer(
@@ -71,17 +73,34 @@ def compare(
     warmup: Annotated[
         int, typer.Option(min=0, help="First steps of each episode to leave out.")
     ] = 0,
+    baseline: Annotated[
+        str | None,
+        typer.Option(
+            help="The controller that the others are paired with. "
+            "Default: equal-power, or else the first."
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="A folder for JSON, CSV, LaTeX and an HTML report.")
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
 ) -> None:
     """Run controllers on the same channels, and print what each achieves and costs."""
     ran_env = make_env(env, scenario, parse_settings(settings or []))
     entrants = parse_controllers(",".join(controllers)) if controllers else None
+    if out is not None:
+        check_folder(out)
     with progress_bars() as progress:
-        comparison = run_comparison(ran_env, entrants, seeds, warmup, progress)
+        comparison = run_comparison(ran_env, entrants, seeds, warmup, progress, baseline)
     if as_json:
-        print(json.dumps(comparison.to_dict(), indent=2, allow_nan=False, default=str))
+        print(to_json(comparison.to_dict(), indent=2))
     else:
         reports.print_comparison(comparison)
+    if out is not None:
+        print(files.write_results(comparison.to_dict(), out), file=sys.stderr)
+
+
+app.command("sweep")(sweep.command)
 
 
 @app.command()

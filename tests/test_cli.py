@@ -1,7 +1,6 @@
 """The command line."""
 
 import json
-import sys
 
 import numpy as np
 import pytest
@@ -9,23 +8,9 @@ from matplotlib.image import imread
 
 import ranenv
 from helpers import make
-from ranenv import cli
 from ranenv.experiments.arguments import parse_settings
 
 SHORT = "compare comppower --scenario tiny --set horizon=5 --seeds 3"
-
-
-@pytest.fixture
-def run(monkeypatch, capsys, tmp_path):
-    def run_command(line, status=0):
-        monkeypatch.chdir(tmp_path)
-        monkeypatch.setattr(sys, "argv", ["ranenv", *line.split()])
-        with pytest.raises(SystemExit) as exit_:  # any other exception would be a traceback
-            cli.main()
-        assert exit_.value.code == status
-        return capsys.readouterr()
-
-    return run_command
 
 
 def table(text):
@@ -138,6 +123,8 @@ def test_values_are_read_as_toml_or_else_as_text():
         ),
         ("compare comppower --controllers proximal-comp:task=0", "proximal-comp: "),
         ("compare --warmup 200", "warmup: "),
+        ("compare --controllers random --baseline fp", "baseline: 'fp' is not among"),
+        (f"compare --out {__file__}/results", "out: cannot write"),
         ("compare --seeds 0", "--seeds"),
         ("reproduce proximal", "did you mean 'proximal-comp'"),
         (f"reproduce --out {__file__}/figures", "out: cannot write"),

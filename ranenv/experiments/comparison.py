@@ -1,22 +1,20 @@
 """Several controllers on the same channels: the work behind `ranenv compare`."""
 
-import hashlib
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ranenv import __version__
 from ranenv.env import RanEnv, task_name
 from ranenv.experiments.evaluation import Evaluation, check_warmup, evaluate
 from ranenv.experiments.progress import Progress
+from ranenv.experiments.results import documents
+from ranenv.policy import Controller
 from ranenv.registry import controller_type, list_controllers, make_controller
-from ranenv.scenario import Scenario
 from ranenv.settings import Settings, SettingsError, reject_unknown
 from ranenv.tasks import TASKS
 from ranenv.tasks.base import ActionError
 
-FORMAT = 1
+DEFAULT_BASELINE = "equal-power"
 
 
 class Entrant(NamedTuple):
@@ -35,6 +33,7 @@ class Comparison:
     env: RanEnv
     results: Sequence[tuple[Entrant, Evaluation]]
     left_out: Sequence[str]
+    baseline: str
 
     @property
     def env_id(self) -> str:
@@ -42,17 +41,25 @@ class Comparison:
         return TASKS[self.env.task_spec.name].env_id()
 
     def to_dict(self) -> dict[str, Any]:
-        """Settings and results for JSON, in the format that docs/command-line.md describes."""
-        first = self.results[0][1]
+        """Settings and results for JSON, in the format that docs/experiments.md describes."""
+        by_label = {entrant.label: result for entrant, result in self.results}
+        baseline = by_label.get(self.baseline)  # in a sweep, all its runs may have failed
         return {
-            "format": FORMAT,
-            "ranenv": __version__,
-            "env": self.env_id,
-            "scenario": _describe(self.env.scenario),
-            "task_options": self.env.task_spec.options.model_dump(),
-            "seeds": list(first.seeds),
-            "warmup": first.warmup,
-            "results": [_summarise(*result) for result in self.results],
+            **documents.header("comparison"),
+            **documents.describe_env(self.env),
+            "seeds": list(dict.fromkeys(s for result in by_label.values() for s in result.seeds)),
+            "warmup": self.results[0][1].warmup,
+            "baseline": self.baseline,
+            "results": [
+                {
+                    "label": entrant.label,
+                    "controller": entrant.name,
+                    "options": dict(entrant.options),
+                    "controls": entrant.controls,
+                    **documents.summarise(result, None if result is baseline else baseline),
+                }
+                for entrant, result in self.results
+            ],
         }
 
 
@@ -66,7 +73,12 @@ def make_env(env_id: str, scenario: str | None, settings: Mapping[str, Any]) -> 
 
 
 def run_comparison(
-    env: RanEnv, entrants: Sequence[Entrant] | None, seeds: int, warmup: int, progress: Progress
+    env: RanEnv,
+    entrants: Sequence[Entrant] | None,
+    seeds: int,
+    warmup: int,
+    progress: Progress,
+    baseline: str | None = None,
 ) -> Comparison:
     """Evaluate `entrants`; without any, all controllers that fit but for reference solvers."""
     left_out = []
@@ -76,53 +88,42 @@ def run_comparison(
         entrants = [Entrant(name, name, {}) for name in names if name not in left_out]
     # All input is checked before the first long wait.
     check_warmup(warmup, env.scenario.horizon)
-    policies = [make_controller(entrant.name, env, **entrant.options) for entrant in entrants]
+    entered = [enter(entrant, env) for entrant in entrants]
+    baseline = choose_baseline(baseline, entrants)
     compiled = progress("Preparing (the first run compiles)", 1)
     env.reset(seed=0)
     compiled()
     results = []
-    for entrant, policy in zip(entrants, policies, strict=True):
-        if isinstance(options := getattr(policy, "options", None), Settings):
-            entrant = entrant._replace(options=options.model_dump())  # with the defaults
-        entrant = entrant._replace(controls=policy.controls)
+    for entrant, policy in entered:
         advance = progress(entrant.label, seeds * env.scenario.horizon)
         try:
             env.step(policy.act(env.reset(seed=0)[0]))  # keeps compiling out of the times
             results.append((entrant, evaluate(env, policy, seeds, warmup=warmup, on_step=advance)))
         except ActionError as error:
             raise SettingsError(f"{entrant.label}: {error}") from None
-    return Comparison(env, sorted(results, key=lambda result: -result[1].mean_reward), left_out)
+    return Comparison(env, best_first(results), left_out, baseline)
 
 
-def _describe(scenario: Scenario) -> dict[str, Any]:
-    """All fields. `gains` may be huge, so it is identified rather than listed."""
-    if scenario.gains is None:
-        return scenario.to_dict()
-    digest = hashlib.sha256(scenario.gains.astype("<f8").tobytes()).hexdigest()
-    fields = scenario.model_copy(update={"gains": None}).to_dict()
-    return {**fields, "gains": {"shape": list(scenario.gains.shape), "sha256": digest}}
+def best_first(results: Iterable[tuple[Entrant, Evaluation]]) -> list[tuple[Entrant, Evaluation]]:
+    """By mean reward."""
+    return sorted(results, key=lambda result: -result[1].mean_reward)
 
 
-def _summarise(entrant: Entrant, result: Evaluation) -> dict[str, Any]:
-    low, high = result.reward_interval
-    figures = {
-        "reward": result.mean_reward,
-        "reward_low": low,
-        "reward_high": high,
-        "mean_rate": result.mean_rate,
-        "edge_rate": result.edge_rate,
-        "geometric_mean_throughput_bps": result.geometric_mean_throughput_bps,
-        "iterations": result.iterations.mean(),
-        "messages": result.messages.mean(),
-        "converged": result.converged.mean(),
-        "act_time_s": result.act_time_s.mean(),
-        **{f"mean_{key}": means.mean() for key, means in result.info_means.items()},
-    }
-    return {
-        "label": entrant.label,
-        "controller": entrant.name,
-        "options": dict(entrant.options),
-        "controls": entrant.controls,
-        **{key: float(value) if math.isfinite(value) else None for key, value in figures.items()},
-        "episode_rewards": result.episode_rewards.tolist(),
-    }
+def enter(entrant: Entrant, env: RanEnv) -> tuple[Entrant, Controller]:
+    """The entrant with its default options and what it controls, and its controller."""
+    policy = make_controller(entrant.name, env, **entrant.options)
+    if isinstance(options := getattr(policy, "options", None), Settings):
+        entrant = entrant._replace(options={**entrant.options, **options.model_dump()})
+    return entrant._replace(controls=policy.controls), policy
+
+
+def choose_baseline(wanted: str | None, entrants: Sequence[Entrant]) -> str:
+    """The label of the row that the others are paired with."""
+    labels = [entrant.label for entrant in entrants]
+    if wanted is None:
+        return DEFAULT_BASELINE if DEFAULT_BASELINE in labels else labels[0]
+    if wanted not in labels:
+        raise SettingsError(
+            f"baseline: {wanted!r} is not among the controllers that run: {', '.join(labels)}"
+        )
+    return wanted

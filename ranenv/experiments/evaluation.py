@@ -1,6 +1,7 @@
 """`evaluate`: one harness for controllers, trained agents and plain functions."""
 
 import array
+import collections
 import math
 import time
 from collections.abc import Callable, Iterable, Mapping
@@ -13,10 +14,11 @@ import numpy as np
 from ranenv.arrays import Array
 from ranenv.env import check_seed, unwrap
 from ranenv.experiments.players import Player
-from ranenv.experiments.statistics import estimate_mean
+from ranenv.experiments.statistics import Estimate, bootstrap_mean, estimate_mean, linearise_ratio
 from ranenv.settings import SettingsError
 
 _COSTS = ("iterations", "messages", "converged")
+_PER_USER = {"user_rates": "rate", "user_throughputs_bps": "throughput_bps"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +27,9 @@ class Evaluation:
 
     The costs are means per step, and NaN where the policy has no `stats`. `info_means` holds the
     keys of `info` that a comparison shows beside the rates, such as power spent or delay.
+
+    A user's means count only the steps in which the user is present. They are NaN for one who
+    never is, and the figures that pool users leave that one out.
     """
 
     seeds: tuple[int, ...]
@@ -57,18 +62,59 @@ class Evaluation:
     @property
     def mean_rate(self) -> float:
         """The mean of `user_rates`, in bit/s/Hz."""
-        return float(self.user_rates.mean())
+        return _pooled(self.user_rates, np.mean)
 
     @property
     def edge_rate(self) -> float:
         """The 5th percentile of `user_rates`, all seeds pooled, in bit/s/Hz."""
-        return float(np.percentile(self.user_rates, 5))
+        return _pooled(self.user_rates, lambda rates: np.percentile(rates, 5))
 
     @property
     def geometric_mean_throughput_bps(self) -> float:
         """Over users and seeds. Its ratio compares two policies under proportional fairness."""
         with np.errstate(divide="ignore"):
-            return float(np.exp(np.log(self.user_throughputs_bps).mean()))
+            return math.exp(_pooled(np.log(self.user_throughputs_bps), np.mean))
+
+    def reward_difference(self, baseline: "Evaluation") -> Estimate:
+        """The mean reward minus `baseline`'s, with a paired bootstrap's 95% interval.
+
+        Only the seeds that both have count.
+        """
+        ours, theirs = self._paired_rows(baseline)
+        return bootstrap_mean(self.episode_rewards[ours] - baseline.episode_rewards[theirs])
+
+    def throughput_ratio(self, baseline: "Evaluation") -> Estimate:
+        """The geometric-mean throughput over `baseline`'s, paired in the same way.
+
+        A user who gets nothing makes it 0 or infinite, or NaN if both policies have one, and
+        there is no interval.
+        """
+        ours, theirs = self._paired_rows(baseline)
+        top, bottom = self.user_throughputs_bps[ours], baseline.user_throughputs_bps[theirs]
+        present = ~(np.isnan(top) | np.isnan(bottom))
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            sums = np.sum(np.log(top) - np.log(bottom), axis=1, where=present)
+            if not np.isfinite(sums).all():
+                return Estimate(float(np.exp(sums.sum())), math.nan, math.nan)
+            # Seeds are resampled whole, because the users of one network are not independent.
+            logarithm = bootstrap_mean(linearise_ratio(sums, present.sum(axis=1)))
+            return Estimate(*np.exp(logarithm).tolist())
+
+    def _paired_rows(self, baseline: "Evaluation") -> tuple[list[int], list[int]]:
+        if not isinstance(baseline, Evaluation):
+            raise SettingsError(f"baseline: should be a result of evaluate, not {baseline!r}")
+        for name, own, other in (
+            ("warmup", self.warmup, baseline.warmup),
+            ("horizon", self.rewards.shape[1], baseline.rewards.shape[1]),
+            ("num_users", self.user_rates.shape[1], baseline.user_rates.shape[1]),
+        ):
+            if own != other:
+                raise SettingsError(f"baseline: has {name} {other}, not {own}, so it is no pair")
+        rows = {seed: row for row, seed in enumerate(baseline.seeds)}
+        shared = sorted((seed, row) for row, seed in enumerate(self.seeds) if seed in rows)
+        if not shared:
+            raise SettingsError("baseline: shares no seed with this result, so it is no pair")
+        return [row for _, row in shared], [rows[seed] for seed, _ in shared]
 
     def __repr__(self) -> str:
         seeds, steps = self.rewards.shape
@@ -96,15 +142,26 @@ def evaluate(
         on_step: called after every step, to show progress.
     """
     check_warmup(warmup, unwrap(env).scenario.horizon)
-    seeds = _check_seeds(seeds)
+    seeds = check_seeds(seeds)
     player = Player(env, policy, deterministic)
-    episodes = [_run_episode(player, seed, warmup, on_step) for seed in seeds]
-    columns = {key: np.array([episode[key] for episode in episodes]) for key in episodes[0]}
-    info_means = {key: columns.pop(key).mean(axis=1) for key in unwrap(env).compared}
-    if "delivered" in columns:
-        with np.errstate(invalid="ignore"):  # NaN if no packet got through
-            info_means["delay_s"] /= columns.pop("delivered").mean(axis=1)
-    return Evaluation(seeds, int(warmup), **columns, info_means=info_means)
+    # Flat buffers grow in place, and NumPy takes them over without a copy.
+    rewards = array.array("d")
+    buffers = collections.defaultdict[str, "array.array[float]"](lambda: array.array("d"))
+    for count, seed in enumerate(seeds):
+        before = len(rewards)
+        for key, row in _run_episode(player, seed, warmup, on_step, rewards).items():
+            buffers[key].frombytes(np.asarray(row, np.float64).tobytes())
+        if count and (steps := len(rewards) - before) != before // count:
+            raise SettingsError(
+                f"env: the episode of seed {seed} has {steps} steps, but the others have "
+                f"{before // count}; take off the wrapper that ends episodes early"
+            )
+    columns: dict[str, Any] = {key: np.frombuffer(buffer) for key, buffer in buffers.items()}
+    for key in _PER_USER:
+        columns[key] = columns[key].reshape(len(seeds), -1)
+    info_means = {key: columns.pop(key) for key in unwrap(env).compared}
+    by_seed = np.frombuffer(rewards).reshape(len(seeds), -1)
+    return Evaluation(seeds, int(warmup), by_seed, **columns, info_means=info_means)
 
 
 def check_warmup(warmup: int, horizon: int) -> None:
@@ -116,7 +173,8 @@ def check_warmup(warmup: int, horizon: int) -> None:
         )
 
 
-def _check_seeds(seeds: Iterable[int] | int) -> tuple[int, ...]:
+def check_seeds(seeds: Iterable[int] | int) -> tuple[int, ...]:
+    """The seeds that were listed, or as many as were asked for."""
     listed = seeds if isinstance(seeds, Iterable) else range(check_seed(seeds))
     checked = tuple(map(check_seed, listed))
     if not checked:
@@ -126,40 +184,71 @@ def _check_seeds(seeds: Iterable[int] | int) -> tuple[int, ...]:
     return checked
 
 
+def _pooled(user_means: Array, statistic: Callable[[Array], Any]) -> float:
+    present = user_means[~np.isnan(user_means)]
+    return float(statistic(present)) if len(present) else math.nan
+
+
 def _run_episode(
-    player: Player, seed: int, warmup: int, on_step: Callable[[], object] | None
+    player: Player,
+    seed: int,
+    warmup: int,
+    on_step: Callable[[], object] | None,
+    rewards: "array.array[float]",
 ) -> dict[str, Any]:
-    """One row of each of `Evaluation`'s arrays."""
+    """Append to `rewards`, and return one row of each of `Evaluation`'s other arrays."""
     obs, _ = player.env.reset(seed=seed)
     player.reset(seed)
-    rewards = array.array("d")
-    totals: dict[str, Any] = {}
-    compared = unwrap(player.env).compared
-    done = False
+    env = unwrap(player.env)
+    totals = _Totals(env.scenario.num_users, env.compared)
+    steps, done = 0, False
     while not done:
+        present = env.present_users  # those whom the action meets, so read before the step
         started_s = time.perf_counter()
         action = player.act(obs)
         act_time_s = time.perf_counter() - started_s
         obs, reward, terminated, truncated, info = player.env.step(action)
         done = terminated or truncated
         rewards.append(float(reward))
-        if len(rewards) > warmup:
-            stats = player.stats
-            measures = {
-                "user_rates": info["rate"],
-                "user_throughputs_bps": info["throughput_bps"],
-                "act_time_s": act_time_s,
-                **{key: stats.get(key, math.nan) for key in _COSTS},
-                **{key: info[key] for key in compared},
-            }
-            if "delivered" in info:  # a delay is a mean over packets, not over steps
-                delivered = info["delivered"]
-                measures |= {"delay_s": info["delay_s"] * delivered, "delivered": delivered}
-            for key, value in measures.items():
-                totals[key] = totals.get(key, 0.0) + value
+        steps += 1
+        if steps > warmup:
+            totals.add(info, present, player.stats, act_time_s)
         if on_step:
             on_step()
-    if not totals:
-        raise SettingsError(f"warmup: is {warmup}, but the episode has only {len(rewards)} steps")
-    counted = len(rewards) - warmup
-    return {"rewards": rewards, **{key: total / counted for key, total in totals.items()}}
+    if steps <= warmup:
+        raise SettingsError(f"warmup: is {warmup}, but the episode has only {steps} steps")
+    return totals.means(steps - warmup)
+
+
+class _Totals:
+    """Sums over an episode's counted steps."""
+
+    def __init__(self, num_users: int, compared: Iterable[str]) -> None:
+        self._compared = tuple(compared)
+        self._steps_present = np.zeros(num_users)
+        self._of_users = {key: np.zeros(num_users) for key in (*_PER_USER.values(), *compared)}
+        self._costs = dict.fromkeys(("act_time_s", *_COSTS), 0.0)
+        self._packets = 0.0
+
+    def add(
+        self, info: Mapping[str, Any], present: Array, stats: Mapping[str, Any], act_time_s: float
+    ) -> None:
+        self._steps_present += present
+        for key, total in self._of_users.items():
+            # A delay is a mean over packets, not over steps.
+            total += info[key] * (info["delivered"] if key == "delay_s" else present)
+        if "delivered" in info:
+            self._packets += info["delivered"].sum()
+        self._costs["act_time_s"] += act_time_s
+        for key in _COSTS:
+            self._costs[key] += stats.get(key, math.nan)
+
+    def means(self, steps: int) -> dict[str, Any]:
+        means: dict[str, Any] = {key: total / steps for key, total in self._costs.items()}
+        with np.errstate(invalid="ignore"):  # NaN if nobody came, or no packet got through
+            for name, key in _PER_USER.items():
+                means[name] = self._of_users[key] / self._steps_present
+            for key in self._compared:
+                count = self._packets if key == "delay_s" else self._steps_present.sum()
+                means[key] = self._of_users[key].sum() / count
+        return means

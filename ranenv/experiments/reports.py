@@ -1,28 +1,25 @@
 """The tables that the command line prints."""
 
-import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
 from ranenv.experiments.comparison import Comparison
-from ranenv.experiments.evaluation import Evaluation
 from ranenv.experiments.reproductions import PAPERS
 from ranenv.experiments.reproductions.claims import Reproduction
-from ranenv.idle_settings import idle_settings
+from ranenv.experiments.results import tables
+from ranenv.experiments.results.documents import Document
+from ranenv.experiments.results.wording import count, outline, printable
 from ranenv.presets import PRESETS
 from ranenv.registry import controller_type, list_controllers
 from ranenv.scenario import Scenario
 from ranenv.tasks import TASKS
 
+__all__ = ["print_catalogue", "print_comparison", "print_reproduction", "print_sweep", "printable"]
+
 _UNBOUNDED_COLUMNS = 10_000
-
-
-def printable(text: str) -> str:
-    """`text` with its control characters spelt out, so that a terminal cannot obey them."""
-    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
 
 
 def print_catalogue() -> None:
@@ -44,38 +41,34 @@ def print_catalogue() -> None:
         ],
     )
     _print_table(
-        ("scenario", "network"), [(name, _outline(Scenario.load(name))) for name in PRESETS]
+        ("scenario", "network"), [(name, outline(Scenario.load(name))) for name in PRESETS]
     )
     _print_table(("reproduction", "paper"), [(name, paper.title) for name, paper in PAPERS.items()])
 
 
 def print_comparison(comparison: Comparison) -> None:
     """One row per controller, best first."""
-    scenario, first = comparison.env.scenario, comparison.results[0][1]
-    skipped = f", the first {first.warmup} left out" if first.warmup else ""
-    print(f"{comparison.env_id}: {_outline(scenario)}")
-    print(f"{_count(len(first.seeds), 'seed')} of {_count(scenario.horizon, 'step')}{skipped}")
-    fair = scenario.utility == "proportional_fair"
-    described = any(entrant.controls for entrant, _ in comparison.results)
-    rows = [
-        {
-            "controller": entrant.label,
-            **({"controls": entrant.controls or ""} if described else {}),
-            **_cells(result, fair, comparison.env.compared),
-        }
-        for entrant, result in comparison.results
-    ]
-    _print_table(list(rows[0]), [list(row.values()) for row in rows], numbers_from=1 + described)
-    print("\nRates are users' means over an episode, in bit/s/Hz. +- spans the 95% interval.")
-    print("Iterations, messages (scalars between stations) and time are the policy's, per step.")
+    document = comparison.to_dict()
+    _print_results(document)
+    print("", *map(printable, tables.notes([document])), sep="\n")
     if comparison.left_out:
         names = printable(", ".join(comparison.left_out))
         print(f"Slow reference solvers run only when named in --controllers: {names}.")
 
 
+def print_sweep(document: Document) -> None:
+    """A table for each case."""
+    for comparison in document["comparisons"]:
+        print(f"## {printable(comparison['case'])}\n")
+        _print_results(comparison)
+        print()
+    for note in tables.notes(document["comparisons"]):
+        print(printable(note))
+
+
 def print_reproduction(reproduction: Reproduction) -> None:
     """One row per claim, then where the figures are."""
-    print(f"{reproduction.title}\n{_count(reproduction.drops, 'drop')} for each point")
+    print(f"{reproduction.title}\n{count(reproduction.drops, 'drop')} for each point")
     _print_table(
         ("source", "measure", "paper", "ours (95% interval)", "holds if", "holds"),
         [
@@ -88,25 +81,10 @@ def print_reproduction(reproduction: Reproduction) -> None:
         print(f"Wrote {printable(str(path))}")
 
 
-def _cells(
-    result: Evaluation, with_geometric_mean: bool, titles: Mapping[str, str]
-) -> dict[str, str]:
-    half_width = result.reward_interval[1] - result.mean_reward
-    cells = {
-        "reward": _number(result.mean_reward, "#.4g"),
-        "+-": _number(half_width, "#.2g"),
-        "mean rate": _number(result.mean_rate, "#.4g"),
-        "5% rate": _number(result.edge_rate, "#.4g"),
-    }
-    if with_geometric_mean:
-        cells["geo. Mbit/s"] = _number(result.geometric_mean_throughput_bps / 1e6, "#.4g")
-    for key, means in result.info_means.items():
-        cells[titles[key]] = _number(means.mean(), "#.4g")
-    return cells | {
-        "iterations": _number(result.iterations.mean(), ".1f"),
-        "messages": _number(result.messages.mean(), ",.0f"),
-        "ms/step": _number(1e3 * result.act_time_s.mean(), ".3f"),
-    }
+def _print_results(comparison: Document) -> None:
+    print(*tables.captions(comparison), sep="\n")
+    table = tables.tabulate(comparison)
+    _print_table(table.header, table.rows, table.text_columns)
 
 
 def _print_table(
@@ -125,24 +103,5 @@ def _print_table(
     print(f"\n{capture.get().strip()}")
 
 
-def _outline(scenario: Scenario) -> str:
-    power = (
-        "given SNRs" if "power_dbm" in idle_settings(scenario) else f"{scenario.power_dbm:g} dBm"
-    )
-    return (
-        f"{_count(scenario.num_aps, 'AP')}, {_count(scenario.num_users, 'user')}, "
-        f"{power}, {3.6 * scenario.speed_m_per_s:g} km/h, "
-        f"fading {scenario.fading}, {scenario.utility}"
-    )
-
-
 def _first_line(docstring: str | None) -> str:
     return (docstring or "").strip().partition("\n")[0]
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def _number(value: float, style: str) -> str:
-    return "n/a" if math.isnan(value) else format(value, style)

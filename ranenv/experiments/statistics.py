@@ -6,6 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ranenv.arrays import Array
+
+_RESAMPLES = 9999
+_DRAWS_AT_ONCE = 250_000
+
 
 class Estimate(NamedTuple):
     """A mean and its 95% interval. One sample gives no interval, and the bounds are NaN."""
@@ -29,6 +34,45 @@ def estimate_mean(samples: ArrayLike) -> Estimate:
 
 def estimate_ratio(numerators: ArrayLike, denominators: ArrayLike) -> Estimate:
     """The ratio of the means of (n,) paired samples, with the delta method's interval."""
+    return estimate_mean(linearise_ratio(numerators, denominators))
+
+
+def linearise_ratio(numerators: ArrayLike, denominators: ArrayLike) -> Array:
+    """(n,) samples whose mean is the ratio of the means, and has its variance to first order."""
     top, bottom = np.asarray(numerators, np.float64), np.asarray(denominators, np.float64)
     ratio = top.mean() / bottom.mean()
-    return estimate_mean(ratio + (top - ratio * bottom) / bottom.mean())
+    return np.asarray(ratio + (top - ratio * bottom) / bottom.mean())
+
+
+def bootstrap_mean(samples: ArrayLike) -> Estimate:
+    """The studentised bootstrap's interval for the mean of (n,) independent samples.
+
+    The plain percentile interval is too narrow for the ten or so seeds of most experiments.
+    Where so many resamples repeat one value that the interval has no end, as with three samples
+    or fewer, it is Student's. Equal samples always give equal intervals.
+    """
+    values = np.asarray(samples, np.float64)
+    if len(values) < 2 or not np.isfinite(values).all():
+        return Estimate(float(values.mean()), math.nan, math.nan)
+    mean, spread = float(values.mean()), float(values.std(ddof=1))
+    if spread == 0:
+        return Estimate(mean, mean, mean)
+    pivots = np.sort(_resampled_pivots((values - mean) / spread))
+    tail = (_RESAMPLES + 1) // 40  # 2.5% on each side
+    low, high = mean - spread * pivots[[-tail, tail - 1]]
+    if math.isfinite(high - low):
+        return Estimate(mean, float(low), float(high))
+    return estimate_mean(values)
+
+
+def _resampled_pivots(scores: Array) -> Array:
+    """Each resample's mean over its standard deviation, for (n,) scores of mean 0."""
+    rng = np.random.default_rng(0)
+    block = max(_DRAWS_AT_ONCE // len(scores), 1)
+    pivots = []
+    for done in range(0, _RESAMPLES, block):
+        drawn = rng.choice(scores, (min(block, _RESAMPLES - done), len(scores)))
+        means, spreads = drawn.mean(axis=1), drawn.std(axis=1, ddof=1)
+        endless = np.copysign(np.inf, means)
+        pivots.append(np.divide(means, spreads, out=endless, where=spreads > 1e-9))
+    return np.concatenate(pivots)

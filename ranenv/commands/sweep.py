@@ -1,0 +1,84 @@
+"""`ranenv sweep`."""
+
+import functools
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ranenv.experiments import reports
+from ranenv.experiments.progress import progress_bars
+from ranenv.experiments.results.files import write_results
+from ranenv.experiments.results.storage import check_folder, to_json
+from ranenv.experiments.results.wording import count, printable
+from ranenv.experiments.sweeps import driver
+from ranenv.experiments.sweeps.cluster import play_on_cluster
+from ranenv.experiments.sweeps.plan import read_plan
+from ranenv.experiments.sweeps.processes import play_locally
+from ranenv.settings import SettingsError
+
+_MAX_FAILURES_SHOWN = 20
+
+
+def command(
+    file: Annotated[Path, typer.Argument(help="A TOML file: scenarios, controllers and seeds.")],
+    out: Annotated[
+        Path | None,
+        typer.Option(help="The folder for runs and results. Default: FILE-results, beside it."),
+    ] = None,
+    processes: Annotated[
+        int | None, typer.Option(min=1, max=4096, help="Local workers. Default: one for each core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    ] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Check the file, count the runs, and stop.")
+    ] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not tables.")] = False,
+) -> None:
+    """Run a grid of scenarios, controllers and seeds. A rerun resumes."""
+    backend = _backend(processes, scheduler)
+    plan = read_plan(file)
+    folder = file.with_name(f"{file.stem}-results") if out is None else out
+    check_folder(folder)
+    runs = plan.runs()
+    missing = driver.missing_runs(runs, folder)
+    done = len(runs) - len(missing)
+    status = f"{count(len(plan.cases), 'case')}, {count(len(runs), 'run')}, {done:,} already done"
+    print(status, file=sys.stdout if dry_run else sys.stderr)
+    if dry_run:
+        return
+    try:
+        with progress_bars() as progress:
+            failures = driver.play_runs(missing, folder, backend, progress)
+    except KeyboardInterrupt:
+        print("Stopped. The same command resumes.", file=sys.stderr)
+        raise typer.Exit(130) from None
+    document = driver.gather(plan, folder, failures)
+    print(write_results(document, folder), file=sys.stderr)
+    if as_json:
+        print(to_json(document, indent=2))
+    else:
+        reports.print_sweep(document)
+    for failure in document["failures"][:_MAX_FAILURES_SHOWN]:
+        line = "failed: {case}, {label}, seed {seed}: {error}".format_map(failure)
+        print(printable(line), file=sys.stderr)
+    if failures:
+        print(
+            f"{len(failures):,} of {count(len(runs), 'run')} failed; results.json has the "
+            "tracebacks. The same command tries them again.",
+            file=sys.stderr,
+        )
+        raise typer.Exit(1)
+
+
+def _backend(processes: int | None, scheduler: str | None) -> driver.Backend:
+    if scheduler is None:
+        return functools.partial(play_locally, processes=processes)
+    if processes is not None:
+        raise SettingsError("processes: has no effect beside --scheduler; leave one of them out")
+    if not scheduler.strip():
+        raise SettingsError("scheduler: is empty; give an address such as tcp://127.0.0.1:8786")
+    return functools.partial(play_on_cluster, address=scheduler)

@@ -1,0 +1,147 @@
+"""The report's charts, as SVG. They name controllers by number, so no user's text is drawn."""
+
+import io
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from ranenv.arrays import Array
+from ranenv.experiments.results.documents import Document
+from ranenv.experiments.results.tables import is_fair
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_COLOURS = (
+    *("#0072b2", "#d55e00", "#009e73", "#b5508f", "#b8860b", "#222222"),
+    *("#3fa0d8", "#7b4fc9", "#8c564b", "#6b8e23", "#808080", "#c2183c"),
+)
+_DASHES = ((), (5, 2), (1.5, 1.5), (6, 2, 1.5, 2), (9, 2))
+
+
+class Style(NamedTuple):
+    """How one controller looks, in every chart of a report."""
+
+    number: int
+
+    @property
+    def colour(self) -> str:
+        return _COLOURS[(self.number - 1) % len(_COLOURS)]
+
+    @property
+    def dashes(self) -> tuple[float, ...]:
+        return _DASHES[(self.number - 1) % len(_DASHES)]
+
+
+Styles: TypeAlias = Mapping[str, Style]
+
+
+def comparison_charts(comparison: Document, styles: Styles) -> dict[str, str]:
+    """Each chart by its title."""
+    return {
+        "Distribution of users' throughput": _svg(_distributions, comparison, styles),
+        "Reward over time": _svg(_rewards, comparison, styles),
+        "Utility against messages": _svg(_costs, comparison, styles, "messages"),
+        "Utility against compute time": _svg(_costs, comparison, styles, "act_time_s"),
+    }
+
+
+def trend_chart(comparisons: Sequence[Document], setting: str, styles: Styles) -> str:
+    """Mean reward over the values of one numeric setting of the grid."""
+    return _svg(_trend, sorted(comparisons, key=lambda c: c["grid"][setting]), styles, setting)
+
+
+def _svg(draw: Callable[..., None], *arguments: Any) -> str:
+    import matplotlib.style  # slow to import
+    from matplotlib.figure import Figure
+
+    # Whatever the user's matplotlibrc says, equal results give equal files.
+    settings = {"svg.hashsalt": "ranenv", "svg.fonttype": "none", "font.size": 9}
+    with matplotlib.style.context(["default", settings]):
+        figure = Figure(figsize=(5.2, 3.3))
+        figure.subplots_adjust(left=0.14, right=0.97, bottom=0.15, top=0.97)
+        axes = figure.subplots()
+        axes.grid(alpha=0.25)
+        axes.spines[["top", "right"]].set_visible(False)
+        draw(axes, *arguments)
+        text = io.StringIO()
+        figure.savefig(text, format="svg", metadata={"Date": None, "Creator": None})
+    return text.getvalue()
+
+
+def _floats(values: Any) -> Array:
+    return np.array(values, np.float64)  # None becomes NaN
+
+
+def _line(axes: "Axes", x: Any, y: Any, style: Style, marked: bool = False) -> None:
+    dashes = (0, style.dashes) if style.dashes else "-"
+    marker = "o" if marked else ""
+    axes.plot(x, y, color=style.colour, linestyle=dashes, linewidth=1.5, marker=marker, ms=4)
+
+
+def _band(axes: "Axes", x: Any, low: Any, high: Any, style: Style) -> None:
+    axes.fill_between(x, _floats(low), _floats(high), color=style.colour, alpha=0.1, linewidth=0)
+
+
+def _distributions(axes: "Axes", comparison: Document, styles: Styles) -> None:
+    positive: list[float] = []
+    for result in comparison["results"]:
+        mbps = _floats(result["throughput_percentiles_bps"]) / 1e6
+        _line(axes, mbps, np.linspace(0, 1, len(mbps)), styles[result["label"]])
+        positive.extend(mbps[mbps > 0])
+    if positive and max(positive) > 30 * min(positive):
+        axes.set_xscale("log")
+        # A starved user must not squeeze all the others into a corner.
+        axes.set_xlim(max(min(positive), np.median(positive) / 1e3) / 1.3, max(positive) * 1.3)
+    axes.set(xlabel="mean throughput, Mbit/s", ylabel="share of users below", ylim=(0, 1.01))
+
+
+def _rewards(axes: "Axes", comparison: Document, styles: Styles) -> None:
+    for result in comparison["results"]:
+        curve, style = result["reward_over_time"], styles[result["label"]]
+        _line(axes, curve["step"], _floats(curve["mean"]), style, marked=len(curve["step"]) == 1)
+    axes.set_ylim(axes.get_ylim())  # the wide bands of a few seeds would flatten the curves
+    for result in comparison["results"]:
+        curve = result["reward_over_time"]
+        _band(axes, curve["step"], curve["low"], curve["high"], styles[result["label"]])
+    if comparison["warmup"]:
+        axes.axvline(comparison["warmup"] + 0.5, color="grey", linewidth=0.8)
+    axes.locator_params(axis="x", integer=True)
+    axes.set(xlabel="step", ylabel="reward")
+
+
+def _costs(axes: "Axes", comparison: Document, styles: Styles, cost: str) -> None:
+    timed = cost == "act_time_s"
+    key, scale, title = ("reward", 1.0, "mean reward")
+    if is_fair(comparison):
+        key, scale, title = ("geometric_mean_throughput_bps", 1e-6, "geometric mean, Mbit/s")
+    known = [r for r in comparison["results"] if r[cost] is not None and r[key] is not None]
+    costs = [result[cost] * (1e3 if timed else 1) for result in known]
+    for x, result in reversed(list(zip(costs, known, strict=True))):  # the best on top
+        style, y = styles[result["label"]], scale * result[key]
+        axes.plot(x, y, "o", color=style.colour, ms=13, markeredgecolor="white", clip_on=False)
+        axes.text(x, y, str(style.number), color="white", size=7, ha="center", va="center_baseline")
+    if not timed:
+        axes.set_xscale("symlog", linthresh=1, linscale=0.5)  # many send none
+        axes.set_xlim(-0.5, 3 * max([3, *costs]))
+    elif costs and min(costs) > 0:
+        axes.set_xscale("log")
+        axes.set_xlim(min(costs) / 3.2, max(costs) * 3.2)
+    axes.margins(y=0.1)
+    axes.set(xlabel="policy's time per step, ms" if timed else "messages per step", ylabel=title)
+
+
+def _trend(axes: "Axes", comparisons: Sequence[Document], styles: Styles, setting: str) -> None:
+    x = [comparison["grid"][setting] for comparison in comparisons]
+    by_label = [{result["label"]: result for result in c["results"]} for c in comparisons]
+    for label, style in styles.items():
+        mean, low, high = (
+            _floats([results.get(label, {}).get(key) for results in by_label])
+            for key in ("reward", "reward_low", "reward_high")
+        )
+        _line(axes, x, mean, style, marked=True)
+        _band(axes, x, low, high, style)
+    if min(x) > 0 and max(x) > 30 * min(x):
+        axes.set_xscale("log")
+    axes.set(xlabel=setting, ylabel="mean reward")

@@ -1,0 +1,128 @@
+"""The parts of the JSON documents that docs/experiments.md describes. Keys may only be added."""
+
+import functools
+import hashlib
+import math
+import platform
+from collections.abc import Sequence
+from importlib import metadata
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ranenv.arrays import Array
+from ranenv.env import RanEnv
+from ranenv.experiments.evaluation import Evaluation
+from ranenv.experiments.results.wording import outline
+from ranenv.experiments.statistics import Estimate, estimate_mean
+from ranenv.scenario import Scenario
+from ranenv.tasks import TASKS
+
+FORMAT = 1
+COSTS = ("iterations", "messages", "converged", "act_time_s")
+
+_LIBRARIES = ("gymnasium", "numpy", "scipy", "numba", "cvxpy", "clarabel", "rustworkx")
+_MAX_TIME_POINTS = 100
+
+Document: TypeAlias = dict[str, Any]
+
+
+def header(kind: str) -> Document:
+    """What a document is, and the versions of all that its figures depend on."""
+    versions = {"python": platform.python_version(), **{n: _version(n) for n in _LIBRARIES}}
+    return {"format": FORMAT, "kind": kind, "ranenv": _version("ranenv"), "versions": versions}
+
+
+def comparisons_in(document: Document) -> Sequence[Document]:
+    """A sweep's comparisons, or else the one that `document` is."""
+    return list(document.get("comparisons", [document]))
+
+
+def describe_env(env: RanEnv) -> Document:
+    """All its settings."""
+    return {
+        "env": TASKS[env.task_spec.name].env_id(),
+        "outline": outline(env.scenario),
+        "scenario": _describe(env.scenario),
+        "task_options": env.task_spec.options.model_dump(),
+        "compared": dict(env.compared),
+    }
+
+
+def summarise(result: Evaluation, baseline: Evaluation | None) -> Document:
+    """One controller's figures. Only the lists by seed grow with the experiment."""
+    difference = ratio = Estimate(math.nan, math.nan, math.nan)
+    if baseline is not None and not set(result.seeds).isdisjoint(baseline.seeds):
+        difference, ratio = result.reward_difference(baseline), result.throughput_ratio(baseline)
+    by_seed = {key: getattr(result, key) for key in COSTS}
+    by_seed |= {f"mean_{key}": means for key, means in result.info_means.items()}
+    figures = {
+        **_with_bounds("reward", estimate_mean(result.episode_rewards)),
+        **_with_bounds("reward_difference", difference),
+        **_with_bounds("throughput_ratio", ratio),
+        "mean_rate": result.mean_rate,
+        "edge_rate": result.edge_rate,
+        "geometric_mean_throughput_bps": result.geometric_mean_throughput_bps,
+        **{key: values.mean() for key, values in by_seed.items()},
+    }
+    with np.errstate(divide="ignore"):
+        geometric_means = np.exp(_row_means(np.log(result.user_throughputs_bps)))
+    episodes = {
+        "mean_rate": _row_means(result.user_rates),
+        "geometric_mean_throughput_bps": geometric_means,
+        **by_seed,
+    }
+    throughputs = result.user_throughputs_bps[~np.isnan(result.user_throughputs_bps)]
+    percentiles = np.percentile(throughputs, range(101)) if len(throughputs) else []
+    return {
+        **{key: plain(value) for key, value in figures.items()},
+        "seeds": list(result.seeds),
+        "episode_rewards": plain(result.episode_rewards),
+        "episodes": {key: plain(values) for key, values in episodes.items()},
+        "throughput_percentiles_bps": plain(percentiles),
+        "reward_over_time": _over_time(result.rewards),
+    }
+
+
+def plain(values: Any) -> Any:
+    """A number or an array as JSON has them: floats and lists, with None for what is not finite."""
+    array = np.asarray(values, np.float64)
+    return np.where(np.isfinite(array), array, np.array(None)).tolist()
+
+
+@functools.cache
+def _version(package: str) -> str | None:
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return None
+
+
+def _describe(scenario: Scenario) -> Document:
+    """All fields. `gains` may be huge, so it is identified rather than listed."""
+    if scenario.gains is None:
+        return scenario.to_dict()
+    digest = hashlib.sha256(scenario.gains.astype("<f8").tobytes()).hexdigest()
+    fields = scenario.model_copy(update={"gains": None}).to_dict()
+    return {**fields, "gains": {"shape": list(scenario.gains.shape), "sha256": digest}}
+
+
+def _with_bounds(name: str, estimate: Estimate) -> dict[str, float]:
+    return dict(zip((name, f"{name}_low", f"{name}_high"), estimate, strict=True))
+
+
+def _row_means(user_means: Array) -> Array:
+    present = ~np.isnan(user_means)
+    with np.errstate(invalid="ignore"):
+        return np.asarray(user_means.sum(axis=1, where=present) / present.sum(axis=1))
+
+
+def _over_time(rewards: Array) -> Document:
+    """Means over spans of steps, with Student's interval over seeds. Steps count from 1."""
+    steps = rewards.shape[1]
+    starts = np.arange(0, steps, -(-steps // _MAX_TIME_POINTS))
+    widths = np.diff(starts, append=steps)
+    spans = np.add.reduceat(rewards, starts, axis=1) / widths
+    mean, low, high = np.array([estimate_mean(span) for span in spans.T]).T
+    curves = {"step": starts + (widths + 1) / 2, "mean": mean, "low": low, "high": high}
+    return {key: plain(values) for key, values in curves.items()}

@@ -1,0 +1,88 @@
+"""Results as LaTeX tables, for a document that loads booktabs."""
+
+import re
+import unicodedata
+
+from ranenv.experiments.results import tables
+from ranenv.experiments.results.documents import Document, comparisons_in
+from ranenv.experiments.results.wording import printable
+
+_GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
+
+
+def _greek_command(letter: str) -> str:
+    name = unicodedata.name(letter).split()[-1].replace("LAMDA", "LAMBDA")
+    return f"$\\{name.lower() if letter.islower() else name.title()}$"
+
+
+_ESCAPES = str.maketrans(
+    {
+        **{char: f"\\{char}" for char in "&%$#_{}"},
+        # After the \\ that ends a row, these would be read as its options.
+        **{char: f"{{{char}}}" for char in "[]*"},
+        # pdfLaTeX stops at Greek in text.
+        **{letter: _greek_command(letter) for letter in _GREEK},
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "`": r"\textasciigrave{}",
+        '"': r"\texttt{\char34}",
+    }
+)
+_TOO_WIDE_FOR_A_PAGE = ("controls", "iterations", "mean rate")
+
+
+def latex_tables(document: Document) -> str:
+    """One table for each case."""
+    versions = ", ".join(f"{name} {version}" for name, version in document["versions"].items())
+    comment = (
+        f"% ranenv {document['ranenv']}, format {document['format']}; {versions}\n"
+        "% Needs \\usepackage{booktabs,graphicx}. results.json has every setting.\n"
+    )
+    return comment + "\n".join(map(_table, comparisons_in(document)))
+
+
+def escape(text: str) -> str:
+    """`text` as LaTeX that prints it."""
+    return re.sub(r"([-,'])(?=\1)", r"\1{}", printable(text).translate(_ESCAPES))  # no ligatures
+
+
+def _table(comparison: Document) -> str:
+    table = tables.tabulate(comparison)
+    kept = [i for i, title in enumerate(table.header) if title not in _TOO_WIDE_FOR_A_PAGE]
+    header = [_prose(table.header[i]) for i in kept]
+    rows = [[escape(row[0]), *(_math(row[i]) for i in kept[1:])] for row in table.rows]
+    network, episodes = tables.captions(comparison)
+    case = f"{escape(comparison['case'])}. " if "case" in comparison else ""
+    caption = " ".join([f"{network}; {episodes}.", *tables.notes([comparison])[2:]])
+    lines = [
+        r"\begin{table}[htbp]",
+        r"\centering",
+        rf"\caption{{{case}{escape(caption)} $\pm$ spans the 95\% interval; "
+        r"rates are in bit/s/Hz, and costs are per step.}",
+        r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
+        rf"\begin{{tabular}}{{l{'r' * (len(kept) - 1)}}}",
+        r"\toprule",
+        " & ".join(header) + r" \\",
+        r"\midrule",
+        *(" & ".join(row) + r" \\" for row in rows),
+        r"\bottomrule",
+        r"\end{tabular}}",
+        r"\end{table}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _prose(title: str) -> str:
+    return r"$\pm$" if title == "+-" else escape(title)
+
+
+def _math(cell: str) -> str:
+    """Numbers get real minus signs and powers of ten."""
+    if cell[0].isalpha():
+        return cell
+    cell = re.sub(r"e\+?(-?)0*(\d+)", r"\\cdot 10^{\1\2}", cell)
+    return "$" + re.sub(r",(?=\d)", "{,}", cell).replace(" [", r"\ [") + "$"

@@ -1,0 +1,152 @@
+"""The HTML report: one file, with no script, that loads nothing."""
+
+import base64
+import collections
+import html
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+from ranenv.experiments.results import charts, tables
+from ranenv.experiments.results.charts import Style, Styles
+from ranenv.experiments.results.documents import Document, comparisons_in
+from ranenv.experiments.results.storage import to_json
+from ranenv.experiments.results.wording import count, printable
+
+MAX_CHARTED = 24
+_MAX_FAILURES_LISTED = 200
+_MAX_SETTING_CHARS = 200
+
+_HEAD = """<!DOCTYPE html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy"
+ content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<style>
+body { font: 15px/1.45 system-ui, sans-serif; color: #1b1f24; background: #fff;
+  max-width: 1180px; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word }
+h2 { margin: 2.5rem 0 .3rem; padding-top: 1rem; border-top: 1px solid #d0d7de }
+p, footer { color: #4a535d; margin: .3rem 0 }
+footer { margin-top: 2rem; font-size: 13px }
+.scroll { overflow-x: auto; margin: 1rem 0 }
+table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums }
+th, td { padding: .3rem .55rem; border-bottom: 1px solid #e3e7eb; text-align: left }
+th { border-bottom: 2px solid #8c959f }
+.number { text-align: right; white-space: nowrap }
+.key { display: flex; flex-wrap: wrap; gap: .2rem 1.4rem; margin: 1rem 0; font-size: 13px }
+.key svg { vertical-align: middle; margin-right: .4rem }
+.charts { display: grid; gap: 1rem;
+  grid-template-columns: repeat(auto-fill, minmax(min(100%, 440px), 1fr)) }
+figure { margin: 0; break-inside: avoid }
+figcaption { font-weight: 600 }
+img { width: 100% }
+summary { cursor: pointer; margin-top: .6rem }
+.failed { color: #b3261e }
+</style>"""
+
+
+def html_report(document: Document) -> str:
+    """For a comparison or a sweep."""
+    comparisons = comparisons_in(document)
+    labels = dict.fromkeys(r["label"] for c in comparisons for r in c["results"])
+    styles = {label: Style(number) for number, label in enumerate(labels, 1)}
+    title = document.get("title", "Comparison of controllers")
+    parts = [_HEAD, _tag("title", title), _tag("h1", title)]
+    notes = [*tables.notes(comparisons), "Bands span the 95% interval over seeds."]
+    if len(comparisons) > MAX_CHARTED:
+        notes.append(f"Only the first {MAX_CHARTED} cases have charts of their own.")
+    parts += [_tag("p", note.replace("+-", "±", 1)) for note in notes]
+    parts += _failures(document.get("failures", []))
+    if len(comparisons) > 1:
+        parts += _overview(comparisons, styles)
+    for index, comparison in enumerate(comparisons):
+        parts += _section(comparison, styles, index)
+    versions = {"ranenv": document["ranenv"], "format": document["format"], **document["versions"]}
+    parts.append(_tag("footer", ", ".join(f"{name} {value}" for name, value in versions.items())))
+    return "\n".join([*parts, "</html>\n"])
+
+
+def _text(text: object) -> str:
+    return html.escape(printable(str(text)))
+
+
+def _tag(name: str, text: object, attributes: str = "") -> str:
+    return f"<{name}{attributes}>{_text(text)}</{name}>"
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int) -> str:
+    def row(tag: str, cells: Sequence[object]) -> str:
+        kinds = [""] * text_columns + [' class="number"'] * (len(cells) - text_columns)
+        return f"<tr>{''.join(map(_tag, [tag] * len(cells), cells, kinds))}</tr>"
+
+    lines = [row("th", header), *(row("td", cells) for cells in rows)]
+    return '<div class="scroll"><table>{}</table></div>'.format("\n".join(lines))
+
+
+def _failures(failures: Sequence[Document]) -> Iterator[str]:
+    if failures:
+        yield _tag("h2", f"{count(len(failures), 'run')} failed", ' class="failed"')
+        yield _tag("p", "The figures leave them out. results.json has each one's traceback.")
+        keys = ("case", "label", "seed", "error")
+        rows = ([failure[key] for key in keys] for failure in failures[:_MAX_FAILURES_LISTED])
+        yield _table(("case", "controller", "seed", "error"), rows, len(keys))
+
+
+def _overview(comparisons: Sequence[Document], styles: Styles) -> Iterator[str]:
+    yield "<h2>Overview</h2><ul>"
+    for index, comparison in enumerate(comparisons):
+        yield f'<li><a href="#case-{index}">{_text(comparison["case"])}</a></li>'
+    yield "</ul>"
+    grids = [comparison["grid"] for comparison in comparisons]
+    numeric = [key for key in grids[0] if all(type(grid[key]) in (int, float) for grid in grids)]
+    if not numeric:
+        return
+    setting = max(numeric, key=lambda key: len({grid[key] for grid in grids}))
+    groups = collections.defaultdict(list)
+    for comparison, grid in zip(comparisons, grids, strict=True):
+        others = "".join(f", {key}={value}" for key, value in grid.items() if key != setting)
+        groups[f"Reward against {setting}{others}"].append(comparison)
+    shown = list(groups.items())[:MAX_CHARTED]
+    yield from _charts({t: charts.trend_chart(cs, setting, styles) for t, cs in shown}, styles)
+
+
+def _section(comparison: Document, styles: Styles, index: int) -> Iterator[str]:
+    yield _tag("h2", comparison.get("case", comparison["env"]), f' id="case-{index}"')
+    yield _tag("p", "; ".join(tables.captions(comparison)))
+    table = tables.tabulate(comparison)
+    header = ["±" if title == "+-" else title for title in table.header]
+    yield _table(header, table.rows, table.text_columns)
+    results = comparison["results"]
+    if index < MAX_CHARTED:
+        used = {result["label"]: styles[result["label"]] for result in results}
+        yield from _charts(charts.comparison_charts(comparison, used), used)
+    settings = {**comparison["scenario"], **comparison["task_options"]}
+    settings["seeds"] = comparison["seeds"]
+    yield "<details><summary>Settings</summary>"
+    options = ((r["label"], r["controller"], to_json(r["options"])) for r in results)
+    yield _table(("label", "controller", "options"), options, 3)
+    yield _table(("setting", "value"), ((k, _brief(v)) for k, v in settings.items()), 2)
+    yield "</details>"
+
+
+def _brief(value: object) -> str:
+    text = value if isinstance(value, str) else to_json(value)
+    return text if len(text) <= _MAX_SETTING_CHARS else f"{text[:_MAX_SETTING_CHARS]} ..."
+
+
+def _charts(svgs: Mapping[str, str], styles: Styles) -> Iterator[str]:
+    yield '<div class="key">'
+    for label, style in styles.items():
+        dashes = " ".join(str(2 * length) for length in style.dashes) or "none"
+        yield (
+            f'<span><svg width="62" height="18"><path d="M20 9H62" stroke="{style.colour}" '
+            f'stroke-width="2" stroke-dasharray="{dashes}"/>'
+            f'<circle cx="9" cy="9" r="9" fill="{style.colour}"/>'
+            f'<text x="9" y="13" fill="#fff" font-size="11" text-anchor="middle">{style.number}'
+            f"</text></svg>{_text(label)}</span>"
+        )
+    yield '</div><div class="charts">'
+    for title, svg in svgs.items():
+        source = f"data:image/svg+xml;base64,{base64.b64encode(svg.encode()).decode()}"
+        image = f'<img alt="{_text(title)}" src="{source}">'
+        yield f"<figure>{_tag('figcaption', title)}{image}</figure>"
+    yield "</div>"

@@ -1,0 +1,52 @@
+"""Writes files so that a reader, or a crash, finds the old one or the whole new one."""
+
+import contextlib
+import json
+import os
+import tempfile
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from ranenv.settings import SettingsError
+
+
+def to_json(document: object, indent: int | None = None) -> str:
+    """Strict JSON. An option of a type that JSON lacks is written as text."""
+    return json.dumps(document, indent=indent, allow_nan=False, default=_as_plain)
+
+
+def check_folder(folder: Path) -> None:
+    """Raise now if results could not be written to `folder` later. Nothing is left behind."""
+    with _explained(folder):
+        nearest = next(p for p in (folder, *folder.absolute().parents) if os.path.lexists(p))
+        tempfile.TemporaryFile(dir=nearest).close()
+
+
+def write_atomically(path: Path, text: str) -> None:
+    """Make the folder if need be, write beside `path`, and rename."""
+    draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    with _explained(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with draft.open("x", encoding="utf-8", newline="") as file:
+                file.write(text)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise SettingsError(f"out: cannot write to {path}: {error.strerror}") from None
+
+
+def _as_plain(value: object) -> object:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)

@@ -1,0 +1,100 @@
+"""Plays the runs that a folder lacks, and gathers all of them into one document."""
+
+import contextlib
+import uuid
+import warnings
+from collections.abc import Callable, Generator, Mapping, Sequence
+from pathlib import Path
+from typing import TypeAlias
+
+from ranenv.experiments.comparison import Comparison, best_first
+from ranenv.experiments.progress import Progress
+from ranenv.experiments.results import documents
+from ranenv.experiments.results.documents import Document
+from ranenv.experiments.results.storage import write_atomically
+from ranenv.experiments.results.wording import count
+from ranenv.experiments.sweeps.plan import Case, Plan
+from ranenv.experiments.sweeps.runs import DamagedRunError, Failure, Run, join, read_run
+
+Backend: TypeAlias = Callable[[Sequence[Run]], Generator[tuple[Run, str | Failure], None, None]]
+"""Plays runs somewhere, and yields each with the text of its file as it ends."""
+
+
+def missing_runs(runs: Sequence[Run], folder: Path) -> list[Run]:
+    """Those without a sound file. Nothing is changed."""
+    missing = []
+    for run in runs:
+        try:
+            if (path := _path(run, folder)).exists():
+                read_run(path, run.seed)
+                continue
+        except DamagedRunError as error:
+            warnings.warn(f"{error}, so the run is repeated", stacklevel=2)
+        missing.append(run)
+    return missing
+
+
+def play_runs(
+    runs: Sequence[Run], folder: Path, backend: Backend, progress: Progress
+) -> dict[str, Failure]:
+    """Store each run as it ends. Returns the failures by run's name; the next try repeats them."""
+    failures: dict[str, Failure] = {}
+    if not runs:
+        return failures
+    advance = progress(count(len(runs), "run"), len(runs))
+    with contextlib.closing(backend(runs)) as outcomes:
+        for run, outcome in outcomes:
+            if isinstance(outcome, Failure):
+                if all(outcome.error != known.error for known in failures.values()):
+                    message = f"{run.entrant.label} failed on seed {run.seed}: {outcome.error}"
+                    warnings.warn(message, stacklevel=2)
+                failures[run.name] = outcome
+            else:
+                _store(outcome, _path(run, folder))
+            advance()
+    return failures
+
+
+def gather(plan: Plan, folder: Path, failures: Mapping[str, Failure]) -> Document:
+    """Read from the files, one case at a time, so it cannot matter when or where a run ended."""
+    comparisons = (_comparison(case, plan, folder, failures) for case in plan.cases)
+    return {
+        **documents.header("sweep"),
+        "title": plan.title,
+        "comparisons": [comparison for comparison in comparisons if comparison],
+        "failures": [
+            {"case": case.label, "label": entrant.label, "seed": seed, **failure._asdict()}
+            for case in plan.cases
+            for entrant, digest in case.entrants
+            for seed in plan.seeds
+            if (failure := failures.get(Run(case.setup, entrant, digest, seed).name))
+        ],
+    }
+
+
+def _path(run: Run, folder: Path) -> Path:
+    return folder / "runs" / run.name
+
+
+def _store(text: str, path: Path) -> None:
+    with contextlib.suppress(OSError):  # mostly there is none
+        path.rename(path.with_suffix(f".{uuid.uuid4().hex[:8]}.damaged"))
+    write_atomically(path, text)
+
+
+def _comparison(
+    case: Case, plan: Plan, folder: Path, failures: Mapping[str, Failure]
+) -> Document | None:
+    results, folders = [], {}
+    for entrant, digest in case.entrants:
+        runs = (Run(case.setup, entrant, digest, seed) for seed in plan.seeds)
+        episodes = [read_run(_path(r, folder), r.seed) for r in runs if r.name not in failures]
+        if episodes:
+            results.append((entrant, join(episodes)))
+            folders[entrant.label] = f"runs/{digest}"
+    if not results:
+        return None
+    document = Comparison(case.setup.make_env(), best_first(results), (), plan.baseline).to_dict()
+    for result in document["results"]:
+        result["runs"] = folders[result["label"]]
+    return {"case": case.label, "grid": dict(case.grid), **document, "seeds": list(plan.seeds)}

@@ -1,0 +1,143 @@
+"""From a sweep file to its runs. Whatever can be checked without running is checked here."""
+
+import collections
+import contextlib
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ranenv.env import RanEnv, task_name
+from ranenv.experiments.comparison import Entrant, choose_baseline, enter
+from ranenv.experiments.evaluation import check_seeds, check_warmup
+from ranenv.experiments.sweeps import sweep_file
+from ranenv.experiments.sweeps.runs import Run, Setup, fingerprint
+from ranenv.experiments.sweeps.sweep_file import MAX_RUNS, SweepFile
+from ranenv.presets import PRESETS
+from ranenv.scenario import Scenario
+from ranenv.settings import SettingsError, reject_unknown
+from ranenv.tasks import TASKS
+
+
+@dataclass(frozen=True)
+class Case:
+    """One point of the grid. Each entrant comes with its default options and its fingerprint."""
+
+    label: str
+    grid: Mapping[str, Any]
+    setup: Setup
+    entrants: Sequence[tuple[Entrant, str]]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Every case is played by every controller on every seed."""
+
+    title: str
+    cases: Sequence[Case]
+    seeds: tuple[int, ...]
+    baseline: str
+
+    def runs(self) -> list[Run]:
+        """Case by case. Entrants that differ only in their label share their runs."""
+        runs = (
+            Run(case.setup, entrant, digest, seed)
+            for case in self.cases
+            for entrant, digest in case.entrants
+            for seed in self.seeds
+        )
+        return list({run.name: run for run in runs}.values())
+
+
+def read_plan(path: Path) -> Plan:
+    """Builds each environment and controller once, so that no bad setting waits for its turn."""
+    with _about(str(path)):
+        file = sweep_file.read_sweep_file(path)
+        with _about("env"):
+            task = task_name(file.env)
+        _check_setting_names(file, task)
+        entrants = _entrants(file, path.parent)
+        baseline = choose_baseline(file.baseline, entrants)
+        names = file.scenarios or [TASKS[task].default_scenario]
+        _reject_repeats("scenarios", names)
+        seeds = _seeds(file, len(names) * math.prod(map(len, file.grid.values())) * len(entrants))
+        cases = []
+        for name in names:
+            with _about("scenarios"):
+                base = Scenario.load(_located(name, path.parent))
+            for point in sweep_file.grid_points(file.grid):
+                label = ", ".join([name, *sweep_file.assignments(point, file.grid)])
+                settings = sweep_file.with_files_found(file.set | point, path.parent)
+                with _about(f"case {label}"):
+                    setup, entered = _prepare(task, base, settings, entrants, file.warmup)
+                cases.append(Case(label, {"scenario": name, **point}, setup, entered))
+    return Plan(file.title or path.stem, cases, seeds, baseline)
+
+
+@contextlib.contextmanager
+def _about(place: str) -> Iterator[None]:
+    try:
+        yield
+    except SettingsError as error:
+        raise SettingsError(f"{place}: {str(error).removeprefix(f'{place}: ')}") from None
+
+
+def _check_setting_names(file: SweepFile, task: str) -> None:
+    for table, settings in (("set", file.set), ("grid", file.grid)):
+        with _about(table):
+            if stray := sorted(settings.keys() & SweepFile.model_fields.keys()):
+                raise SettingsError(f"{stray[0]}: belongs at the top, above any [table]")
+            if "scenario" in settings:
+                raise SettingsError("scenario: list them as scenarios, above any [table]")
+            reject_unknown("setting", settings, TASKS[task].setting_names())
+    if both := sorted(file.set.keys() & file.grid.keys()):
+        raise SettingsError(f"{both[0]}: is in both set and grid")
+
+
+def _entrants(file: SweepFile, folder: Path) -> list[Entrant]:
+    entrants = []
+    for index, entry in enumerate(file.controllers):
+        with _about(f"controllers[{index}]"):
+            entrants += sweep_file.read_entrants(entry, folder)
+    _reject_repeats("controllers", [entrant.label for entrant in entrants])
+    return entrants
+
+
+def _reject_repeats(key: str, labels: Sequence[str]) -> None:
+    ((label, times),) = collections.Counter(labels).most_common(1)
+    if times > 1:
+        raise SettingsError(f"{key}: has {label!r} twice")
+
+
+def _seeds(file: SweepFile, runs_per_seed: int) -> tuple[int, ...]:
+    if not isinstance(file.seeds, int | list):
+        raise SettingsError(f"seeds: should be a count or a list of seeds, not {file.seeds!r}")
+    runs = runs_per_seed * (file.seeds if isinstance(file.seeds, int) else len(file.seeds))
+    if runs > MAX_RUNS:
+        raise SettingsError(
+            f"grid, controllers and seeds make {runs:,} runs, but a sweep has at most {MAX_RUNS:,}"
+        )
+    with _about("seeds"):
+        return check_seeds(file.seeds)
+
+
+def _located(name: str, folder: Path) -> str | Path:
+    if name in PRESETS or not sweep_file.looks_like_file(name):
+        return name
+    return folder / Path(name).expanduser()
+
+
+def _prepare(
+    task: str, base: Scenario, settings: Mapping[str, Any], entrants: Sequence[Entrant], warmup: int
+) -> tuple[Setup, list[tuple[Entrant, str]]]:
+    env = RanEnv(task, base, **settings)
+    check_warmup(warmup, env.scenario.horizon)
+    options = {key: value for key, value in settings.items() if key not in Scenario.model_fields}
+    entered = []
+    for entrant in entrants:
+        with _about("controllers"):
+            described, policy = enter(entrant, env)
+        entered.append((described, fingerprint(env, described, policy, warmup)))
+    given = {entrant.label: entrant.options for entrant in entrants}
+    return Setup(task, env.scenario, options, given, warmup), entered
