@@ -93,5 +93,4 @@ class Lab:
         return json.loads(
             (self.folder / "sweep-results/results.json").read_text(),
             object_hook=lambda keys: {k: v for k, v in keys.items() if k != "act_time_s"},
-            
         )

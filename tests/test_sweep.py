@@ -5,10 +5,10 @@ import subprocess
 
 import psutil
 import pytest
+from sweep_helpers import Lab, wait_for
 
 import ranenv
 from helpers import make
-from sweep_helpers import Lab, wait_for
 
 SWEEP = """
 env = "comppower"
@@ -107,7 +107,9 @@ def test_an_error_or_a_crash_costs_no_other_run_and_is_tried_again(lab, unbroken
     assert "sweep_helpers.py" in results["failures"][0]["traceback"]
     for found, expected in zip(results["comparisons"], unbroken["comparisons"], strict=True):
         found, expected = by_label(found), by_label(expected)
-        assert found.pop("moody")["episode_rewards"] == expected.pop("moody")["episode_rewards"][::3]
+        assert (
+            found.pop("moody")["episode_rewards"] == expected.pop("moody")["episode_rewards"][::3]
+        )
         assert found == expected
     page = (lab.folder / "sweep-results/report.html").read_text()
     assert "moody (2 of 4 seeds)" in page

@@ -8,6 +8,7 @@ import sys
 import numpy as np
 import pytest
 from numpy.testing import assert_equal
+from test_cli import table
 
 import ranenv
 from helpers import ROOT
@@ -16,7 +17,6 @@ from ranenv.experiments.results.storage import write_atomically
 from ranenv.experiments.sweeps import cluster, driver
 from ranenv.experiments.sweeps.plan import read_plan
 from ranenv.experiments.sweeps.runs import play, read_run
-from test_cli import table
 
 STORED = ROOT / "tests/stored"
 GOOD = {

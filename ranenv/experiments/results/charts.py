@@ -17,6 +17,7 @@ _COLOURS = (
     *("#0072b2", "#d55e00", "#009e73", "#b5508f", "#b8860b", "#222222"),
     *("#3fa0d8", "#7b4fc9", "#8c564b", "#6b8e23", "#808080", "#c2183c"),
 )
+_MAX_BANDS = 4  # more would hide the curves
 _DASHES = ((), (5, 2), (1.5, 1.5), (6, 2, 1.5, 2), (9, 2))
 
 
@@ -47,9 +48,14 @@ def comparison_charts(comparison: Document, styles: Styles) -> dict[str, str]:
     }
 
 
-def trend_chart(comparisons: Sequence[Document], setting: str, styles: Styles) -> str:
-    """Mean reward over the values of one numeric setting of the grid."""
-    return _svg(_trend, sorted(comparisons, key=lambda c: c["grid"][setting]), styles, setting)
+def trend_charts(comparisons: Sequence[Document], setting: str, styles: Styles) -> dict[str, str]:
+    """The reward and the paired figure over one numeric setting of the grid, each by its title."""
+    ordered = sorted(comparisons, key=lambda comparison: comparison["grid"][setting])
+    svgs = {"Reward": _svg(_trend, ordered, styles, setting, "reward")}
+    if len(styles) > 1:
+        key = "throughput_ratio" if is_fair(ordered[0]) else "reward_difference"
+        svgs[f"Paired with {ordered[0]['baseline']}"] = _svg(_trend, ordered, styles, setting, key)
+    return svgs
 
 
 def _svg(draw: Callable[..., None], *arguments: Any) -> str:
@@ -101,12 +107,13 @@ def _rewards(axes: "Axes", comparison: Document, styles: Styles) -> None:
     for result in comparison["results"]:
         curve, style = result["reward_over_time"], styles[result["label"]]
         _line(axes, curve["step"], _floats(curve["mean"]), style, marked=len(curve["step"]) == 1)
-    axes.set_ylim(axes.get_ylim())  # the wide bands of a few seeds would flatten the curves
-    for result in comparison["results"]:
-        curve = result["reward_over_time"]
-        _band(axes, curve["step"], curve["low"], curve["high"], styles[result["label"]])
+        if len(styles) <= _MAX_BANDS:
+            _band(axes, curve["step"], curve["low"], curve["high"], style)
     if comparison["warmup"]:
-        axes.axvline(comparison["warmup"] + 0.5, color="grey", linewidth=0.8)
+        axes.axvline(
+            comparison["warmup"] + 0.5, color="grey", linewidth=0.8, label="end of warm-up"
+        )
+        axes.legend(frameon=False)
     axes.locator_params(axis="x", integer=True)
     axes.set(xlabel="step", ylabel="reward")
 
@@ -132,16 +139,18 @@ def _costs(axes: "Axes", comparison: Document, styles: Styles, cost: str) -> Non
     axes.set(xlabel="policy's time per step, ms" if timed else "messages per step", ylabel=title)
 
 
-def _trend(axes: "Axes", comparisons: Sequence[Document], styles: Styles, setting: str) -> None:
+def _trend(
+    axes: "Axes", comparisons: Sequence[Document], styles: Styles, setting: str, key: str
+) -> None:
     x = [comparison["grid"][setting] for comparison in comparisons]
     by_label = [{result["label"]: result for result in c["results"]} for c in comparisons]
     for label, style in styles.items():
         mean, low, high = (
-            _floats([results.get(label, {}).get(key) for results in by_label])
-            for key in ("reward", "reward_low", "reward_high")
+            _floats([results.get(label, {}).get(key + end) for results in by_label])
+            for end in ("", "_low", "_high")
         )
         _line(axes, x, mean, style, marked=True)
         _band(axes, x, low, high, style)
     if min(x) > 0 and max(x) > 30 * min(x):
         axes.set_xscale("log")
-    axes.set(xlabel=setting, ylabel="mean reward")
+    axes.set(xlabel=setting, ylabel=key.replace("_", " "))

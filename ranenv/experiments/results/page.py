@@ -60,7 +60,7 @@ def html_report(document: Document) -> str:
         parts += _overview(comparisons, styles)
     for index, comparison in enumerate(comparisons):
         parts += _section(comparison, styles, index)
-    versions = {"ranenv": document["ranenv"], "format": document["format"], **document["versions"]}
+    versions = {"format": document["format"], "ranenv": document["ranenv"], **document["versions"]}
     parts.append(_tag("footer", ", ".join(f"{name} {value}" for name, value in versions.items())))
     return "\n".join([*parts, "</html>\n"])
 
@@ -104,9 +104,13 @@ def _overview(comparisons: Sequence[Document], styles: Styles) -> Iterator[str]:
     groups = collections.defaultdict(list)
     for comparison, grid in zip(comparisons, grids, strict=True):
         others = "".join(f", {key}={value}" for key, value in grid.items() if key != setting)
-        groups[f"Reward against {setting}{others}"].append(comparison)
-    shown = list(groups.items())[:MAX_CHARTED]
-    yield from _charts({t: charts.trend_chart(cs, setting, styles) for t, cs in shown}, styles)
+        groups[others].append(comparison)
+    svgs = {
+        title + others: svg
+        for others, group in list(groups.items())[: MAX_CHARTED // 2]
+        for title, svg in charts.trend_charts(group, setting, styles).items()
+    }
+    yield from _charts(svgs, styles)
 
 
 def _section(comparison: Document, styles: Styles, index: int) -> Iterator[str]:
