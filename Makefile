@@ -24,6 +24,8 @@ benchmark: $(VENV)/.installed
 	$(BIN)/python benchmarks/memory.py
 	$(BIN)/python benchmarks/convergence.py
 	$(BIN)/python benchmarks/experiments.py
+	set -e; for script in $(filter-out %/machine.py,$(wildcard benchmarks/*.py)); do \
+		echo $$script; $(BIN)/python $$script; done
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else \
