@@ -20,10 +20,6 @@ lint: $(VENV)/.installed-dev
 		--cache-dir ../../.mypy_cache ranenv
 
 benchmark: $(VENV)/.installed
-	$(BIN)/python benchmarks/step.py
-	$(BIN)/python benchmarks/memory.py
-	$(BIN)/python benchmarks/convergence.py
-	$(BIN)/python benchmarks/experiments.py
 	set -e; for script in $(filter-out %/machine.py,$(wildcard benchmarks/*.py)); do \
 		echo $$script; $(BIN)/python $$script; done
 
