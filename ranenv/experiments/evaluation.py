@@ -1,7 +1,6 @@
 """`evaluate`: one harness for controllers, trained agents and plain functions."""
 
 import array
-import collections
 import math
 import time
 from collections.abc import Callable, Iterable, Mapping
@@ -144,21 +143,20 @@ def evaluate(
     check_warmup(warmup, unwrap(env).scenario.horizon)
     seeds = check_seeds(seeds)
     player = Player(env, policy, deterministic)
-    # Flat buffers grow in place, and NumPy takes them over without a copy.
+    # A wrapper may end episodes early, so this grows in place; NumPy takes it without a copy.
     rewards = array.array("d")
-    buffers = collections.defaultdict[str, "array.array[float]"](lambda: array.array("d"))
+    columns: dict[str, Any] = {}
     for count, seed in enumerate(seeds):
         before = len(rewards)
         for key, row in _run_episode(player, seed, warmup, on_step, rewards).items():
-            buffers[key].frombytes(np.asarray(row, np.float64).tobytes())
+            if key not in columns:
+                columns[key] = np.empty((len(seeds), *np.shape(row)))
+            columns[key][count] = row
         if count and (steps := len(rewards) - before) != before // count:
             raise SettingsError(
                 f"env: the episode of seed {seed} has {steps} steps, but the others have "
                 f"{before // count}; take off the wrapper that ends episodes early"
             )
-    columns: dict[str, Any] = {key: np.frombuffer(buffer) for key, buffer in buffers.items()}
-    for key in _PER_USER:
-        columns[key] = columns[key].reshape(len(seeds), -1)
     info_means = {key: columns.pop(key) for key in unwrap(env).compared}
     by_seed = np.frombuffer(rewards).reshape(len(seeds), -1)
     return Evaluation(seeds, int(warmup), by_seed, **columns, info_means=info_means)

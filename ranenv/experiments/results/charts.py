@@ -17,6 +17,7 @@ _COLOURS = (
     *("#0072b2", "#d55e00", "#009e73", "#b5508f", "#b8860b", "#222222"),
     *("#3fa0d8", "#7b4fc9", "#8c564b", "#6b8e23", "#808080", "#c2183c"),
 )
+_OFFSETS_PT = ((0, 9), (0, -10), (10, 0), (-10, 0), (11, 10), (11, -10), (-11, 10), (-11, -10))
 _MAX_BANDS = 4  # more would hide the curves
 _DASHES = ((), (5, 2), (1.5, 1.5), (6, 2, 1.5, 2), (9, 2))
 
@@ -125,10 +126,10 @@ def _costs(axes: "Axes", comparison: Document, styles: Styles, cost: str) -> Non
         key, scale, title = ("geometric_mean_throughput_bps", 1e-6, "geometric mean, Mbit/s")
     known = [r for r in comparison["results"] if r[cost] is not None and r[key] is not None]
     costs = [result[cost] * (1e3 if timed else 1) for result in known]
-    for x, result in reversed(list(zip(costs, known, strict=True))):  # the best on top
-        style, y = styles[result["label"]], scale * result[key]
-        axes.plot(x, y, "o", color=style.colour, ms=13, markeredgecolor="white", clip_on=False)
-        axes.text(x, y, str(style.number), color="white", size=7, ha="center", va="center_baseline")
+    points = [(x, scale * result[key]) for x, result in zip(costs, known, strict=True)]
+    marks = [styles[result["label"]] for result in known]
+    for point, style in zip(points, marks, strict=True):
+        axes.plot(*point, "o", color=style.colour, ms=6, markeredgecolor="white", mew=0.5)
     if not timed:
         axes.set_xscale("symlog", linthresh=1, linscale=0.5)  # many send none
         axes.set_xlim(-0.5, 3 * max([3, *costs]))
@@ -137,6 +138,23 @@ def _costs(axes: "Axes", comparison: Document, styles: Styles, cost: str) -> Non
         axes.set_xlim(min(costs) / 3.2, max(costs) * 3.2)
     axes.margins(y=0.1)
     axes.set(xlabel="policy's time per step, ms" if timed else "messages per step", ylabel=title)
+    _number_points(axes, points, marks)
+
+
+def _number_points(
+    axes: "Axes", points: Sequence[tuple[float, float]], styles: Sequence[Style]
+) -> None:
+    """Each number takes the first free place around its point, since points may coincide."""
+    axes.autoscale_view()
+    pixels_per_point = axes.figure.dpi / 72
+    centres = [axes.transData.transform(point) / pixels_per_point for point in points]
+    taken = list(centres)
+    for point, centre, style in zip(points, centres, styles, strict=True):
+        room = [np.hypot(*(centre + offset - np.array(taken)).T).min() for offset in _OFFSETS_PT]
+        offset = _OFFSETS_PT[int(np.argmax(np.minimum(room, 8.5)))]
+        taken.append(centre + offset)
+        label = axes.annotate(str(style.number), point, offset, textcoords="offset points")
+        label.set(color=style.colour, weight="bold", size=8, ha="center", va="center")
 
 
 def _trend(

@@ -73,7 +73,7 @@ def summarise(result: Evaluation, baseline: Evaluation | None) -> Document:
         **by_seed,
     }
     throughputs = result.user_throughputs_bps[~np.isnan(result.user_throughputs_bps)]
-    percentiles = np.percentile(throughputs, range(101)) if len(throughputs) else []
+    percentiles = np.percentile(throughputs, range(101)) if len(throughputs) else throughputs
     return {
         **{key: plain(value) for key, value in figures.items()},
         "seeds": list(result.seeds),

@@ -114,7 +114,7 @@ def _overview(comparisons: Sequence[Document], styles: Styles) -> Iterator[str]:
 
 
 def _section(comparison: Document, styles: Styles, index: int) -> Iterator[str]:
-    yield _tag("h2", comparison.get("case", comparison["env"]), f' id="case-{index}"')
+    yield _tag("h2", comparison.get("case", "Results"), f' id="case-{index}"')
     yield _tag("p", "; ".join(tables.captions(comparison)))
     table = tables.tabulate(comparison)
     header = ["±" if title == "+-" else title for title in table.header]

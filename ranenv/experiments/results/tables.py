@@ -79,7 +79,7 @@ def _numbers(result: Document, comparison: Document) -> dict[str, str]:
     if _is_paired(comparison):
         title, key = ("ratio", "throughput_ratio") if fair else ("difference", "reward_difference")
         is_baseline = result["label"] == comparison["baseline"]
-        cells[title] = "baseline" if is_baseline else _interval(result, key)
+        cells[title] = "baseline" if is_baseline else _interval(result, key, comparison["results"])
     cells["mean rate"] = _number(result["mean_rate"], "#.4g")
     cells["5% rate"] = _number(result["edge_rate"], "#.4g")
     if fair:
@@ -93,12 +93,14 @@ def _numbers(result: Document, comparison: Document) -> dict[str, str]:
     }
 
 
-def _interval(result: Document, key: str) -> str:
-    """With as many decimals as show two digits of the interval's width."""
+def _interval(result: Document, key: str, column: Sequence[Document]) -> str:
+    """A column shares its decimals: enough for two digits of most intervals' width."""
     mean, low, high = (result[key + end] for end in ("", "_low", "_high"))
     if mean is None or low is None or high is None:
         return _number(mean, "#.3g")
-    decimals = 1 - math.floor(math.log10(high - low)) if high > low else 2
+    ends = [(other[f"{key}_low"], other[f"{key}_high"]) for other in column]
+    needed = sorted(1 - math.floor(math.log10(b - a)) for a, b in ends if a and b and a < b) or [2]
+    decimals = min(needed[-1], needed[len(needed) // 2] + 1)
     style = f".{max(decimals, 0)}f" if decimals <= 6 and abs(high) < 1e6 else ".3g"
     return f"{mean:{style}} [{low:{style}}, {high:{style}}]"
 

@@ -36,10 +36,10 @@ def play_locally(
     try:
         for _ in range(min(processes or default_processes(runs), len(runs))):
             workers.append(_Worker())
-        busy = {worker.begin(run): (worker, run) for worker, run in zip(workers, waiting)}  # noqa: B905
+        busy = {w.begin(run): (w, run) for w, run in zip(workers, waiting, strict=False)}
         while busy:
-            for pipe in set(wait(list(busy))).intersection(busy):
-                worker, run = busy.pop(pipe)  # type: ignore[arg-type]
+            ready = wait(list(busy))
+            for worker, run in [busy.pop(pipe) for pipe in list(busy) if pipe in ready]:
                 outcome = worker.outcome()
                 if (following := next(waiting, None)) is not None:
                     busy[worker.begin(following)] = (worker, following)
