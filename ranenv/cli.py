@@ -1,5 +1,6 @@
 """The `ranenv` command. Results go to standard output; progress and errors to standard error."""
 
+import io
 import sys
 import warnings
 from pathlib import Path
@@ -120,6 +121,8 @@ def reproduce(
 
 def main() -> None:
     """Run the command line. Bad input ends in one line and status 2."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a label may be beyond the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning

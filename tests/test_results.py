@@ -127,6 +127,16 @@ def test_a_long_episode_is_averaged_over_spans_of_steps(run):
     assert_allclose(curve["mean"][::68], [rewards[:, :3].mean(), rewards[:, -1].mean()])
 
 
+def test_a_network_that_nobody_visits_is_still_reported(monkeypatch):
+    monkeypatch.setattr(ranenv.RanEnv, "present_users", np.zeros(6))
+    env = make(scenario="tiny", horizon=1, utility="proportional_fair")
+    entrants = [Entrant(name, name, {}) for name in ("random", "equal-power")]
+    document = run_comparison(env, entrants, 2, 0, lambda *_: lambda: None).to_dict()
+    for row in rows(results_csv(document)):
+        assert (row["mean_rate"], row["throughput_ratio"]) == ("", "")
+    assert "n/a" in Page(html_report(document)).texts
+
+
 def test_names_stay_text_in_html_and_the_page_loads_nothing(oddly_named):
     page = Page(html_report(oddly_named))
     assert {*NAMES[:4], r" @cmd\nnext"} <= {*page.texts}

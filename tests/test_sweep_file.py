@@ -1,5 +1,6 @@
 """What a sweep file means, which runs it takes as done, and how a bad one is refused."""
 
+import datetime
 import json
 import shutil
 import socket
@@ -13,7 +14,7 @@ from test_cli import table
 import ranenv
 from helpers import ROOT
 from ranenv.controllers.baselines import RandomPolicy
-from ranenv.experiments.results.storage import write_atomically
+from ranenv.experiments.results.storage import to_json, write_atomically
 from ranenv.experiments.sweeps import cluster, driver
 from ranenv.experiments.sweeps.plan import read_plan
 from ranenv.experiments.sweeps.runs import play, read_run
@@ -47,9 +48,8 @@ def test_the_stored_sweep_file_keeps_its_meaning():
     env = case.setup.make_env()
     assert env.scenario == ranenv.Scenario.load("das-49").replace(horizon=4, speed_kmh=30)
     assert (env.task_spec.options.hysteresis_db, case.setup.warmup) == (1.5, 1)
-    assert [
-        (e.label, e.options["iterations"], e.options["warm_start"]) for e, _ in case.entrants[1:]
-    ] == [
+    entrants = [entry.described for entry in case.entries[1:]]
+    assert [(e.label, e.options["iterations"], e.options["warm_start"]) for e in entrants] == [
         ("proximal-comp:iterations=2", 2, True),
         ("cold:iterations=1", 1, False),
         ("cold:iterations=4", 4, False),
@@ -109,8 +109,16 @@ def test_files_are_found_beside_the_sweep_and_count_by_their_content(tmp_path, m
     moved = shutil.move(first, tmp_path / "moved")
     assert run_names(moved / "s.toml") == names
     for name in ("gains", "model"):
+        planned = read_plan(moved / "s.toml").runs()
+        assert json.loads(play(planned[0]))["seed"] == 0
         np.save(moved / name, [[2e-9]])
-        assert names.isdisjoint(names := run_names(moved / "s.toml"))
+        assert run_names(moved / "s.toml").isdisjoint(each.name for each in planned)
+    assert "has changed since the sweep began" in play(planned[0]).error
+
+
+def test_an_option_that_json_cannot_hold_becomes_text():
+    options = {"limit": float("inf"), "count": np.int64(2), "day": datetime.date(2020, 1, 2)}
+    assert json.loads(to_json(options)) == {"limit": "Infinity", "count": 2, "day": "2020-01-02"}
 
 
 def test_a_write_that_breaks_off_leaves_the_old_file(tmp_path):
@@ -183,6 +191,18 @@ def test_a_bad_file_is_refused_before_any_run(run, tmp_path, keys, message):
     assert err.startswith("error: s.toml: ")
     assert message in err
     assert (out, list(tmp_path.iterdir())) == ("", [path])
+
+
+def test_a_code_page_is_never_guessed_for_a_name(tmp_path):
+    text = write(tmp_path).read_text()
+    for encoding in ("utf-8", "utf-8-sig", "utf-16"):
+        (tmp_path / "s.toml").write_text(f'title = "Größe"\n{text}', encoding)
+        assert read_plan(tmp_path / "s.toml").title == "Größe"
+    (tmp_path / "s.toml").write_text(f"# Größe\n{text}", "cp1252")
+    assert read_plan(tmp_path / "s.toml").title == "s"
+    (tmp_path / "s.toml").write_text(f'title = "Größe"\n{text}', "cp1252")
+    with pytest.raises(ranenv.SettingsError, match=r"title: .*save the file as UTF-8"):
+        read_plan(tmp_path / "s.toml")
 
 
 def test_bad_options_are_explained(run, tmp_path, monkeypatch):

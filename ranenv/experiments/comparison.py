@@ -8,6 +8,7 @@ from ranenv.env import RanEnv, task_name
 from ranenv.experiments.evaluation import Evaluation, check_warmup, evaluate
 from ranenv.experiments.progress import Progress
 from ranenv.experiments.results import documents
+from ranenv.experiments.results.wording import printable
 from ranenv.policy import Controller
 from ranenv.registry import controller_type, list_controllers, make_controller
 from ranenv.settings import Settings, SettingsError, reject_unknown
@@ -95,7 +96,7 @@ def run_comparison(
     compiled()
     results = []
     for entrant, policy in entered:
-        advance = progress(entrant.label, seeds * env.scenario.horizon)
+        advance = progress(printable(entrant.label), seeds * env.scenario.horizon)
         try:
             env.step(policy.act(env.reset(seed=0)[0]))  # keeps compiling out of the times
             results.append((entrant, evaluate(env, policy, seeds, warmup=warmup, on_step=advance)))

@@ -14,8 +14,12 @@ from ranenv.settings import SettingsError
 
 
 def to_json(document: object, indent: int | None = None) -> str:
-    """Strict JSON. An option of a type that JSON lacks is written as text."""
-    return json.dumps(document, indent=indent, allow_nan=False, default=_as_plain)
+    """Strict JSON. An option that JSON cannot hold, such as a path or infinity, becomes text."""
+    try:
+        return json.dumps(document, indent=indent, allow_nan=False, default=_as_plain)
+    except ValueError:
+        lenient = json.dumps(document, default=_as_plain)
+        return json.dumps(json.loads(lenient, parse_constant=str), indent=indent)
 
 
 def check_folder(folder: Path) -> None:

@@ -29,17 +29,26 @@ def play_on_cluster(
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise SettingsError(f"scheduler: cannot connect to {address}: {error}") from None
     with client:
-        if not client.nthreads():
-            print("The scheduler has no workers yet; waiting for some.", file=sys.stderr)
-        suspects = []
-        for run, outcome in _play(client, runs, _RUNS_IN_FLIGHT):
-            if outcome is None:
-                suspects.append(run)
-            else:
-                yield run, outcome
-        # Dask blames all the runs that a dying worker held. Alone, the innocent ones finish.
-        for run, outcome in _play(client, suspects, 1):
-            yield run, outcome or Failure("every Dask worker that took it died")
+        try:
+            yield from _play_with_retrial(client, runs)
+        except (CancelledError, OSError, distributed.client.ClosedClientError):
+            raise SettingsError(
+                f"scheduler: the connection to {address} was lost; the same command resumes"
+            ) from None
+
+
+def _play_with_retrial(client: Any, runs: Sequence[Run]) -> Iterator[tuple[Run, str | Failure]]:
+    if not client.nthreads():
+        print("The scheduler has no workers yet; waiting for some.", file=sys.stderr)
+    suspects = []
+    for run, outcome in _play(client, runs, _RUNS_IN_FLIGHT):
+        if outcome is None:
+            suspects.append(run)
+        else:
+            yield run, outcome
+    # Dask blames all the runs that a dying worker held. Alone, the innocent ones finish.
+    for run, outcome in _play(client, suspects, 1):
+        yield run, outcome or Failure("every Dask worker that took it died")
 
 
 def _play(
@@ -71,10 +80,8 @@ def _play(
         except distributed.KilledWorker:
             outcome = None
             shared.cache_clear()  # it may have been blamed too
-        except (CancelledError, OSError) as error:
-            raise SettingsError(
-                f"scheduler: the connection was lost ({error}); rerun to resume"
-            ) from None
+        except (CancelledError, OSError):
+            raise
         except Exception as error:  # such as a worker that lacks ranenv
             outcome = Failure(f"{type(error).__name__}: {error}")
         future.release()

@@ -16,6 +16,8 @@ from ranenv.experiments.results.wording import count
 from ranenv.experiments.sweeps.plan import Case, Plan
 from ranenv.experiments.sweeps.runs import DamagedRunError, Failure, Run, join, read_run
 
+_MAX_EARLY_WARNINGS = 20
+
 Backend: TypeAlias = Callable[[Sequence[Run]], Generator[tuple[Run, str | Failure], None, None]]
 """Plays runs somewhere, and yields each with the text of its file as it ends."""
 
@@ -41,11 +43,13 @@ def play_runs(
     failures: dict[str, Failure] = {}
     if not runs:
         return failures
+    told: set[str] = set()
     advance = progress(count(len(runs), "run"), len(runs))
     with contextlib.closing(backend(runs)) as outcomes:
         for run, outcome in outcomes:
             if isinstance(outcome, Failure):
-                if all(outcome.error != known.error for known in failures.values()):
+                if outcome.error not in told and len(told) < _MAX_EARLY_WARNINGS:
+                    told.add(outcome.error)
                     message = f"{run.entrant.label} failed on seed {run.seed}: {outcome.error}"
                     warnings.warn(message, stacklevel=2)
                 failures[run.name] = outcome
@@ -63,11 +67,11 @@ def gather(plan: Plan, folder: Path, failures: Mapping[str, Failure]) -> Documen
         "title": plan.title,
         "comparisons": [comparison for comparison in comparisons if comparison],
         "failures": [
-            {"case": case.label, "label": entrant.label, "seed": seed, **failure._asdict()}
+            {"case": case.label, "label": run.entrant.label, "seed": run.seed, **failure._asdict()}
             for case in plan.cases
-            for entrant, digest in case.entrants
-            for seed in plan.seeds
-            if (failure := failures.get(Run(case.setup, entrant, digest, seed).name))
+            for entry in case.entries
+            for run in case.runs(entry, plan.seeds)
+            if (failure := failures.get(run.name))
         ],
     }
 
@@ -86,12 +90,12 @@ def _comparison(
     case: Case, plan: Plan, folder: Path, failures: Mapping[str, Failure]
 ) -> Document | None:
     results, folders = [], {}
-    for entrant, digest in case.entrants:
-        runs = (Run(case.setup, entrant, digest, seed) for seed in plan.seeds)
+    for entry in case.entries:
+        runs = case.runs(entry, plan.seeds)
         episodes = [read_run(_path(r, folder), r.seed) for r in runs if r.name not in failures]
         if episodes:
-            results.append((entrant, join(episodes)))
-            folders[entrant.label] = f"runs/{digest}"
+            results.append((entry.described, join(episodes)))
+            folders[entry.given.label] = f"runs/{entry.fingerprint}"
     if not results:
         return None
     document = Comparison(case.setup.make_env(), best_first(results), (), plan.baseline).to_dict()

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ranenv.env import RanEnv, task_name
 from ranenv.experiments.comparison import Entrant, choose_baseline, enter
@@ -20,14 +20,26 @@ from ranenv.settings import SettingsError, reject_unknown
 from ranenv.tasks import TASKS
 
 
+class Entry(NamedTuple):
+    """A controller in one case."""
+
+    given: Entrant
+    described: Entrant  # with its default options
+    fingerprint: str
+
+
 @dataclass(frozen=True)
 class Case:
-    """One point of the grid. Each entrant comes with its default options and its fingerprint."""
+    """One point of the grid."""
 
     label: str
     grid: Mapping[str, Any]
     setup: Setup
-    entrants: Sequence[tuple[Entrant, str]]
+    entries: Sequence[Entry]
+
+    def runs(self, entry: Entry, seeds: Sequence[int]) -> list[Run]:
+        """One for each seed."""
+        return [Run(self.setup, entry.given, entry.fingerprint, seed) for seed in seeds]
 
 
 @dataclass(frozen=True)
@@ -41,12 +53,7 @@ class Plan:
 
     def runs(self) -> list[Run]:
         """Case by case. Entrants that differ only in their label share their runs."""
-        runs = (
-            Run(case.setup, entrant, digest, seed)
-            for case in self.cases
-            for entrant, digest in case.entrants
-            for seed in self.seeds
-        )
+        runs = (r for c in self.cases for entry in c.entries for r in c.runs(entry, self.seeds))
         return list({run.name: run for run in runs}.values())
 
 
@@ -70,8 +77,8 @@ def read_plan(path: Path) -> Plan:
                 label = ", ".join([name, *sweep_file.assignments(point, file.grid)])
                 settings = sweep_file.with_files_found(file.set | point, path.parent)
                 with _about(f"case {label}"):
-                    setup, entered = _prepare(task, base, settings, entrants, file.warmup)
-                cases.append(Case(label, {"scenario": name, **point}, setup, entered))
+                    setup, entries = _prepare(task, base, settings, entrants, file.warmup)
+                cases.append(Case(label, {"scenario": name, **point}, setup, entries))
     return Plan(file.title or path.stem, cases, seeds, baseline)
 
 
@@ -130,14 +137,13 @@ def _located(name: str, folder: Path) -> str | Path:
 
 def _prepare(
     task: str, base: Scenario, settings: Mapping[str, Any], entrants: Sequence[Entrant], warmup: int
-) -> tuple[Setup, list[tuple[Entrant, str]]]:
+) -> tuple[Setup, list[Entry]]:
     env = RanEnv(task, base, **settings)
     check_warmup(warmup, env.scenario.horizon)
     options = {key: value for key, value in settings.items() if key not in Scenario.model_fields}
-    entered = []
+    entries = []
     for entrant in entrants:
         with _about("controllers"):
             described, policy = enter(entrant, env)
-        entered.append((described, fingerprint(env, described, policy, warmup)))
-    given = {entrant.label: entrant.options for entrant in entrants}
-    return Setup(task, env.scenario, options, given, warmup), entered
+        entries.append(Entry(entrant, described, fingerprint(env, described, policy, warmup)))
+    return Setup(task, env.scenario, options, warmup), entries

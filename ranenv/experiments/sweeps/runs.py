@@ -14,14 +14,13 @@ import numpy as np
 
 from ranenv import __version__
 from ranenv.env import RanEnv
-from ranenv.experiments.comparison import Entrant
+from ranenv.experiments.comparison import Entrant, enter
 from ranenv.experiments.evaluation import Evaluation, evaluate
 from ranenv.experiments.results import documents
 from ranenv.experiments.results.documents import COSTS, Document, plain
 from ranenv.experiments.results.storage import to_json
 from ranenv.experiments.sweeps.sweep_file import looks_like_file
 from ranenv.policy import Controller
-from ranenv.registry import make_controller
 from ranenv.scenario import Scenario
 from ranenv.settings import SettingsError
 
@@ -38,7 +37,6 @@ class Setup:
     task: str
     scenario: Scenario
     task_options: Mapping[str, Any]
-    options_by_label: Mapping[str, Mapping[str, Any]]  # as the user gave them
     warmup: int
     version: str = __version__
 
@@ -133,17 +131,21 @@ def _file_digest(name: str) -> str:
 
 
 def _record(run: Run) -> Document:
-    setup, entrant = run.setup, run.entrant
+    setup = run.setup
     if setup.version != __version__:
         raise SettingsError(f"the worker has ranenv {__version__}, not {setup.version}")
     env = setup.make_env()
-    options = setup.options_by_label[entrant.label]
+    entrant, policy = enter(run.entrant, env)
+    if fingerprint(env, entrant, policy, setup.warmup) != run.fingerprint:
+        raise SettingsError(
+            f"{entrant.name}: its code, or a file that it reads, differs on the worker "
+            "or has changed since the sweep began"
+        )
     if run.fingerprint not in _compiled:  # keeps compiling out of the times
-        rehearsal = make_controller(entrant.name, env, **options)
+        _, rehearsal = enter(run.entrant, env)
         rehearsal.reset(seed=run.seed)
         env.step(rehearsal.act(env.reset(seed=run.seed)[0]))
         _compiled.add(run.fingerprint)
-    policy = make_controller(entrant.name, env, **options)
     result = evaluate(env, policy, [run.seed], warmup=setup.warmup)
     return {
         **documents.header("run"),

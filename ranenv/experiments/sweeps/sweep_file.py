@@ -72,6 +72,10 @@ def read_sweep_file(path: Path) -> SweepFile:
         raise SettingsError(
             f"format: is {version!r}, but this release of ranenv reads format {FORMAT}"
         )
+    if _encoding_was_guessed(path):
+        for key, value in keys.items():
+            if not str(value).isascii():
+                raise SettingsError(f"{key}: has letters beyond ASCII, so save the file as UTF-8")
     reject_unknown("key", keys, SweepFile.model_fields)
     if "controllers" not in keys:
         raise SettingsError(
@@ -119,6 +123,12 @@ def with_files_found(settings: Mapping[str, Any], folder: Path) -> dict[str, Any
 def looks_like_file(value: object) -> bool:
     """A bare word such as "jakes" is never a file."""
     return isinstance(value, str) and ("." in value or "/" in value or os.sep in value)
+
+
+def _encoding_was_guessed(path: Path) -> bool:
+    """A wrong guess at a code page would garble titles and labels."""
+    data = path.read_bytes()
+    return b"\0" not in data and data.decode(errors="ignore").encode() != data
 
 
 def _table_entrants(keys: dict[str, Any]) -> list[Entrant]:
