@@ -20,7 +20,7 @@ controllers = ["pattern-pursuit", "equal-power"]
 seeds = {seeds}
 grid = {{ speed_kmh = [3, 30] }}
 """
-SWEEP_SEEDS = 36
+SWEEP_SEEDS = 30
 SPEED_UP = 1.7
 
 

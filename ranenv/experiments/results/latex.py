@@ -63,6 +63,7 @@ def _table(comparison: Document) -> str:
         r"\centering",
         rf"\caption{{{case}{escape(caption)} $\pm$ spans the 95\% interval; "
         r"rates are in bit/s/Hz, and costs are per step.}",
+        r"\smallskip",
         r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
         rf"\begin{{tabular}}{{l{'r' * (len(kept) - 1)}}}",
         r"\toprule",
