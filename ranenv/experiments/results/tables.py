@@ -100,7 +100,7 @@ def _interval(result: Document, key: str, column: Sequence[Document]) -> str:
         return _number(mean, "#.3g")
     ends = [(other[f"{key}_low"], other[f"{key}_high"]) for other in column]
     needed = sorted(1 - math.floor(math.log10(b - a)) for a, b in ends if a and b and a < b) or [2]
-    decimals = min(needed[-1], needed[len(needed) // 2] + 1)
+    decimals = needed[len(needed) // 2]
     style = f".{max(decimals, 0)}f" if decimals <= 6 and abs(high) < 1e6 else ".3g"
     return f"{mean:{style}} [{low:{style}}, {high:{style}}]"
 
