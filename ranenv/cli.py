@@ -72,8 +72,13 @@ def compare(
         int, typer.Option(min=1, max=10**6, help="How many episodes, seeded from 0.")
     ] = 10,
     warmup: Annotated[
-        int, typer.Option(min=0, help="First steps of each episode to leave out.")
-    ] = 0,
+        int | None,
+        typer.Option(
+            min=0,
+            help="First steps of each episode to leave out. "
+            "Default: 0, but under delay those in which the average settles.",
+        ),
+    ] = None,
     baseline: Annotated[
         str | None,
         typer.Option(

@@ -34,6 +34,14 @@ def test_every_argument_of_compare_has_a_default(run):
     assert "pattern-pursuit ..." in err
 
 
+def test_under_delay_the_averages_start_is_left_out_unless_asked_for(run):
+    line = "compare --set utility=delay --controllers equal-power,fp --seeds 2 --json"
+    settled, whole = (json.loads(run(line + more).out) for more in ("", " --warmup 0"))
+    assert (settled["warmup"], whole["warmup"]) == (60, 0)
+    assert [result["label"] for result in settled["results"]] == ["fp", "equal-power"]
+    assert whole["results"][0]["reward"] < 10 * settled["results"][0]["reward"]
+
+
 def test_traffic_adds_its_columns(run):
     line = "compare --scenario dense-12 --set horizon=9 --set buffer_packets=9 --seeds 2"
     rows = {row["controller"]: row for row in table(run(line).out)}

@@ -1,5 +1,6 @@
 """Several controllers on the same channels: the work behind `ranenv compare`."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -11,6 +12,7 @@ from ranenv.experiments.results import documents
 from ranenv.experiments.results.wording import printable
 from ranenv.policy import Controller
 from ranenv.registry import controller_type, list_controllers, make_controller
+from ranenv.scenario import Scenario
 from ranenv.settings import Settings, SettingsError, reject_unknown
 from ranenv.tasks import TASKS
 from ranenv.tasks.base import ActionError
@@ -77,7 +79,7 @@ def run_comparison(
     env: RanEnv,
     entrants: Sequence[Entrant] | None,
     seeds: int,
-    warmup: int,
+    warmup: int | None,
     progress: Progress,
     baseline: str | None = None,
 ) -> Comparison:
@@ -87,6 +89,7 @@ def run_comparison(
         names = list_controllers(env)
         left_out = [name for name in names if controller_type(name, env.task_spec.name).reference]
         entrants = [Entrant(name, name, {}) for name in names if name not in left_out]
+    warmup = _default_warmup(env.scenario) if warmup is None else warmup
     # All input is checked before the first long wait.
     check_warmup(warmup, env.scenario.horizon)
     entered = [enter(entrant, env) for entrant in entrants]
@@ -103,6 +106,13 @@ def run_comparison(
         except ActionError as error:
             raise SettingsError(f"{entrant.label}: {error}") from None
     return Comparison(env, best_first(results), left_out, baseline)
+
+
+def _default_warmup(scenario: Scenario) -> int:
+    """Under `delay`, an average that starts near zero is an overload that outweighs the rest."""
+    if scenario.utility != "delay" or scenario.average_epochs == 1:
+        return 0
+    return min(math.ceil(3 * scenario.average_epochs), scenario.horizon // 2)
 
 
 def best_first(results: Iterable[tuple[Entrant, Evaluation]]) -> list[tuple[Entrant, Evaluation]]:
