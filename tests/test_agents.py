@@ -15,7 +15,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 import ranenv
 from helpers import ROOT
-from ranenv import RanEnv, SettingsError, cli
+from ranenv import RanEnv, SettingsError
 from ranenv.learning import training
 from ranenv.learning.agent import Agent
 from ranenv.learning.controller import SHIPPED
@@ -24,19 +24,6 @@ from ranenv.wrappers import ForLearning, shared_policy_env
 
 STORED = ROOT / "tests" / "stored"
 TRAIN = "train comppower --scenario tiny --set horizon=10 --out a.npz --checkpoints 2"
-
-
-@pytest.fixture
-def ranenv_command(monkeypatch, capsys, tmp_path):
-    monkeypatch.chdir(tmp_path)
-
-    def call(line, status=0):
-        monkeypatch.setattr(sys, "argv", ["ranenv", *line.split()])
-        with pytest.raises(SystemExit, match=f"^{status}$"):
-            cli.main()
-        return capsys.readouterr()
-
-    return call
 
 
 @pytest.fixture
@@ -63,17 +50,17 @@ def gap_closed(env, name, baseline="equal-power", seeds=10):
         "--steps 0 --imitate proximal-comp:iterations=20 --imitation-steps 300",
     ],
 )
-def test_training_learns_a_policy_for_any_size(ranenv_command, tiny, tmp_path, how):
-    assert "proximal-comp" in ranenv_command(f"{TRAIN} {how}").out
+def test_training_learns_a_policy_for_any_size(run, tiny, tmp_path, how):
+    assert "proximal-comp" in run(f"{TRAIN} {how}").out
     assert gap_closed(tiny, "a.npz") > 0.7
     assert gap_closed(RanEnv("CompPower", horizon=5), tmp_path / "a.npz", seeds=2) > 0.5
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
-    assert "a.npz" in ranenv_command("compare comppower --controllers a.npz --seeds 1").out
+    assert "a.npz" in run("compare comppower --controllers a.npz --seeds 1").out
 
 
-def test_equal_seeds_train_equal_agents(ranenv_command, tmp_path):
+def test_equal_seeds_train_equal_agents(run, tmp_path):
     def trained(seed):
-        ranenv_command(f"{TRAIN} --steps 1 --copies 1 --overwrite --seed {seed}")
+        run(f"{TRAIN} --steps 1 --copies 1 --overwrite --seed {seed}")
         return Agent.load(tmp_path / "a.npz").layers[-1][0]
 
     first = trained(1)
@@ -82,7 +69,7 @@ def test_equal_seeds_train_equal_agents(ranenv_command, tmp_path):
 
 
 @pytest.mark.parametrize("how", ["--steps 1800", "--steps 200 --algo sac"])
-def test_an_interrupted_run_resumes_from_its_checkpoint(ranenv_command, monkeypatch, tmp_path, how):
+def test_an_interrupted_run_resumes_from_its_checkpoint(run, monkeypatch, tmp_path, how):
     line, save = f"{TRAIN} {how}", training.draw_curve
 
     def save_and_interrupt(path, title, steps, *curves):
@@ -92,21 +79,21 @@ def test_an_interrupted_run_resumes_from_its_checkpoint(ranenv_command, monkeypa
 
     with monkeypatch.context() as patch:
         patch.setattr(training, "draw_curve", save_and_interrupt)
-        assert "--resume" in ranenv_command(line, 130).err
+        assert "--resume" in run(line, 130).err
     halfway = Agent.load(tmp_path / "a.npz")
-    assert "exists; add --resume" in ranenv_command(line, 2).err
-    assert "trained with num_users=6" in ranenv_command(f"{line} --resume --set num_users=7", 2).err
+    assert "exists; add --resume" in run(line, 2).err
+    assert "trained with num_users=6" in run(f"{line} --resume --set num_users=7", 2).err
 
-    assert ranenv_command(f"{line} --resume").err.count("steps: reward") == 1
+    assert run(f"{line} --resume").err.count("steps: reward") == 1
     finished = Agent.load(tmp_path / "a.npz")
     assert finished.description.training["steps"] > halfway.description.training["steps"] > 0
     before, after = (agent.layers[1][0].ravel() for agent in (halfway, finished))
     assert 0.8 < np.corrcoef(before, after)[0, 1] < 1
 
 
-def test_a_stored_checkpoint_resumes(ranenv_command, tmp_path):
+def test_a_stored_checkpoint_resumes(run, tmp_path):
     shutil.copy(STORED / "training-1.checkpoint", tmp_path / "a.checkpoint")
-    ranenv_command(f"{TRAIN} --width 4 --copies 1 --steps 300 --resume")
+    run(f"{TRAIN} --width 4 --copies 1 --steps 300 --resume")
     assert Agent.load(tmp_path / "a.npz").description.training["steps"] == 512
 
 
@@ -124,21 +111,19 @@ def test_a_stored_checkpoint_resumes(ranenv_command, tmp_path):
         ("--resume", "nothing to resume"),
     ],
 )
-def test_bad_arguments_stop_before_any_file_is_written(
-    ranenv_command, tmp_path, arguments, message
-):
-    assert message in ranenv_command(f"{TRAIN} {arguments}", 2).err
+def test_bad_arguments_stop_before_any_file_is_written(run, tmp_path, arguments, message):
+    assert message in run(f"{TRAIN} {arguments}", 2).err
     assert not list(tmp_path.iterdir())
 
 
-def test_a_damaged_checkpoint_is_named_and_kept(ranenv_command, tmp_path):
+def test_a_damaged_checkpoint_is_named_and_kept(run, tmp_path):
     (tmp_path / "a.checkpoint").write_text("notes")
-    assert "is not a checkpoint" in ranenv_command(f"{TRAIN} --resume", 2).err
+    assert "is not a checkpoint" in run(f"{TRAIN} --resume", 2).err
     assert (tmp_path / "a.checkpoint").read_text() == "notes"
 
 
-def test_a_flat_agent_fits_its_own_size_only(ranenv_command, tiny):
-    ranenv_command(f"{TRAIN} --view flat --steps 0 --imitate proximal-comp --imitation-steps 1000")
+def test_a_flat_agent_fits_its_own_size_only(run, tiny):
+    run(f"{TRAIN} --view flat --steps 0 --imitate proximal-comp --imitation-steps 1000")
     assert gap_closed(tiny, "a.npz") > 0.3
     with pytest.raises(SettingsError, match="fits only the size"):
         ranenv.make_controller("a.npz", RanEnv("CompPower"))
