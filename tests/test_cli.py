@@ -51,7 +51,8 @@ def test_traffic_adds_its_columns(run):
 
 def test_reference_solvers_run_only_when_named(run):
     out, err = run("compare comppower")
-    assert [row["controller"] for row in table(out)] == ["proximal-comp", "equal-power", "random"]
+    names = [row["controller"] for row in table(out)]
+    assert names == ["proximal-comp", "learned", "equal-power", "random"]
     assert "49 APs, 70 users" in out
     assert "comp-optimal" in out.splitlines()[-1]
     assert "proximal-comp ..." in err
