@@ -74,7 +74,7 @@ def fingerprint(env: RanEnv, entrant: Entrant, policy: Controller, warmup: int) 
     """A digest of all that decides a result, so that a stale one is never taken up."""
     described = documents.describe_env(env)
     settings = {key: described[key] for key in ("env", "scenario", "task_options")}
-    values = [*entrant.options.values(), *described["scenario"].values()]
+    values = [entrant.name, *entrant.options.values(), *described["scenario"].values()]
     files = [str(value) for value in values if isinstance(value, Path) or looks_like_file(value)]
     with contextlib.suppress(TypeError, OSError):  # a class need not have a file
         files.append(inspect.getfile(type(policy)))
