@@ -13,7 +13,8 @@ import gymnasium as gym
 from ranenv.env import task_name, unwrap
 from ranenv.policy import Controller
 from ranenv.settings import SettingsError, reject_unknown, unknown_name
-from ranenv.tasks import TASKS
+from ranenv.tasks import TASKS, TaskSpec
+from ranenv.vector import VectorEnv
 
 if TYPE_CHECKING:
     from ranenv.learning.controller import Learned
@@ -40,7 +41,7 @@ def list_controllers(env: gym.Env[Any, Any] | str | None = None) -> list[str]:
     """The names of the controllers that fit an environment or its id; without one, all."""
     task = None
     if env is not None:
-        task = task_name(env) if isinstance(env, str) else unwrap(env).task_spec.name
+        task = task_name(env) if isinstance(env, str) else _task_spec(env).name
     names = []
     for name in _names():
         try:
@@ -57,7 +58,7 @@ def make_controller(
     name: str | os.PathLike[str], env: gym.Env[Any, Any], /, **options: Any
 ) -> Controller:
     """Build the controller `name` for the task of `env`. `name` may also be an agent file."""
-    task = unwrap(env).task_spec
+    task = _task_spec(env)
     if isinstance(name, os.PathLike) or _is_file_name(name):
         if options:
             raise SettingsError(f"{name}: an agent file takes no options")
@@ -110,6 +111,12 @@ def _agent_type() -> type["Learned"]:
     from ranenv.learning.controller import Learned  # it builds on the wrappers, which lie above
 
     return Learned
+
+
+def _task_spec(env: Any) -> TaskSpec:
+    """Of a single environment, or of the members of a native vector one."""
+    inner = getattr(env, "unwrapped", env)
+    return (inner if isinstance(inner, VectorEnv) else unwrap(env)).task_spec
 
 
 def _names() -> list[str]:

@@ -107,6 +107,14 @@ def test_evaluate_policy_takes_a_controller(env_id):
     assert returns == pytest.approx(ranenv.evaluate(env, policy, 2).rewards.sum(axis=1), rel=1e-6)
 
 
+@pytest.mark.parametrize("env_id", ENVS)
+def test_a_controller_plays_all_members_through_predict(env_id):
+    envs, env = (make(env_id, scenario="tiny", horizon=1) for make in (gym.make_vec, gym.make))
+    policy = ranenv.make_controller("equal-power", envs)
+    rewards = envs.step(policy.predict(envs.reset(seed=0)[0])[0])[1]
+    assert_equal(rewards, ranenv.evaluate(env, policy, 1).rewards[0])
+
+
 def test_ppo_trains_on_it_and_logs_episodes():
     env = ranenv.wrappers.vec_env(COMP_POWER, 4, scenario="tiny", horizon=5)
     model = PPO("MlpPolicy", env, n_steps=16, n_epochs=1, seed=0).learn(64)
