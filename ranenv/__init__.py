@@ -12,6 +12,7 @@ from ranenv import controllers, wrappers
 from ranenv.env import RanEnv, register_environments
 from ranenv.experiments.evaluation import Evaluation, evaluate
 from ranenv.experiments.tracking import Tracking, track
+from ranenv.learning.export import export_agent
 from ranenv.policy import Controller, Stats
 from ranenv.readers.sites import read_sites
 from ranenv.registry import list_controllers, make_controller, register_controller
@@ -32,6 +33,7 @@ __all__ = [
     "Tracking",
     "controllers",
     "evaluate",
+    "export_agent",
     "list_controllers",
     "make_controller",
     "read_sites",

@@ -1,6 +1,6 @@
 """The `ranenv` command. Results go to standard output; progress and errors to standard error."""
 
-import json
+import io
 import sys
 import warnings
 from pathlib import Path
@@ -9,12 +9,14 @@ from typing import Annotated
 import typer
 
 from ranenv import __version__
-from ranenv.commands import track
+from ranenv.commands import sweep, track, train
 from ranenv.experiments import animation, reports
 from ranenv.experiments.arguments import parse_controllers, parse_settings
 from ranenv.experiments.comparison import make_env, run_comparison
 from ranenv.experiments.progress import progress_bars
 from ranenv.experiments.reproductions import run_reproduction
+from ranenv.experiments.results import files
+from ranenv.experiments.results.storage import check_folder, to_json
 from ranenv.settings import SettingsError
 
 app = typer.Typer(
@@ -70,8 +72,23 @@ def compare(
         int, typer.Option(min=1, max=10**6, help="How many episodes, seeded from 0.")
     ] = 10,
     warmup: Annotated[
-        int, typer.Option(min=0, help="First steps of each episode to leave out.")
-    ] = 0,
+        int | None,
+        typer.Option(
+            min=0,
+            help="First steps of each episode to leave out. "
+            "Default: 0, but under delay those in which the average settles.",
+        ),
+    ] = None,
+    baseline: Annotated[
+        str | None,
+        typer.Option(
+            help="The controller that the others are paired with. "
+            "Default: equal-power, or else the first."
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="A folder for JSON, CSV, LaTeX and an HTML report.")
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
     animate: Annotated[
         Path | None, typer.Option(metavar="FILE.gif", help="Draw seed 0 under the best four.")
@@ -82,18 +99,23 @@ def compare(
     entrants = parse_controllers(",".join(controllers)) if controllers else None
     if animate:
         animation.check_animation_path(animate)
+    if out is not None:
+        check_folder(out)
     with progress_bars() as progress:
-        comparison = run_comparison(ran_env, entrants, seeds, warmup, progress)
+        comparison = run_comparison(ran_env, entrants, seeds, warmup, progress, baseline)
     if as_json:
-        print(json.dumps(comparison.to_dict(), indent=2, allow_nan=False, default=str))
+        print(to_json(comparison.to_dict(), indent=2))
     else:
         reports.print_comparison(comparison)
+    if out is not None:
+        print(files.write_results(comparison.to_dict(), out), file=sys.stderr)
     if animate:
         with progress_bars() as progress:
             animation.animate(ran_env, [pair[0] for pair in comparison.results], animate, progress)
 
 
 app.command("track")(track.command)
+app.command("sweep")(sweep.command)
 
 
 @app.command()
@@ -111,8 +133,13 @@ def reproduce(
     reports.print_reproduction(reproduction)
 
 
+app.command("train")(train.command)
+
+
 def main() -> None:
     """Run the command line. Bad input ends in one line and status 2."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a label may be beyond the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning

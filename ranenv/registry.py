@@ -3,16 +3,21 @@
 import copy
 import functools
 import inspect
+import os
 import warnings
 from importlib import metadata
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
 
 from ranenv.env import task_name, unwrap
 from ranenv.policy import Controller
 from ranenv.settings import SettingsError, reject_unknown, unknown_name
-from ranenv.tasks import TASKS
+from ranenv.tasks import TASKS, TaskSpec
+from ranenv.vector import VectorEnv
+
+if TYPE_CHECKING:
+    from ranenv.learning.controller import Learned
 
 ENTRY_POINT_GROUP = "ranenv.controllers"
 
@@ -36,7 +41,7 @@ def list_controllers(env: gym.Env[Any, Any] | str | None = None) -> list[str]:
     """The names of the controllers that fit an environment or its id; without one, all."""
     task = None
     if env is not None:
-        task = task_name(env) if isinstance(env, str) else unwrap(env).task_spec.name
+        task = task_name(env) if isinstance(env, str) else _task_spec(env).name
     names = []
     for name in _names():
         try:
@@ -49,9 +54,15 @@ def list_controllers(env: gym.Env[Any, Any] | str | None = None) -> list[str]:
     return names
 
 
-def make_controller(name: str, env: gym.Env[Any, Any], /, **options: Any) -> Controller:
-    """Build the controller `name` for the task of `env`."""
-    task = unwrap(env).task_spec
+def make_controller(
+    name: str | os.PathLike[str], env: gym.Env[Any, Any], /, **options: Any
+) -> Controller:
+    """Build the controller `name` for the task of `env`. `name` may also be an agent file."""
+    task = _task_spec(env)
+    if isinstance(name, os.PathLike) or _is_file_name(name):
+        if options:
+            raise SettingsError(f"{name}: an agent file takes no options")
+        return _agent_type()(copy.deepcopy(task), os.fspath(name))
     controller = controller_type(name, task.name)
     if not _plays(controller, task.name):
         fitting = ", ".join(list_controllers(env))
@@ -75,6 +86,8 @@ def controller_type(name: str, task: str | None = None) -> type[Controller]:
     """The class behind a name. An entry point `name.Task` gives it another class for that task."""
     if name in _registered:
         return _registered[name]
+    if _is_file_name(name):
+        return _agent_type()
     if name not in _names():
         raise unknown_name("controller", name, _names())
     entry_point = _entry_points()[name]
@@ -87,6 +100,23 @@ def controller_type(name: str, task: str | None = None) -> type[Controller]:
         raise SettingsError(
             f"controller {name!r} cannot be loaded from {entry_point.value}: {error}"
         ) from error
+
+
+def _is_file_name(name: object) -> bool:
+    """Whether `name` is meant as a file. A .zip is SB3's, and gets advice when it is read."""
+    return isinstance(name, str) and name not in _names() and name.endswith((".npz", ".zip"))
+
+
+def _agent_type() -> type["Learned"]:
+    from ranenv.learning.controller import Learned  # it builds on the wrappers, which lie above
+
+    return Learned
+
+
+def _task_spec(env: Any) -> TaskSpec:
+    """Of a single environment, or of the members of a native vector one."""
+    inner = getattr(env, "unwrapped", env)
+    return (inner if isinstance(inner, VectorEnv) else unwrap(env)).task_spec
 
 
 def _names() -> list[str]:

@@ -1,7 +1,6 @@
 """The command line."""
 
 import json
-import sys
 
 import numpy as np
 import pytest
@@ -9,23 +8,9 @@ from matplotlib.image import imread
 
 import ranenv
 from helpers import make
-from ranenv import cli
 from ranenv.experiments.arguments import parse_settings
 
 SHORT = "compare comppower --scenario tiny --set horizon=5 --seeds 3"
-
-
-@pytest.fixture
-def run(monkeypatch, capsys, tmp_path):
-    def run_command(line, status=0):
-        monkeypatch.chdir(tmp_path)
-        monkeypatch.setattr(sys, "argv", ["ranenv", *line.split()])
-        with pytest.raises(SystemExit) as exit_:  # any other exception would be a traceback
-            cli.main()
-        assert exit_.value.code == status
-        return capsys.readouterr()
-
-    return run_command
 
 
 def table(text):
@@ -49,6 +34,14 @@ def test_every_argument_of_compare_has_a_default(run):
     assert "pattern-pursuit ..." in err
 
 
+def test_under_delay_the_averages_start_is_left_out_unless_asked_for(run):
+    line = "compare --set utility=delay --controllers equal-power,fp --seeds 2 --json"
+    settled, whole = (json.loads(run(line + more).out) for more in ("", " --warmup 0"))
+    assert (settled["warmup"], whole["warmup"]) == (60, 0)
+    assert [result["label"] for result in settled["results"]] == ["fp", "equal-power"]
+    assert whole["results"][0]["reward"] < 10 * settled["results"][0]["reward"]
+
+
 def test_traffic_adds_its_columns(run):
     line = "compare --scenario dense-12 --set horizon=9 --set buffer_packets=9 --seeds 2"
     rows = {row["controller"]: row for row in table(run(line).out)}
@@ -58,7 +51,8 @@ def test_traffic_adds_its_columns(run):
 
 def test_reference_solvers_run_only_when_named(run):
     out, err = run("compare comppower")
-    assert [row["controller"] for row in table(out)] == ["proximal-comp", "equal-power", "random"]
+    names = [row["controller"] for row in table(out)]
+    assert names == ["proximal-comp", "learned", "equal-power", "random"]
     assert "49 APs, 70 users" in out
     assert "comp-optimal" in out.splitlines()[-1]
     assert "proximal-comp ..." in err
@@ -138,6 +132,8 @@ def test_values_are_read_as_toml_or_else_as_text():
         ),
         ("compare comppower --controllers proximal-comp:task=0", "proximal-comp: "),
         ("compare --warmup 200", "warmup: "),
+        ("compare --controllers random --baseline fp", "baseline: 'fp' is not among"),
+        (f"compare --out {__file__}/results", "out: cannot write"),
         ("compare --seeds 0", "--seeds"),
         ("reproduce proximal", "did you mean 'proximal-comp'"),
         (f"reproduce --out {__file__}/figures", "out: cannot write"),

@@ -2,6 +2,7 @@
 
 from .impairments import DelayedAction, DelayedChannel, NoisyChannel, QuantisedChannel
 from .learning import ForLearning
+from .multi_agent import parallel_env, shared_policy_env
 from .on_top import CorrectController, WeightController
 from .vectors import vec_env
 
@@ -13,5 +14,7 @@ __all__ = [
     "NoisyChannel",
     "QuantisedChannel",
     "WeightController",
+    "parallel_env",
+    "shared_policy_env",
     "vec_env",
 ]

@@ -1,27 +1,58 @@
 """A task's view as flat spaces and features."""
 
+from collections.abc import Callable
+from typing import Any, Protocol
+
 import gymnasium as gym
 import numpy as np
 
 from ranenv.arrays import Array, Observation
 from ranenv.tasks import TaskSpec
 
-from .learning import _FEATURE_BOUND, _VIEWS, _View
+from .beamforming_view import BeamformingView
+from .comp_power_view import CompPowerView
+from .multicell_view import MulticellView
+from .sector_power_view import SectorPowerView
+from .uplink_view import UplinkView
+
+FEATURE_BOUND = 5.0
 
 
-def view_of(task: TaskSpec) -> _View:
+class View(Protocol):
+    """How an agent sees one task. The action is flat, and within [-1, 1]."""
+
+    num_features: int
+    num_actions: int
+
+    def features(self, obs: Observation) -> Array: ...
+
+    def task_action(self, action: Array, obs: Observation) -> Any: ...
+
+    def view_action(self, action: Any, obs: Observation) -> Array: ...
+
+
+_VIEWS: dict[str, Callable[[TaskSpec], View]] = {
+    "CompPower": CompPowerView,
+    "SectorPower": SectorPowerView,
+    "Uplink": UplinkView,
+    "Beamforming": BeamformingView,
+    "Multicell": MulticellView,
+}
+
+
+def view_of(task: TaskSpec) -> View:
     """The task's view."""
     return _VIEWS[task.name](task)
 
 
-def flat_spaces(view: _View) -> tuple[gym.spaces.Box, gym.spaces.Box]:
+def flat_spaces(view: View) -> tuple[gym.spaces.Box, gym.spaces.Box]:
     """The spaces of a view's observations and actions."""
     return (
-        gym.spaces.Box(-_FEATURE_BOUND, _FEATURE_BOUND, (view.num_features,), np.float32),
+        gym.spaces.Box(-FEATURE_BOUND, FEATURE_BOUND, (view.num_features,), np.float32),
         gym.spaces.Box(-1, 1, (view.num_actions,), np.float32),
     )
 
 
-def flat_features(view: _View, obs: Observation) -> Array:
+def flat_features(view: View, obs: Observation) -> Array:
     """One observation as an agent sees it."""
-    return view.features(obs).clip(-_FEATURE_BOUND, _FEATURE_BOUND).astype(np.float32).ravel()
+    return view.features(obs).clip(-FEATURE_BOUND, FEATURE_BOUND).astype(np.float32).ravel()
