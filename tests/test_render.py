@@ -121,6 +121,13 @@ def test_an_animation_has_a_panel_for_each_controller_and_a_frame_for_each_step(
     assert (frame[32:592, :960] != frame[32:592, 960:]).any()
 
 
+@pytest.mark.parametrize("env_id", ENVS)
+def test_compare_animates_the_best_four(env_id, run):
+    run(f"compare {env_id} --scenario tiny --set horizon=1 --seeds 1 --animate a.gif")
+    with Image.open("a.gif") as gif:
+        assert gif.size == (1920, 1184)
+
+
 def test_a_path_is_checked_without_harm_to_what_is_there(tmp_path):
     (tmp_path / "folder.gif").mkdir()
     for name, cause in [

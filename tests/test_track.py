@@ -1,7 +1,6 @@
 """`track` and `ranenv track`."""
 
 import dataclasses
-import sys
 
 import gymnasium as gym
 import numpy as np
@@ -11,7 +10,6 @@ from numpy.testing import assert_allclose, assert_equal
 
 import ranenv
 from helpers import MULTICELL, episode, make
-from ranenv import cli
 from ranenv.env import simulation_of
 from ranenv.experiments.tracking.probe import gaps
 from ranenv.experiments.tracking.result import Disturbance
@@ -22,20 +20,6 @@ ENVS = sorted(env_id for env_id in gym.registry if env_id.startswith("ranenv/"))
 PAPERS = {"pattern-pursuit", "proximal-comp", "virtual-vsa", "dra", "primal-decomposition"}
 PLAYS = [(e, name) for e in ENVS for name in ranenv.list_controllers(e) if name in PAPERS]
 SHORT = {"speeds_kmh": 3, "seeds": 2, "steps": 8, "warmup": 1}
-
-
-@pytest.fixture
-def ranenv_command(monkeypatch, capsys, tmp_path):
-    monkeypatch.chdir(tmp_path)
-
-    def status_and_text(line):
-        monkeypatch.setattr(sys, "argv", ["ranenv", *line.split()])
-        with pytest.raises(SystemExit) as exit_:
-            cli.main()
-        printed = capsys.readouterr()
-        return exit_.value.code, printed.err if exit_.value.code else printed.out
-
-    return status_and_text
 
 
 def rows(text):
@@ -203,25 +187,25 @@ def test_what_would_mislead_is_said():
             ranenv.track(make(scenario="tiny", **settings), "equal-power", **SHORT)
 
 
-def test_the_command_prints_the_functions_figures_and_draws_them(ranenv_command):
-    status, text = ranenv_command(
+def test_the_command_prints_the_functions_figures_and_draws_them(run):
+    text = run(
         "track comppower --scenario tiny --speeds 3,30 --iterations 1,2 --seeds 2 --warmup 1 "
         "--set horizon=8 --controller proximal-comp:relaxation=0.5 --plot a.png"
-    )
+    ).out
     arguments = SHORT | {"speeds_kmh": [3, 30], "options": {"relaxation": 0.5}}
     found = ranenv.track(make(scenario="tiny"), iterations=[1, 2], **arguments)
     cold = [row[2:4] for row in rows(text) if row[1] == "cold"]
     assert_allclose(np.array(cold, float), 100 * found.mean_gaps[:, 1], atol=0.05)
-    assert status == 0 and "AP return" in text and imread("a.png").std() > 0
+    assert "AP return" in text and imread("a.png").std() > 0
 
 
-def test_versus_prints_each_controllers_own_episodes(ranenv_command):
-    status, text = ranenv_command(
+def test_versus_prints_each_controllers_own_episodes(run):
+    text = run(
         "track --versus random,max-rsrp --speeds 30 --delays 0,2 --seeds 2 --warmup 3 "
         "--set horizon=8 --plot a.png"
-    )
+    ).out
     header, best, _ = rows(text)
-    assert (status, header[1:], best[0]) == (0, ["30 km/h", "30 km/h, 20 ms late"], "max-rsrp")
+    assert (header[1:], best[0]) == (["30 km/h", "30 km/h, 20 ms late"], "max-rsrp")
     env = DelayedChannel(make(MULTICELL, speed_kmh=30, horizon=8), 2)
     result = ranenv.evaluate(env, ranenv.make_controller("max-rsrp", env), 2, warmup=3)
     expected = np.exp(result.episode_rewards).mean()
@@ -242,6 +226,6 @@ def test_versus_prints_each_controllers_own_episodes(ranenv_command):
         ("compare --animate missing/a.gif", "folder does not exist"),
     ],
 )
-def test_the_command_refuses_bad_input_in_one_line(ranenv_command, line, cause):
-    status, text = ranenv_command(line)
-    assert status == 2 and cause in text and text.count("\n") == 1
+def test_the_command_refuses_bad_input_in_one_line(run, line, cause):
+    text = run(line, status=2).err
+    assert cause in text and text.count("\n") == 1

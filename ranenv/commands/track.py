@@ -11,7 +11,7 @@ from ranenv.experiments.arguments import parse_controllers, parse_settings
 from ranenv.experiments.comparison import make_env
 from ranenv.experiments.plots import check_picture_path
 from ranenv.experiments.progress import progress_bars
-from ranenv.experiments.reports import printable
+from ranenv.experiments.results.wording import printable
 from ranenv.experiments.tracking import figures, study, tables
 from ranenv.experiments.tracking.setting import SPEEDS_KMH
 from ranenv.experiments.tracking.versus import Conditions, run_versus

@@ -13,7 +13,7 @@ from ranenv.env import unwrap, variant_of
 from ranenv.experiments.comparison import Entrant
 from ranenv.experiments.plots import check_picture_path
 from ranenv.experiments.progress import Progress
-from ranenv.experiments.reports import printable
+from ranenv.experiments.results.wording import printable
 from ranenv.registry import make_controller
 from ranenv.render import FRAMES_PER_S
 

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from ranenv.arrays import Array
-from ranenv.experiments.reports import _print_table, printable
+from ranenv.experiments.reports import _print_table
+from ranenv.experiments.results.wording import count, printable
 from ranenv.experiments.statistics import estimate_mean
 from ranenv.experiments.tracking.result import Tracking
 from ranenv.experiments.tracking.versus import Versus
@@ -21,7 +22,7 @@ def print_tracking(tracking: Tracking) -> None:
     converged = tracking.reference_converged
     note = "" if math.isnan(converged) else f"; converged in {converged:.0%} of the steps"
     print(printable(f"Reference: {tracking.reference}{note}"))
-    seeds = _seeds(len(tracking.seeds))
+    seeds = count(len(tracking.seeds), "seed")
     print(f"\nGap in %, by iterations per step: {seeds}, steps {steady[0]} to {steady[-1]}")
     budgets = ["gap" if budget is None else str(budget) for budget in tracking.iterations]
     rows = []
@@ -58,7 +59,7 @@ def print_versus(versus: Versus) -> None:
     scenario, conditions, seeds = versus.scenario, versus.conditions, versus.scores.shape[-1]
     print(_network(scenario))
     skipped = f", the first {versus.warmup} left out" if versus.warmup else ""
-    print(f"{versus.measure}: {_seeds(seeds)} of {scenario.horizon:,} steps{skipped}")
+    print(f"{versus.measure}: {count(seeds, 'seed')} of {scenario.horizon:,} steps{skipped}")
     header = [
         f"{speed_kmh:g} km/h" + (f", {1e3 * delay * scenario.epoch_s:g} ms late" if delay else "")
         for speed_kmh in conditions.speeds_kmh
@@ -78,10 +79,6 @@ def _network(scenario: Scenario) -> str:
         f"num_aps {scenario.num_aps}, num_users {scenario.num_users}, "
         f"epoch_s {scenario.epoch_s:g}, fading {scenario.fading}, {scenario.utility}"
     )
-
-
-def _seeds(count: int) -> str:
-    return f"{count:,} seed{'s' * (count > 1)}"
 
 
 def _percent(share: float) -> str:
