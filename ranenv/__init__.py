@@ -14,7 +14,11 @@ from ranenv.experiments.evaluation import Evaluation, evaluate
 from ranenv.experiments.tracking import Tracking, track
 from ranenv.learning.export import export_agent
 from ranenv.policy import Controller, Stats
+from ranenv.readers.gains import read_gains
 from ranenv.readers.sites import read_sites
+from ranenv.readers.trace import Trace
+from ranenv.readers.traces import read_trace
+from ranenv.recording import save_channel
 from ranenv.registry import list_controllers, make_controller, register_controller
 from ranenv.scenario import Scenario
 from ranenv.settings import SettingsError
@@ -30,14 +34,18 @@ __all__ = [
     "SettingsError",
     "Stats",
     "TaskSpec",
+    "Trace",
     "Tracking",
     "controllers",
     "evaluate",
     "export_agent",
     "list_controllers",
     "make_controller",
+    "read_gains",
     "read_sites",
+    "read_trace",
     "register_controller",
+    "save_channel",
     "track",
     "wrappers",
 ]

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from ranenv import __version__
-from ranenv.commands import sweep, track, train
+from ranenv.commands import inspect, sweep, track, train
 from ranenv.experiments import animation, reports
 from ranenv.experiments.arguments import parse_controllers, parse_settings
 from ranenv.experiments.comparison import make_env, run_comparison
@@ -133,6 +133,7 @@ def reproduce(
     reports.print_reproduction(reproduction)
 
 
+app.command("inspect")(inspect.command)
 app.command("train")(train.command)
 
 

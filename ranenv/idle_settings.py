@@ -1,23 +1,31 @@
 """Settings that another one overrules, so that a sweep over them would show nothing."""
 
+from ranenv.readers.scenario_data import SITE_FIELDS
 from ranenv.scenario import Scenario
 
 _PATTERN = ("sector_beamwidth_deg", "front_to_back_db")
+_URBAN = ("line_of_sight", "indoor_share", "high_loss_share")
+_LOG_DISTANCE = ("path_loss_1m_db", "path_loss_exponent", "shadowing_distance_m")
+_MOTION = ("mobility", "speed_kmh", "pause_s", "cell_radius_m")
 _PROPAGATION = (
     "layout",
     "ap_spacing_m",
     "sites",
+    *SITE_FIELDS,
     "users",
+    "trace",
     "cell_radius_m",
     "wrap_around",
     "sectors",
     *_PATTERN,
     "antenna_gain_db",
-    "path_loss_1m_db",
-    "path_loss_exponent",
+    "vertical_elements",
+    "downtilt_deg",
+    "propagation",
+    *_URBAN,
+    *_LOG_DISTANCE,
     "min_distance_m",
     "shadowing_db",
-    "shadowing_distance_m",
     "site_correlation",
 )
 _HOT_SPOTS = ("hot_spot_radius_m", "hot_spot_factor")
@@ -39,8 +47,19 @@ def idle_settings(scenario: Scenario) -> dict[str, str]:
         idle["speed_kmh"] = "mobility is 'static'"
     if scenario.users is not None:
         idle["cell_radius_m"] = "users fixes the positions"
-    if scenario.sectors == 1:
+    if scenario.trace is not None and scenario.gains is None:
+        idle |= dict.fromkeys(_MOTION, "the trace moves the users")
+    if not scenario.is_directional:
         idle |= dict.fromkeys(_PATTERN, "sectors is 1")
+    if scenario.vertical_elements == 1:
+        idle["downtilt_deg"] = "vertical_elements is 1"
+    if not scenario.indoor_share:
+        idle["high_loss_share"] = "indoor_share is 0"
+    if scenario.propagation == "log-distance":
+        idle |= dict.fromkeys(_URBAN, "propagation is 'log-distance'")
+    else:
+        fixed = (*_LOG_DISTANCE, *["shadowing_db"] * (scenario.shadowing_db > 0))
+        idle |= dict.fromkeys(fixed, f"{scenario.propagation!r} has the standard's values")
     if not scenario.hot_spots:
         idle |= dict.fromkeys(_HOT_SPOTS, "hot_spots is 0")
     if not scenario.traffic_drift_db:
@@ -49,6 +68,10 @@ def idle_settings(scenario: Scenario) -> dict[str, str]:
         idle |= dict.fromkeys(_TRAFFIC, "traffic is 'full-buffer'")
     if scenario.gains is None:
         return idle | {"gains_unit": "there are no gains"}
+    if scenario.channels is not None:
+        idle["speed_kmh"] = "gains has its own fading"
+        if "seed" not in scenario.channels:  # else SectorPower draws its subbands by the model
+            idle["fading"] = "gains has its own fading"
     if scenario.gains_unit == "snr":
         idle |= dict.fromkeys(("power_dbm", "noise_figure_db"), "gains_unit is 'snr'")
     return idle | dict.fromkeys(_PROPAGATION, "gains replaces the channel model")

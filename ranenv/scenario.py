@@ -1,6 +1,6 @@
 """`Scenario`: everything about a network that no policy controls."""
 
-import contextlib
+import hashlib
 import math
 import os
 from collections.abc import Mapping
@@ -8,14 +8,21 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, InstanceOf, model_validator
 
 from ranenv.arrays import Array
 from ranenv.events import Events, check_events
 from ranenv.presets import PRESETS
-from ranenv.readers.gains import check_gains, read_gains
+from ranenv.readers.channels import Channels
+from ranenv.readers.coordinates import OriginField
+from ranenv.readers.scenario_data import (
+    SITE_FIELDS,
+    implied_by_gains,
+    implied_by_places,
+    trace_steps,
+)
 from ranenv.readers.scenario_file import read_scenario_file, write_scenario_file
-from ranenv.readers.sites import check_positions, read_sites
+from ranenv.readers.trace import Trace
 from ranenv.settings import Settings, SettingsError, means_none, unknown_name
 
 THERMAL_NOISE_DBM_PER_HZ = -174.0
@@ -27,6 +34,9 @@ TASK_FIELDS = ("subbands", "cooperation", "max_cluster", "peak_density", "strong
 
 Positions: TypeAlias = tuple[tuple[float, float], ...]
 Arrivals: TypeAlias = Annotated[float, Field(ge=0, le=1e9)]
+Height: TypeAlias = Annotated[float, Field(gt=0, le=1e5)]
+
+_BULK_FIELDS = ("trace", "gains", "channels")
 
 
 class Scenario(Settings):
@@ -36,15 +46,22 @@ class Scenario(Settings):
     num_aps: int = Field(7, ge=1, le=10**9)
     ap_spacing_m: float = Field(500.0, ge=1, le=1e6)
     sites: Positions | None = None
+    origin_deg: OriginField | None = None
+    site_height_m: Height | tuple[Height, ...] | None = None
+    site_azimuth_deg: tuple[Annotated[float, Field(ge=-360, le=360)], ...] | None = None
+    site_power_dbm: tuple[Annotated[float, Field(ge=-300, le=300)], ...] | None = None
     wrap_around: bool = False
     num_antennas: int = Field(1, ge=1, le=4096)
     sectors: int = Field(1, ge=1, le=36)
     sector_beamwidth_deg: float = Field(70.0, ge=1, le=360)
     front_to_back_db: float = Field(20.0, ge=0, le=100)
     antenna_gain_db: float = Field(0.0, ge=-100, le=100)
+    vertical_elements: int = Field(1, ge=1, le=1024)
+    downtilt_deg: float = Field(0.0, ge=-90, le=90)
 
     num_users: int = Field(14, ge=1, le=10**9)
     users: Positions | None = None
+    trace: InstanceOf[Trace] | None = None
     cell_radius_m: float | None = Field(None, gt=0, le=1e6)
     mobility: Literal["static", "random-direction", "random-waypoint"] = "random-direction"
     speed_kmh: float = Field(3.0, ge=0, le=2000)
@@ -57,6 +74,10 @@ class Scenario(Settings):
     channel_hz: float | None = Field(None, ge=1e3, le=1e12)
     noise_figure_db: float = Field(5.0, ge=0, le=100)
 
+    propagation: Literal["log-distance", "uma", "umi"] = "log-distance"
+    line_of_sight: Literal["random", "always", "never"] = "random"
+    indoor_share: float = Field(0.0, ge=0, le=1)
+    high_loss_share: float = Field(0.5, ge=0, le=1)
     path_loss_1m_db: float = Field(34.5, ge=-100, le=300)
     path_loss_exponent: float = Field(3.5, ge=0, le=10)
     min_distance_m: float = Field(10.0, ge=0.01, le=1e6)
@@ -65,7 +86,8 @@ class Scenario(Settings):
     site_correlation: float = Field(0.0, ge=0, le=1)
     fading: Literal["jakes", "iid", "none"] = "jakes"
     gains: np.ndarray | None = None
-    gains_unit: Literal["linear", "db", "snr"] = "linear"
+    gains_unit: Literal["linear", "db", "loss_db", "snr"] = "linear"
+    channels: Channels | None = None
 
     epoch_s: float = Field(0.01, ge=1e-6, le=86400)
     horizon: int = Field(200, ge=1, le=10**12)
@@ -91,7 +113,8 @@ class Scenario(Settings):
     strong_user_weight: float = Field(1.0, ge=0, le=1e15)
 
     def __init__(self, /, **settings: Any) -> None:
-        super().__init__(**_with_implied(settings))
+        defaults = {name: field.default for name, field in Scenario.model_fields.items()}
+        super().__init__(**_with_implied(settings, defaults))
 
     @classmethod
     def load(cls, source: "ScenarioSource") -> "Scenario":
@@ -119,14 +142,22 @@ class Scenario(Settings):
         """A copy with some fields changed, validated anew."""
         if self.sites is not None and "sectors" in changes:
             changes = {"sites": self.sites, **changes}  # so that they imply num_aps anew
-        return Scenario(**{**dict(self), **_with_implied(changes, self.sectors)})
+            kept = ("origin_deg", *SITE_FIELDS) if changes["sites"] is self.sites else ()
+            changes = {name: getattr(self, name) for name in kept} | changes
+        changed = Scenario.__new__(Scenario)  # the fields that stay have been read already
+        Settings.__init__(changed, **{**dict(self), **_with_implied(changes, dict(self))})
+        return changed
 
     def to_dict(self) -> dict[str, Any]:
         """All fields as plain numbers, strings and lists, ready for JSON or for `load`."""
-        return {
-            name: np.asarray(value).tolist() if isinstance(value, tuple | np.ndarray) else value
-            for name, value in self
-        } | {"events": [event.to_dict() for event in self.events]}
+        events = [event.to_dict() for event in self.events]
+        return {name: _plain(value) for name, value in self} | {"events": events}
+
+    def summary(self) -> dict[str, Any]:
+        """`to_dict`, but a trace, gains and channels, which may be huge, are only identified."""
+        bulk = {name: value for name in _BULK_FIELDS if (value := getattr(self, name)) is not None}
+        fields = self.model_copy(update=dict.fromkeys(bulk)).to_dict()
+        return fields | {name: _digest(value) for name, value in bulk.items()}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a TOML file that `load` reads back, and that needs no other file."""
@@ -149,8 +180,26 @@ class Scenario(Settings):
 
     @property
     def speed_m_per_s(self) -> float:
-        """How fast users really move: static ones ignore `speed_kmh`."""
+        """How fast users really move: static ones ignore `speed_kmh`, and a trace has its mean."""
+        if self.trace is not None and self.gains is None:
+            return self.trace.mean_speed_m_per_s
         return 0.0 if self.mobility == "static" else self.speed_kmh / 3.6
+
+    @property
+    def has_positions(self) -> bool:
+        """False with `gains`, unless they are a saved channel that kept them."""
+        return self.gains is None or "ap_positions_m" in (self.channels or ())
+
+    @property
+    def is_directional(self) -> bool:
+        """Whether APs have an antenna pattern."""
+        return self.sectors > 1 or self.site_azimuth_deg is not None
+
+    @property
+    def has_masts(self) -> bool:
+        """Whether the gains depend on more than the ground distance and the sectors."""
+        described = any(getattr(self, name) is not None for name in SITE_FIELDS)
+        return described or self.propagation != "log-distance" or self.vertical_elements > 1
 
     @property
     def home_aps(self) -> Array:
@@ -163,13 +212,15 @@ class Scenario(Settings):
     def serving_aps(self) -> Array | None:
         """(U,) the AP that always serves each user; None where the channel decides."""
         dealt = self.cell_radius_m is not None and self.users is None and self.gains is None
+        dealt = dealt and self.trace is None
         return self.home_aps if dealt or self.serving is not None else None
 
     def given_snr(self, gains: Array) -> Array:
         """`gains`, in `gains_unit`, as linear SNRs at the whole budget over the whole band."""
         if self.gains_unit == "snr":
             return gains
-        linear = 10 ** (gains / 10) if self.gains_unit == "db" else gains
+        decibels = {"db": 10, "loss_db": -10}.get(self.gains_unit)
+        linear = 10 ** (gains / decibels) if decibels else gains
         return np.asarray(linear * 10 ** ((self.power_dbm - self.noise_dbm) / 10))
 
     def __eq__(self, other: object) -> bool:
@@ -180,8 +231,8 @@ class Scenario(Settings):
 
     def _identity(self) -> tuple[object, ...]:
         return tuple(
-            (value.shape, value.tobytes()) if isinstance(value, np.ndarray) else value
-            for _, value in self
+            str(_digest(value)) if name in _BULK_FIELDS and value is not None else value
+            for name, value in self
         )
 
     @model_validator(mode="after")
@@ -213,6 +264,40 @@ class Scenario(Settings):
         return self
 
     @model_validator(mode="after")
+    def _check_places(self) -> Self:
+        for name in SITE_FIELDS:
+            if isinstance(values := getattr(self, name), tuple) and len(values) != self.num_sites:
+                raise ValueError(
+                    f"{name}: has {len(values)} entries, but there are {self.num_sites} sites"
+                )
+        if self.trace is None or self.gains is not None:
+            return self
+        if self.users is not None:
+            raise ValueError("users: cannot be given beside a trace")
+        if self.trace.num_users != self.num_users:
+            raise ValueError(
+                f"trace: has {self.trace.num_users} users, but num_users is {self.num_users}"
+            )
+        if self.horizon > (steps := trace_steps(self.trace, self.epoch_s)):
+            raise ValueError(
+                f"horizon: is {self.horizon}, but the trace lasts {steps} steps of epoch_s"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _check_channels(self) -> Self:
+        if self.channels is None:
+            return self
+        shape = self.channels["channel"].shape
+        if self.gains is None or (1, *self.gains.shape)[-3:] != shape[:3]:
+            raise ValueError("channels: is set by gains, and does not fit them")
+        if shape[3] != self.num_antennas:
+            raise ValueError(f"num_antennas: is {self.num_antennas}, but gains has {shape[3]}")
+        if self.gains_unit not in ("linear", "snr"):
+            raise ValueError("gains_unit: should be 'linear' or 'snr' for complex channels")
+        return self
+
+    @model_validator(mode="after")
     def _check_traffic(self) -> Self:
         if isinstance(self.arrivals_per_s, tuple) and len(self.arrivals_per_s) != self.num_users:
             raise ValueError(
@@ -221,7 +306,7 @@ class Scenario(Settings):
             )
         if self.traffic == "full-buffer" and self.utility == "delay":
             raise ValueError("traffic: should be 'poisson' under the utility 'delay'")
-        if self.traffic == "poisson" and self.hot_spots and self.gains is not None:
+        if self.traffic == "poisson" and self.hot_spots and not self.has_positions:
             raise ValueError("hot_spots: needs positions, which a scenario with gains lacks")
         check_events(self)
         return self
@@ -244,10 +329,10 @@ class Scenario(Settings):
             )
         if self.gains.ndim == 3 and self.horizon > len(self.gains):
             raise ValueError(f"horizon: is {self.horizon}, but gains has {len(self.gains)} steps")
-        if self.gains_unit != "db" and self.gains.min() < 0:
+        if self.gains_unit in ("linear", "snr") and self.gains.min() < 0:
             raise ValueError("gains: has negative values; if they are in dB, set gains_unit='db'")
         with np.errstate(over="ignore"):
-            peak = self.given_snr(self.gains.max())
+            peak = self.given_snr(np.array([self.gains.min(), self.gains.max()])).max()
         if peak > 10 ** (MAX_SNR_DB / 10):
             raise ValueError(f"gains: gives an SNR above {MAX_SNR_DB:.0f} dB; check gains_unit")
         return self
@@ -256,31 +341,27 @@ class Scenario(Settings):
 ScenarioSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
 
-def _with_implied(settings: Mapping[str, Any], sectors: int = 1) -> dict[str, Any]:
+def _with_implied(settings: Mapping[str, Any], base: Mapping[str, Any]) -> dict[str, Any]:
     """Read the files that `settings` names, and add the fields that their data decide."""
     settings = dict(settings)
-    implied: dict[str, Any] = {}
-    if not means_none(sites := settings.get("sites")):
-        if isinstance(sites, str | os.PathLike):
-            sites = read_sites(sites)
-        settings["sites"] = check_positions("sites", sites)
-        with contextlib.suppress(TypeError, ValueError, OverflowError):  # validation names it
-            sectors = max(int(settings.get("sectors", sectors)), 1)
-        implied.update(layout="given", num_aps=len(settings["sites"]) * sectors)
-    if not means_none(users := settings.get("users")):
-        settings["users"] = check_positions("users", users)
-        implied["num_users"] = len(settings["users"])
-        if "mobility" not in settings:
-            implied["speed_kmh"] = 0.0
-    if not means_none(gains := settings.get("gains")):
-        if isinstance(gains, str | os.PathLike):
-            gains = read_gains(gains)
-        settings["gains"] = gains = check_gains(gains)
-        implied.update(num_users=gains.shape[-2], num_aps=gains.shape[-1], fading="none")
-        if gains.ndim == 3:
-            implied["horizon"] = len(gains)
+    implied = implied_by_places(settings, base) | implied_by_gains(settings, base)
     if str(settings.get("utility")) == "delay" or not all(
         means_none(settings.get(name)) for name in ("arrivals_per_s", "buffer_packets")
     ):
         implied["traffic"] = "poisson"
     return implied | settings
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Trace | Channels):
+        return {name: array.tolist() for name, array in value.arrays().items()}
+    return np.asarray(value).tolist() if isinstance(value, tuple | np.ndarray) else value
+
+
+def _digest(value: Array | Trace | Channels) -> dict[str, Any]:
+    """The shape of the main array, and a hash of all."""
+    arrays = {"gains": value} if isinstance(value, np.ndarray) else value.arrays()
+    digest = hashlib.sha256()
+    for array in arrays.values():
+        digest.update(array.astype(array.dtype.newbyteorder("<"), copy=False).tobytes())
+    return {"shape": list(next(iter(arrays.values())).shape), "sha256": digest.hexdigest()}

@@ -24,7 +24,7 @@ class Simulation:
     def __init__(
         self, task: type[Task], scenario: Scenario, options: Settings, batch_size: int = 1
     ) -> None:
-        self.network = Network(scenario, batch_size, task.reads_gain)
+        self.network = Network(scenario, batch_size, task.reads_gain, task.aps_transmit)
         self.task = task(self.network, options)
         self._traffic = traffic = Traffic(self.network, self.task.rate_width_hz)
         self._tracker = self.task.tracker = UtilityTracker(scenario, traffic)

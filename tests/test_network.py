@@ -188,8 +188,8 @@ def test_each_part_has_its_own_random_stream():
 @pytest.mark.parametrize("fading", ["jakes", "iid"])
 def test_each_member_of_a_batch_is_a_single_environment(task, fading):
     scenario = Scenario(layout="random", speed_kmh=90, epoch_s=1, utility="max_min", fading=fading)
-    batch = Simulation(task, scenario, task.options_type(), batch_size=3)
     singles = [make(task.env_id(), scenario=scenario) for _ in range(3)]
+    batch = Simulation(task, scenario, singles[0].task_spec.options, batch_size=3)
     for seeds in ({0: 5, 1: 6, 2: 7}, {1: 99}):  # the second reset is of one member, mid-episode
         batch.reset(seeds)
         for member, seed in seeds.items():

@@ -93,7 +93,8 @@ class PatternPursuit(Controller):
             "searches": np.array(self.memory["searches"] + iterations),
         }
         # Gains and a number for each user go to the centre, and each AP gets its part back.
-        messages = (self.task.num_aps + 1) * self.task.num_users + 3 * pool.power.size
+        users = int(np.count_nonzero(obs["active"]))
+        messages = (self.task.num_aps + 1) * users + 3 * pool.power.size
         self.stats = Stats(iterations, messages, converged=failures > 0)
         return self._action(pool, obs)
 

@@ -49,7 +49,9 @@ class ProximalComp(Controller):
         self.check_observation(obs)
         problem = Problem.from_observation(obs, options.noise_margin_db)
         price, anchor = self._starting_point(problem.cluster)
-        self.stats = allocate(problem, np.ones(anchor.shape, bool), options, price, anchor)
+        linked = np.broadcast_to(obs["active"][:, None] > 0, anchor.shape)
+        anchor = anchor * linked  # a user who has left asks for nothing
+        self.stats = allocate(problem, linked, options, price, anchor)
         self.memory = {"price": price, "anchor": anchor, "cluster": problem.cluster}
         # Iterates are infeasible until they converge. Only the action is scaled, not the state.
         return problem.fill_budgets(anchor).astype(np.float32)

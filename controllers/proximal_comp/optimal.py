@@ -38,7 +38,8 @@ class CompOptimal(Controller):
             self._program = _Program(problem.cluster)
         power, iterations, converged = self._program.solve(problem)
         # A central unit gathers every gain and weight, and sends back every power.
-        self.stats = Stats(iterations, 2 * problem.gain.size + problem.weight.size, converged)
+        users = int(np.count_nonzero(obs["active"]))
+        self.stats = Stats(iterations, users * (2 * problem.gain.shape[1] + 1), converged)
         return problem.fill_budgets(power).astype(np.float32)
 
     def __getstate__(self) -> dict[str, Any]:

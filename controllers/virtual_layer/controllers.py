@@ -109,7 +109,8 @@ class VirtualAo(_VirtualController):
             problem, floor, options.iterations, options.tolerance, density, shares
         )
         # A central unit gathers every gain and weight, and sends back every power.
-        self.stats = Stats(iterations, problem.gain.size + len(shares) + density.size, converged)
+        users = int(np.count_nonzero(obs["active"]))
+        self.stats = Stats(iterations, users * (problem.gain[0].size + 1) + density.size, converged)
         return density_action(self.task, density, task_options.STRICT)
 
 

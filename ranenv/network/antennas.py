@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ranenv.arrays import Array, kernel
-from ranenv.network.fading import Fading, instant_key
+from ranenv.network.fading import Fading, fading_of, instant_key
 from ranenv.network.jakes import JakesAntennas
 from ranenv.network.memory import estimated_bytes, require_memory
 from ranenv.network.network import Network
@@ -30,7 +30,7 @@ class AntennaChannel:
             f"and num_antennas={scenario.num_antennas}",
         )
         self._network = network
-        self._fading = _MODELS[scenario.fading](scenario, batch_size)
+        self._fading = fading_of(scenario, network.epoch, _MODELS)
         self.channel = np.zeros((*network.mean_gain.shape, scenario.num_antennas, 2), np.float32)
 
     def reset(self, members: list[int]) -> None:

@@ -12,6 +12,7 @@ from ranenv.network import jakes
 from ranenv.network.codebook import Codebook, angle_index
 from ranenv.network.jakes import LANES, TRACE_LENGTHS, _interpolation_weights
 from ranenv.network.network import Network
+from ranenv.network.recorded import RecordedFading
 from ranenv.network.streams import Stream, generator, subkey, uniform
 
 CHEAP_FADED_APS = 6
@@ -29,7 +30,11 @@ class BeamChannel:
         scenario = network.scenario
         self._network, self._subbands = network, subbands
         self._wavelength_m = jakes.SPEED_OF_LIGHT_M_PER_S / scenario.carrier_hz
-        self.frozen = scenario.speed_m_per_s == 0 and scenario.fading != "iid"
+        self._measured = None  # a complex channel that is the same on all subbands
+        if scenario.channels is not None and network.fading_seed(0) is None:
+            self._measured = RecordedFading(scenario.channels, network.epoch)
+        still = network.top_speed_m_per_s == 0 and scenario.fading != "iid"
+        self.frozen = still or self._measured is not None
         self._cheap = cheap and not self.frozen
         groups = math.ceil(scenario.num_antennas * subbands / LANES)
         self._offsets = np.zeros((*network.mean_gain.shape, groups, 2), np.int64)
@@ -46,17 +51,17 @@ class BeamChannel:
             return scenario.epoch_s
         if not self._cheap or scenario.fading == "iid":
             return 0.0
-        hold_s = CHEAP_HOLD_WAVELENGTHS * self._wavelength_m / scenario.speed_m_per_s
+        hold_s = CHEAP_HOLD_WAVELENGTHS * self._wavelength_m / self._network.top_speed_m_per_s
         return min(hold_s, scenario.epoch_s)
 
     def reset(self, member: int) -> None:
         """Draw one member's fading. `follow_network` must come next."""
         network = self._network
-        rng = generator(network.seeds[member], Stream.SUBBAND_FADING)
+        rng = generator(network.fading_seed(member) or 0, Stream.SUBBAND_FADING)
         self._keys[member], angle_seed = rng.integers(2**63, size=2)
         self._offsets[member] = rng.integers(TRACE_LENGTHS, size=self._offsets.shape[1:])
         self._frozen_factors[member].clear()
-        if network.scenario.gains is None:
+        if network.has_positions:
             departure_rad = network.departure_rad[member]
         else:  # there are no positions, so each link gets a direction of its own
             sines = np.random.default_rng(angle_seed).uniform(-1, 1, self._angle.shape[1:])
@@ -66,7 +71,7 @@ class BeamChannel:
     def follow_network(self, serving: Array) -> None:
         """Catch up with the users' directions, and with their (B, U) serving APs."""
         network, scenario = self._network, self._network.scenario
-        if scenario.gains is None and scenario.speed_m_per_s > 0 and scenario.num_antennas > 1:
+        if network.has_positions and network.top_speed_m_per_s > 0 and scenario.num_antennas > 1:
             self._angle = angle_index(network.departure_rad)
         if self._cheap and scenario.num_aps > CHEAP_FADED_APS:
             weakest = np.sort(network.mean_gain, axis=2)[..., -CHEAP_FADED_APS, None]
@@ -80,12 +85,16 @@ class BeamChannel:
     def gain(self, member: int, codebook: Codebook, after_s: float = 0.0) -> Array:
         """(U, A, J, N) float32 SNRs at the whole budget over the whole band, in a fresh array."""
         mean_gain = self._network.mean_gain[member]
+        if self._measured:
+            beams = self._measured.channel(mean_gain, member) @ codebook.precoders.conj().T
+            power = np.square(np.abs(beams)).astype(np.float32)
+            return np.repeat(power[:, :, None], self._subbands, axis=2)
         if not self.frozen:
             return self._faded_gain(member, codebook, after_s, mean_gain)
-        known, beams = self._frozen_factors[member], codebook.mean.shape[1]
-        if beams not in known:
-            known[beams] = self._faded_gain(member, codebook, 0.0, np.ones_like(mean_gain))
-        return np.asarray(known[beams] * mean_gain[:, :, None, None])
+        known, count = self._frozen_factors[member], codebook.mean.shape[1]
+        if count not in known:
+            known[count] = self._faded_gain(member, codebook, 0.0, np.ones_like(mean_gain))
+        return np.asarray(known[count] * mean_gain[:, :, None, None])
 
     def _unfaded(self, member: int, codebook: Codebook, mean_gain: Array) -> Array:
         gain = np.empty((*mean_gain.shape, self._subbands, codebook.mean.shape[1]), np.float32)

@@ -17,6 +17,7 @@ class Codebook(NamedTuple):
 
     mixing: Array  # (angles, N, M) complex: a beam's amplitude from M independent unit fadings
     mean: Array  # (angles, N): its mean power
+    precoders: Array  # (N, M) complex, of unit norm
 
 
 def angle_index(departure_rad: Array) -> Array:
@@ -36,7 +37,7 @@ def make_codebook(antennas: int, beams: int, spread_deg: float) -> Codebook:
     root = vectors * np.sqrt(values.clip(0))[:, None, :] @ vectors.conj().mT
     mixing = precoders.conj() @ root
     mean = np.square(np.abs(mixing)).sum(axis=2).clip(_MIN_MEAN_GAIN)
-    return Codebook(mixing.astype(np.complex64), mean.astype(np.float32))
+    return Codebook(mixing.astype(np.complex64), mean.astype(np.float32), precoders)
 
 
 def _covariances(antennas: int, spread_rad: float) -> Array:

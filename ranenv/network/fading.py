@@ -1,12 +1,13 @@
 """The models of fast fading, behind one interface."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Protocol
 
 import numpy as np
 
 from ranenv.arrays import Array, kernel
 from ranenv.network.jakes import JakesFading
+from ranenv.network.recorded import RecordedFading
 from ranenv.network.streams import Stream, stream_key, subkey, uniform
 from ranenv.scenario import Scenario
 
@@ -71,3 +72,12 @@ FADING_MODELS: dict[str, Callable[[Scenario, int], Fading]] = {
     "iid": IndependentFading,
     "none": NoFading,
 }
+
+
+def fading_of(
+    scenario: Scenario, epoch: Array, models: Mapping[str, Callable[[Scenario, int], Fading]]
+) -> Fading:
+    """The scenario's own channels, which follow the (B,) `epoch`; else its model."""
+    if scenario.channels is not None:
+        return RecordedFading(scenario.channels, epoch)
+    return models[scenario.fading](scenario, len(epoch))

@@ -4,10 +4,12 @@ import numpy as np
 
 from ranenv.arrays import Array, kernel
 from ranenv.network.layout import make_layout
+from ranenv.network.masts import Masts
 from ranenv.network.mobility import Mobility
 from ranenv.network.path_loss import log_distance_snr
-from ranenv.network.sectors import departure_angles, sector_log_snr
+from ranenv.network.sectors import departure_angles, sector_log_snr, turned
 from ranenv.network.shadowing import Shadowing, add_fields
+from ranenv.network.trace_mobility import TraceMobility
 from ranenv.network.vector_math import bounded_exponential
 from ranenv.scenario import Scenario
 
@@ -15,9 +17,15 @@ from ranenv.scenario import Scenario
 class ModelledGains:
     """Users who move among sites, under path loss and shadowing."""
 
-    def __init__(self, scenario: Scenario, batch_size: int) -> None:
+    def __init__(self, scenario: Scenario, batch_size: int, aps_transmit: bool = True) -> None:
         self.layout = make_layout(scenario)
-        self.mobility = Mobility(scenario, self.layout.area, batch_size)
+        self.mobility: Mobility | TraceMobility
+        self.present: Array | None = None  # (B, U), where users come and go
+        if scenario.trace:
+            self.mobility = TraceMobility(scenario.trace, batch_size)
+            self.present = self.mobility.present
+        else:
+            self.mobility = Mobility(scenario, self.layout.area, batch_size)
         self.travelled_m = self.mobility.travelled_m
         self.sites_m = np.zeros((batch_size, 2, scenario.num_sites))
         self._scenario = scenario
@@ -26,29 +34,36 @@ class ModelledGains:
         self._aps_are_independent = scenario.sectors == 1 and not scenario.site_correlation
         # The extra field is the part of the shadowing that all sites share.
         self._fields = scenario.num_sites + (not self._aps_are_independent)
-        self._shadowing = Shadowing(scenario, batch_size, self._fields)
-        self.varies = scenario.speed_m_per_s > 0
+        self._propagation: Masts | Shadowing = (
+            Masts(scenario, batch_size, aps_transmit)
+            if scenario.has_masts
+            else Shadowing(scenario, batch_size, self._fields)
+        )
+        self.varies = scenario.speed_m_per_s > 0 or scenario.trace is not None
 
     def reset(self, member: int, seed: int) -> None:
         """Draw one member's sites, users and shadowing."""
         sites_m = self.layout.sites_m(seed)
         self.sites_m[member] = sites_m.T
         self.mobility.reset(member, seed, sites_m)
-        self._shadowing.reset(member, seed)
+        self._propagation.reset(member, seed)
 
     def update(self, epoch: Array, time_s: Array, mean_gain: Array) -> None:
         """Fill (B, U, A) `mean_gain` for each member's (B,) epoch and time."""
         self.mobility.move_to(time_s)
         self._departure_rad = None
         geometry_m = self.mobility.position_m, self.sites_m, self.layout.shifts_m
+        if isinstance(self._propagation, Masts):
+            self._propagation.fill(geometry_m, self.departure_rad(), mean_gain)
+            return
         if self._aps_are_independent:
-            _mean_gains(*geometry_m, self._path_loss, self._shadowing.state, mean_gain)
+            _mean_gains(*geometry_m, self._path_loss, self._propagation.state, mean_gain)
             return
         scenario, users = self._scenario, mean_gain.shape[:2]
         site_log_snr = np.empty((*users, scenario.num_sites), np.float32)
         fields = np.zeros((*users, self._fields), np.float32)
         log_distance_snr(*geometry_m, *self._path_loss, site_log_snr)
-        add_fields(self.mobility.position_m, *self._shadowing.state, fields)
+        add_fields(self.mobility.position_m, *self._propagation.state, fields)
         pattern = (np.radians(scenario.sector_beamwidth_deg), scenario.front_to_back_db)
         sharing = (scenario.site_correlation, scenario.sectors)
         sector_log_snr(site_log_snr, fields, self.departure_rad(), *sharing, *pattern, mean_gain)
@@ -60,6 +75,8 @@ class ModelledGains:
             geometry_m = self.mobility.position_m, self.sites_m, self.layout.shifts_m
             sizes = self._scenario.sectors, self._scenario.num_aps
             self._departure_rad = departure_angles(*geometry_m, *sizes)
+            if azimuth_deg := self._scenario.site_azimuth_deg:
+                self._departure_rad = turned(self._departure_rad, azimuth_deg, sizes[0])
         return self._departure_rad
 
 
@@ -78,13 +95,18 @@ def _mean_gains(
 
 
 class GivenGains:
-    """The scenario's `gains`. Users have no positions, but their speed still drives fading."""
+    """The scenario's `gains`. Users have no positions, but their speed still drives fading.
+
+    `saved` is the rest of an episode, where the gains are a saved channel.
+    """
 
     def __init__(self, scenario: Scenario, gains: Array, batch_size: int) -> None:
         self._speed_m_per_s = scenario.speed_m_per_s
         self._frames = scenario.given_snr(gains).astype(np.float32).reshape(-1, *gains.shape[-2:])
         self.travelled_m = np.zeros((batch_size, scenario.num_users))
         self.varies = len(self._frames) > 1 or self._speed_m_per_s > 0
+        self.saved = scenario.channels if "active" in (scenario.channels or ()) else None
+        self.present = None if self.saved is None else np.ones_like(self.travelled_m, np.float32)
 
     def reset(self, member: int, seed: int) -> None:
         """Nothing here is random."""
@@ -93,3 +115,6 @@ class GivenGains:
         """As `ModelledGains.update`. The observation after the last frame repeats that frame."""
         self.travelled_m[:] = self._speed_m_per_s * time_s[:, None]
         self._frames.take(epoch, axis=0, mode="clip", out=mean_gain)
+        if self.saved:
+            self.saved["active"].take(epoch, axis=0, mode="clip", out=self.present)
+            self.saved["travelled_m"].take(epoch, axis=0, mode="clip", out=self.travelled_m)

@@ -37,6 +37,10 @@ def make_layout(scenario: Scenario) -> Layout:
     """The layout that `scenario` names."""
     area, periods_m, sites_m = _LAYOUTS[scenario.layout](scenario)
     radius_m = scenario.cell_radius_m
+    if scenario.trace and scenario.layout != "given":
+        centre_m = _corners(scenario.trace.position_m).mean(axis=0)
+        area = Area(area.triangles_m + centre_m, area.cumulative_share, area.walls_m + centre_m)
+        sites_m = None if sites_m is None else sites_m + centre_m
     if radius_m and not (scenario.users or scenario.wrap_around or sites_m is None):
         area = _hull(_ringed(sites_m, radius_m / math.cos(math.pi / _RING_CORNERS)))
     if scenario.users and (scenario.wrap_around or scenario.speed_m_per_s > 0):
@@ -80,10 +84,17 @@ def _given(scenario: Scenario) -> tuple[Area, Array, Array | None]:
     if len(distinct_m) > 1:
         spacing_m = float(np.median(KDTree(distinct_m).query(distinct_m, k=2)[0][:, 1]))
     margin_m = max(spacing_m / 2, 2 * scenario.min_distance_m)
-    points_m = _ringed(np.array([*distinct_m, *(scenario.users or ())]), margin_m)
+    users_m = _corners(scenario.trace.position_m) if scenario.trace else scenario.users or ()
+    points_m = _ringed(np.array([*distinct_m, *users_m]), margin_m)
     if scenario.wrap_around:
         return *_rectangle(points_m.min(axis=0), points_m.max(axis=0)), sites_m
     return _hull(points_m), np.zeros((2, 2)), sites_m
+
+
+def _corners(points_m: Array) -> Array:
+    """(4, 2) of the box around (n, 2) points."""
+    (west, south), (east, north) = points_m.min(axis=0), points_m.max(axis=0)
+    return np.array([[west, south], [east, south], [east, north], [west, north]])
 
 
 def _ringed(points_m: Array, radius_m: float) -> Array:
@@ -100,8 +111,7 @@ def _hull(points_m: Array) -> Area:
 
 
 def _rectangle(low_m: Array, high_m: Array) -> tuple[Area, Array]:
-    corners_m = np.array([low_m, [high_m[0], low_m[1]], high_m, [low_m[0], high_m[1]]])
-    return convex_area(corners_m), np.diag(high_m - low_m)
+    return convex_area(_corners(np.array([low_m, high_m]))), np.diag(high_m - low_m)
 
 
 _LAYOUTS = {"hexagonal": _hexagonal, "random": _random, "given": _given}

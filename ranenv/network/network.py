@@ -1,5 +1,6 @@
 """`Network`: a batch of independent networks, stepped through epochs together."""
 
+import functools
 import math
 from collections.abc import Mapping
 
@@ -7,9 +8,10 @@ import numpy as np
 
 from ranenv.arrays import Array, kernel
 from ranenv.network.disturbances import Outages
-from ranenv.network.fading import FADING_MODELS
+from ranenv.network.fading import FADING_MODELS, fading_of
 from ranenv.network.large_scale import GivenGains, ModelledGains
 from ranenv.network.memory import check_fits
+from ranenv.network.trace_mobility import TraceMobility, busiest_users
 from ranenv.scenario import Scenario
 
 
@@ -25,9 +27,16 @@ class Network:
         active: (B, U) 1 for a user who is present.
 
     `recorded_epochs` is how far the scenario's `gains` reach; infinite for a modelled channel.
+    Unless `aps_transmit`, the budget is the users', and the sites' own powers do not count.
     """
 
-    def __init__(self, scenario: Scenario, batch_size: int = 1, with_gain: bool = True) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        batch_size: int = 1,
+        with_gain: bool = True,
+        aps_transmit: bool = True,
+    ) -> None:
         check_fits(scenario, batch_size)
         self.scenario = scenario
         self.batch_size = batch_size
@@ -38,13 +47,15 @@ class Network:
         self.gain = np.zeros_like(self.mean_gain)
         self.active = np.ones((batch_size, scenario.num_users), np.float32)
         self._large_scale = (
-            ModelledGains(scenario, batch_size)
+            ModelledGains(scenario, batch_size, aps_transmit)
             if scenario.gains is None
             else GivenGains(scenario, scenario.gains, batch_size)
         )
+        self._saved = self._large_scale.saved if isinstance(self._large_scale, GivenGains) else None
+        self.has_positions = scenario.has_positions
         gains = scenario.gains
         self.recorded_epochs = len(gains) if gains is not None and gains.ndim == 3 else math.inf
-        self._fading = FADING_MODELS[scenario.fading](scenario, batch_size) if with_gain else None
+        self._fading = fading_of(scenario, self.epoch, FADING_MODELS) if with_gain else None
         self._outages = Outages(scenario, batch_size) or None
 
     def reset(self, seeds: Mapping[int, int]) -> None:
@@ -69,28 +80,64 @@ class Network:
         """(B, U) distances since the reset, which drive Jakes fading."""
         return self._large_scale.travelled_m
 
+    @functools.cached_property
+    def planned(self) -> Array:
+        """(U,) true for those to reserve resources for: all, or a trace's busiest moment."""
+        if self._saved:
+            return self._saved["planned"]
+        if self.scenario.trace and self.scenario.gains is None:
+            return busiest_users(self.scenario, self.scenario.trace)
+        return np.ones(self.scenario.num_users, np.bool_)
+
+    @functools.cached_property
+    def top_speed_m_per_s(self) -> float:
+        """Of any user at any time; 0 only if nobody ever changes place."""
+        if self._saved:
+            return float(self._saved["top_speed_m_per_s"])
+        if (trace := self.scenario.trace) and self.scenario.gains is None and not trace.is_still:
+            return max(trace.top_speed_m_per_s, 1e-9)  # users may also jump
+        return self.scenario.speed_m_per_s
+
+    def fading_seed(self, member: int) -> int | None:
+        """For fading that a task draws itself. None where measured channels leave none to draw."""
+        channels = self.scenario.channels
+        if channels is None:
+            return self.seeds[member]
+        return int(str(channels["seed"])) if "seed" in channels else None
+
     @property
     def ap_positions_m(self) -> Array:
         """(B, A, 2) metres east and north."""
+        if self._saved and self.has_positions:
+            return np.tile(self._saved["ap_positions_m"], (self.batch_size, 1, 1))
         sites = np.arange(self.scenario.num_aps) // self.scenario.sectors
         return np.asarray(self._modelled().sites_m.transpose(0, 2, 1).take(sites, axis=1))
 
     @property
     def departure_rad(self) -> Array:
         """(B, U, A) angles of the users from each AP's boresight, anticlockwise."""
+        if self._saved and self.has_positions:
+            return self._saved["departure_rad"].take(self.epoch, axis=0, mode="clip")
         return self._modelled().departure_rad()
 
     @property
     def speed_m_per_s(self) -> Array:
         """(B, U) how fast each user moves just now."""
+        if self._saved:
+            return self._saved["speed_m_per_s"].take(self.epoch, axis=0, mode="clip")
+        mobility = getattr(self._large_scale, "mobility", None)
+        if isinstance(mobility, TraceMobility):
+            return mobility.speed_m_per_s.copy()
         speed_m_per_s = np.full(self.active.shape, self.scenario.speed_m_per_s)
-        if self.scenario.pause_s and isinstance(self._large_scale, ModelledGains):
-            speed_m_per_s[self._large_scale.mobility.resting(self.time_s)] = 0
+        if self.scenario.pause_s and mobility:
+            speed_m_per_s[mobility.resting(self.time_s)] = 0
         return speed_m_per_s
 
     @property
     def user_positions_m(self) -> Array:
-        """(B, U, 2) metres east and north."""
+        """(B, U, 2) metres east and north. A trace's absent users wait where they enter or left."""
+        if self._saved and self.has_positions:
+            return self._saved["user_positions_m"].take(self.epoch, axis=0, mode="clip")
         return self._modelled().mobility.position_m.copy()
 
     def _modelled(self) -> ModelledGains:
@@ -103,6 +150,8 @@ class Network:
             self.active.fill(1)
         if large_scale or self._outages:
             self._large_scale.update(self.epoch, self.time_s, self.mean_gain)
+            if self._large_scale.present is not None:
+                self.active[:] = self._large_scale.present
         if self._outages:
             self._outages.apply(self.time_s, self.mean_gain, self.active)
         if self._fading:

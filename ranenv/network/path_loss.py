@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from ranenv.arrays import Array, kernel
 from ranenv.network.vector_math import scaled_logarithm
 
@@ -25,6 +27,15 @@ def log_distance_snr(
     """
     _squared_distance(position_m, sites_m, shifts_m, min_distance_m, log_snr)
     scaled_logarithm(log_snr.ravel(), -exponent / 2, NEPERS_PER_DB * snr_1m_db)
+
+
+def ground_distances_m(
+    position_m: Array, sites_m: Array, shifts_m: Array, min_distance_m: float
+) -> Array:
+    """The (B, U, sites) distances that `log_distance_snr` uses."""
+    squared_m2 = np.empty((*position_m.shape[:2], sites_m.shape[2]))
+    _squared_distance(position_m, sites_m, shifts_m, min_distance_m, squared_m2)
+    return np.sqrt(squared_m2)
 
 
 @kernel

@@ -36,6 +36,13 @@ def departure_angles(
     return angle_rad
 
 
+def turned(angle_rad: Array, azimuth_deg: tuple[float, ...], sectors: int) -> Array:
+    """`departure_angles` where each site's first sector faces an azimuth, clockwise from north."""
+    facing_turns = np.repeat(0.25 - np.array(azimuth_deg) / 360, sectors)[: angle_rad.shape[2]]
+    turns = angle_rad / (2 * np.pi) + 0.5 / sectors - facing_turns
+    return np.asarray(2 * np.pi * (turns - np.rint(turns)))
+
+
 @kernel
 def sector_log_snr(
     site_log_snr: Array,

@@ -63,6 +63,34 @@ class Shadowing:
         self._corners[member] = np.inf
 
 
+class UnitFields:
+    """`count` such fields of variance 1, any two of which correlate by `correlation`."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        batch_size: int,
+        count: int,
+        distance_m: float,
+        correlation: float = 0.0,
+    ) -> None:
+        unit = {"shadowing_db": 1 / NEPERS_PER_DB, "shadowing_distance_m": distance_m}
+        self._count, self._correlation = count, correlation
+        self._fields = count + (correlation > 0)  # the extra one is the part that all share
+        self._shadowing = Shadowing(scenario.model_copy(update=unit), batch_size, self._fields)
+
+    def reset(self, member: int, seed: int) -> None:
+        """Draw one member's fields."""
+        self._shadowing.reset(member, seed)
+
+    def at(self, position_m: Array) -> Array:
+        """(B, U, count) values at (B, U, 2) positions."""
+        fields = np.zeros((*position_m.shape[:2], self._fields), np.float32)
+        add_fields(position_m, *self._shadowing.state, fields)
+        own, shared = math.sqrt(1 - self._correlation), math.sqrt(self._correlation)
+        return np.asarray(own * fields[..., : self._count] + shared * fields[..., -1:])
+
+
 def _wave_vectors(rng: np.random.Generator) -> Array:
     """(2, WAVES) cycles per correlation distance. P(wavenumber > k) is 1 / sqrt(1 + k²)."""
     tail = (np.arange(1, WAVES + 1) - rng.random(WAVES)) / WAVES  # one wave from each stratum

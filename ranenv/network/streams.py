@@ -20,6 +20,7 @@ class Stream(enum.IntEnum):
     ANTENNA_FADING = 7
     SUBBAND_FADING = 8
     LINK_ERRORS = 9
+    URBAN = 10
     EVENTS = 20
     ESTIMATION_ERRORS = 21
 

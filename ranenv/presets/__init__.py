@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ranenv.presets import das, miso, multicell, sectors, uplink
+from ranenv.presets import das, miso, multicell, sectors, uplink, urban
 
 PRESETS: dict[str, dict[str, Any]] = {
     **das.PRESETS,
@@ -10,4 +10,5 @@ PRESETS: dict[str, dict[str, Any]] = {
     **uplink.PRESETS,
     **miso.PRESETS,
     **multicell.PRESETS,
+    **urban.PRESETS,
 }

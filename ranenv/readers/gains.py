@@ -1,43 +1,161 @@
-"""Users' own power gains."""
+"""Users' own power gains and complex channels."""
 
 import os
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any, Literal
 
 import numpy as np
 
 from ranenv.arrays import Array
-from ranenv.settings import SettingsError
+from ranenv.readers.array_files import Variable, array_format, variables
+from ranenv.readers.channels import MANIFEST, Channels, read_bundle
+from ranenv.readers.gain_axes import equal_axes, in_order, parse_axes, usual_axes
+from ranenv.readers.gain_table import read_gain_table
+from ranenv.readers.text import naming
+from ranenv.settings import Settings, SettingsError, unknown_name
 
 
-def read_gains(path: str | os.PathLike[str]) -> Array:
-    """The array in a .npy file. Nothing is unpickled."""
-    try:
-        with Path(path).expanduser().open("rb") as file:
-            return np.lib.format.read_array(file, allow_pickle=False)
-    except OSError as error:
-        raise SettingsError(f"gains: {path} cannot be read: {error.strerror}") from None
-    except (ValueError, MemoryError) as error:
-        raise SettingsError(f"gains: {path} is not a .npy file of numbers ({error})") from None
+class GainOptions(Settings):
+    """docs/data.md explains each option."""
+
+    variable: str | None = None
+    axes: str | tuple[str, ...] | None = None
+    large_scale: str | None = None
+    sheet: str | None = None
+    decimal: Literal[".", ","] | None = None
 
 
-def check_gains(values: object) -> Array:
-    """A read-only float64 copy of `values`: (users, aps) or (steps, users, aps)."""
-    try:
-        gains = np.asarray(values)
-    except ValueError:
-        raise SettingsError("gains: its rows differ in length") from None
-    if gains.dtype.kind == "c":
-        raise SettingsError("gains: is complex; give power gains, abs(h) ** 2")
-    if gains.dtype.kind not in "iuf":
-        raise SettingsError("gains: should be an array of numbers, or a .npy file")
-    if gains.ndim not in (2, 3) or gains.size == 0:
-        raise SettingsError(
-            f"gains: should have shape (users, aps) or (steps, users, aps), not {gains.shape}"
-        )
-    bad = np.isnan(gains) | np.isposinf(gains)  # minus infinity is a valid zero in dB
+@dataclass(frozen=True)
+class Gains:
+    """All that was understood of a file or an array."""
+
+    values: Array  # as `in_order` gives them
+    mean_gain: Array | None = None  # of complex values, where the file has it
+    name: str = ""  # of the variable or column
+    notes: list[str] = field(default_factory=list)
+    by_convention: bool = True  # a bare array, whose axes and unit are as the manual says
+    saved: Channels | None = None
+    settings: dict[str, Any] = field(default_factory=dict)  # that a saved channel sets
+
+    def for_scenario(self) -> tuple[Array, Channels | None]:
+        """The fields `gains` and `channels`. A complex channel of one step stands still."""
+        if self.saved or self.values.dtype.kind != "c":
+            return self.values, self.saved
+        mean_gain = self.mean_gain
+        if mean_gain is None:
+            with np.errstate(over="ignore"):
+                mean_gain = np.square(np.abs(self.values)).mean(axis=3)
+        with naming("gains"):
+            channels = Channels({"channel": self.values, "mean_gain": mean_gain})
+        return _checked(mean_gain if len(mean_gain) > 1 else mean_gain[0]), channels
+
+
+def read_gains(path: str | os.PathLike[str], **options: Any) -> Array:
+    """The gains in a .npy, .npz, .mat, CSV or xlsx file, in the order that `gains=` takes.
+
+    Power gains are (users, aps) or (steps, users, aps), and complex channels are
+    (steps, users, aps, antennas). docs/data.md lists the options. Nothing is unpickled.
+    """
+    return read_gain_file(path, GainOptions(**options)).values
+
+
+def read_gain_file(path: str | os.PathLike[str], options: GainOptions) -> Gains:
+    """`read_gains`, with all else that the file says."""
+    path = Path(path).expanduser()
+    with naming(path):
+        form = array_format(path)
+        stored = variables(path, form) if form else {}
+        if MANIFEST in stored and options.variable is None:
+            channels, settings, snr_per_gain = read_bundle(stored)
+            gains = _checked(channels["mean_gain"].astype(np.float64) / snr_per_gain)
+            settings["horizon"] = max(len(gains) - 1, 1)
+            return Gains(gains, notes=["a saved channel"], saved=channels, settings=settings)
+        if form:
+            name = _choose(stored, "variable", options.variable) if form != ".npy" else ""
+            values, axes = stored[name].load(), None
+        else:
+            values, axes, name, form = read_gain_table(
+                path, options.variable, options.sheet, options.decimal
+            )
+        values = _numbers(values)
+        axes = parse_axes(options.axes) if options.axes else axes
+        if axes is None and form == ".npy" and equal_axes(values.shape):
+            warnings.warn(
+                f"{path}: has unlabelled axes of equal length, {values.shape}, which are taken as "
+                f"{','.join(usual_axes(values, name, True))}; set axes= to name them",
+                stacklevel=3,
+            )
+        axes = axes or usual_axes(values, name, by_convention=form == ".npy")
+        notes = [form, f"{name or 'the array'}: {values.dtype}, {values.shape} as {','.join(axes)}"]
+        values, mean_gain = in_order(values, axes), None
+        if options.large_scale is not None:
+            large = stored[_choose(stored, "large_scale", options.large_scale)].load()
+            values, mean_gain = _scaled(values, _numbers(large), axes)
+        return Gains(_checked(values), mean_gain, name, notes, by_convention=form == ".npy")
+
+
+def check_gains(values: object) -> Gains:
+    """An array in the documented order."""
+    with naming("gains"):
+        try:
+            array = _numbers(np.asarray(values))
+        except SettingsError:
+            raise
+        except ValueError:
+            raise SettingsError("its rows differ in length") from None
+        array = in_order(array, usual_axes(array, "", by_convention=True))
+    return Gains(_checked(array))
+
+
+def _choose(stored: Mapping[str, Variable], option: str, name: str | None) -> str:
+    if name is not None:
+        if name not in stored:
+            raise SettingsError(f"{option}: {unknown_name('variable', name, stored)}")
+        return name
+    numeric = {name: v.shape for name, v in stored.items() if v.is_numeric}
+    matrices = {n: shape for n, shape in numeric.items() if len(shape) > 1 and max(shape) > 1}
+    if len(candidates := matrices or numeric) == 1:
+        return next(iter(candidates))
+    if not candidates:
+        raise SettingsError("holds no array of numbers")
+    listed = ", ".join(f"{name} {shape}" for name, shape in candidates.items())
+    raise SettingsError(f"holds several arrays: {listed}; set variable=")
+
+
+def _numbers(values: Array) -> Array:
+    if values.dtype.kind not in "iufc":
+        raise SettingsError("should be an array of numbers, or a file of them")
+    if values.size == 0:
+        raise SettingsError(f"should have shape (users, aps) or the like, not {values.shape}")
+    return values
+
+
+def _scaled(fading: Array, large: Array, axes: list[str]) -> tuple[Array, Array]:
+    """A channel from its unit-power fading and the linear power gains of its users or links."""
+    if fading.dtype.kind != "c" or large.dtype.kind == "c" or not (large >= 0).all():
+        raise SettingsError("large_scale: takes linear power gains, beside a complex variable")
+    kept = [axis for axis in axes if axis != "antenna"]
+    large = large.squeeze()
+    lengths = dict(zip(("step", "user", "ap"), fading.shape, strict=False))
+    for names in (kept, [axis for axis in kept if axis != "step"], ["user"]):
+        if large.shape == tuple(lengths[axis] for axis in names if lengths[axis] > 1):
+            large = in_order(large.reshape([lengths[axis] for axis in names]), names)
+            mean_gain = np.broadcast_to(large.astype(np.float64), fading.shape[:3])
+            return fading * np.sqrt(mean_gain)[..., None], mean_gain
+    raise SettingsError(f"large_scale: has shape {large.shape}, which does not fit {kept}")
+
+
+def _checked(values: Array) -> Array:
+    """A read-only copy in double precision."""
+    is_complex = values.dtype.kind == "c"
+    # Minus infinity is a valid zero in dB.
+    bad = ~np.isfinite(values) if is_complex else np.isnan(values) | np.isposinf(values)
     if bad.any():
         index = np.argwhere(bad)[0].tolist()
-        raise SettingsError(f"gains{index}: should be a finite number, not {gains[tuple(index)]}")
-    gains = gains.astype(np.float64, order="C")
-    gains.flags.writeable = False
-    return gains
+        raise SettingsError(f"gains{index}: should be a finite number, not {values[tuple(index)]}")
+    values = values.astype(np.complex128 if is_complex else np.float64, order="C")
+    values.flags.writeable = False
+    return values

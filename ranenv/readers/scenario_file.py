@@ -12,7 +12,7 @@ from ranenv.readers.text import read_text
 from ranenv.settings import SettingsError, means_none, unknown_name
 
 FORMAT = 1
-_FILE_FIELDS = ("sites", "gains")
+_FILE_FIELDS = ("sites", "users", "trace", "gains")
 
 
 def read_scenario_file(path: Path) -> tuple[str | None, dict[str, Any]]:
@@ -33,10 +33,12 @@ def read_scenario_file(path: Path) -> tuple[str | None, dict[str, Any]]:
     if base is not None and str(base) not in PRESETS:
         raise SettingsError(f"{path}: base: {unknown_name('preset', base, PRESETS)}")
     for name, value in settings.items():
-        if isinstance(value, dict):
+        if isinstance(value, dict) and name not in (*_FILE_FIELDS, "channels"):
             raise SettingsError(f"{path}: [{name}] is a table; write fields at the top level")
         if name in _FILE_FIELDS and isinstance(value, str) and not means_none(value):
             settings[name] = path.parent / Path(value).expanduser()
+        if name in _FILE_FIELDS and isinstance(value, dict) and isinstance(value.get("path"), str):
+            value["path"] = path.parent / Path(value["path"]).expanduser()
     return base, settings
 
 

@@ -1,60 +1,112 @@
-"""Site lists: CSV files of latitudes and longitudes, and arrays of metres."""
+"""Site lists: files of positions, and arrays of metres."""
 
-import csv
-import io
+import contextlib
+import math
 import os
-import re
-import unicodedata
-from collections.abc import Iterator
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, Self
 
 import numpy as np
+from pydantic import Field, model_validator
 
 from ranenv.arrays import Array
-from ranenv.readers.geodesy import earth_centred_m, east_north_m
-from ranenv.readers.text import read_text
+from ranenv.readers.cells import Numbers, is_total, plain
+from ranenv.readers.coordinates import (
+    MAX_COORDINATE_M,
+    Column,
+    PositionOptions,
+    find_coordinates,
+    on_map,
+    open_positions,
+    settle_unit,
+)
+from ranenv.readers.geodesy import Origin, earth_centred_m
+from ranenv.readers.table import BadRows, Row, Table, fold
+from ranenv.readers.text import naming
 from ranenv.settings import SettingsError
 
-MAX_REACH_M = 500e3  # the flat map shortens distances by 0.3% there
-_MAX_COORDINATE_M = 1e8
-_SEPARATORS = (",", ";", "\t", "|", " ")
-_HEADER_SEARCH_LINES = 50
-_DEGREES = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:E[+-]?\d+)?)\s*°?\s*([NSEW]?)")
+_EXTRAS = ("height_m", "azimuth_deg", "power_dbm", "power_w")
 
 
-class _Axis(NamedTuple):
-    name: str
-    headers: tuple[str, ...]
-    limit: float
-    hemispheres: str
+class SiteOptions(PositionOptions):
+    """docs/data.md explains each option."""
+
+    where: dict[str, Any] | None = None
+    box: tuple[float, float, float, float] | None = None
+    centre: tuple[float, float] | None = None
+    radius_m: float | None = Field(default=None, gt=0)
+    height_m: Column = None
+    azimuth_deg: Column = None
+    power_dbm: Column = None
+    power_w: Column = None
+
+    @model_validator(mode="after")
+    def _check_pairs(self) -> Self:
+        if (self.centre is None) != (self.radius_m is None):
+            raise ValueError("centre and radius_m go together")
+        if self.power_dbm is not None and self.power_w is not None:
+            raise ValueError("give power_dbm or power_w, not both")
+        return self
 
 
-_AXES = (
-    _Axis("latitude", ("latitude", "lat"), 90.0, "NS"),
-    _Axis("longitude", ("longitude", "lon", "lng", "long"), 180.0, "EW"),
-)
+@dataclass(frozen=True)
+class SiteList:
+    """All that was understood of a file."""
+
+    positions_m: Array  # (n, 2)
+    origin_deg: Origin | None  # None for a file in metres
+    stated: Array  # (n, 2) latitudes and longitudes, or x and y
+    extras: dict[str, Array]  # (n,) each: those of height_m, azimuth_deg and power_dbm asked for
+    rows: int
+    notes: list[str]
 
 
-def read_sites(path: str | os.PathLike[str]) -> Array:
-    """The distinct positions in a CSV file, in file order.
+def read_sites(path: str | os.PathLike[str], **options: Any) -> Array:
+    """The distinct positions in a CSV, xlsx or GeoJSON file, in file order.
 
-    Returns (n, 2) metres east and north of their centroid. The header must name a latitude and
-    a longitude column, in decimal degrees. A bad row raises `SettingsError` with its line.
+    Returns (n, 2) metres east and north: of their centroid for a file in degrees, and as they are
+    for one in metres. docs/data.md lists the options. A bad row or an ambiguous file raises
+    `SettingsError`, which names the line, or the option that settles it.
     """
+    sites = read_site_list(path, SiteOptions(**options))
+    return np.asarray(sites.positions_m[_distinct(sites.stated)[0]])
+
+
+def read_site_list(
+    path: str | os.PathLike[str], options: SiteOptions, merge: bool = True
+) -> SiteList:
+    """With `merge`, rows at one position and azimuth are one, of the greatest height and power."""
     path = Path(path).expanduser()
-    text = read_text(path)
-    first_lines: dict[tuple[float, ...], int] = {}
-    try:
-        for line, position in _positions(text):
-            first_lines.setdefault(position, line)
-        if not first_lines:
-            raise SettingsError("has a header but no sites")
-        points_m = earth_centred_m(np.array(list(first_lines)))
-        _check_reach(points_m, list(first_lines.values()))
-    except SettingsError as error:
-        raise SettingsError(f"{path}: {error}") from None
-    return east_north_m(points_m)
+    with naming(path):
+        table = open_positions(path, options)
+        bad = BadRows(options.skip_bad_rows, table.place)
+        names = [name for name in _EXTRAS if getattr(options, name) is not None]
+        values, unit, meaning = _read_rows(table, options, names, bad)
+        stated, in_degrees = settle_unit(values[:, 1:3], unit, table.crs, options)
+        inside = _inside(stated, in_degrees, options)
+        lines, stated = values[inside, 0], stated[inside]
+        extras = dict(zip(names, values[inside, 3:].T, strict=True))
+        if "power_w" in extras:
+            extras["power_dbm"] = 10 * np.log10(extras.pop("power_w")) + 30
+        positions_m, origin_deg = stated, None
+        if in_degrees:
+            first, site = _distinct(stated)
+            positions_m, origin_deg = on_map(
+                stated[first],
+                options.origin_deg,
+                lambda i: f"{table.place} {lines[first[i]]:.0f}: this site",
+            )
+            positions_m = positions_m[site]
+    bad.warn(path)
+    if merge:
+        first, site = _distinct(np.column_stack([stated, extras.get("azimuth_deg", 0 * lines)]))
+        positions_m, stated = positions_m[first], stated[first]
+        for name, column in extras.items():
+            extras[name] = column[first]
+            np.maximum.at(extras[name], site, column)
+    return SiteList(positions_m, origin_deg, stated, extras, len(lines), [table.form, meaning])
 
 
 def check_positions(field: str, values: object) -> list[list[float]]:
@@ -66,96 +118,88 @@ def check_positions(field: str, values: object) -> list[list[float]]:
         raise SettingsError(expected) from None
     if positions_m.ndim != 2 or positions_m.shape[1] != 2 or positions_m.size == 0:
         raise SettingsError(f"{expected}, not one of shape {positions_m.shape}")
-    bad = np.flatnonzero(~(np.abs(positions_m) < _MAX_COORDINATE_M).all(axis=1))
+    bad = np.flatnonzero(~(np.abs(positions_m) < MAX_COORDINATE_M).all(axis=1))
     if bad.size:
         raise SettingsError(f"{field}[{bad[0]}]: {positions_m[bad[0]].tolist()} is not a position")
     return [[x, y] for x, y in positions_m.tolist()]
 
 
-def _positions(text: str) -> Iterator[tuple[int, tuple[float, ...]]]:
-    """The line number and the (latitude, longitude) of each row below the header."""
-    lines = io.StringIO(text).readlines()
-    start, separator, header = _find_header(lines)
-    columns = [_column(header, axis) for axis in _AXES]
-    rows = csv.reader(lines[start:], delimiter=separator, skipinitialspace=True)
-    line = start + 1
-    try:
-        for row in rows:
-            if any(cell.strip() for cell in row) and not _is_furniture(row, header, columns):
-                if any(cell.strip() for cell in row[len(header) :]) or len(row) <= max(columns):
-                    raise SettingsError(f"has {len(row)} fields, but the header has {len(header)}")
-                if start + rows.line_num > line:
-                    _check_quotes(lines[line - 1 : start + rows.line_num], separator)
-                yield line, tuple(_degrees(row[c], a) for c, a in zip(columns, _AXES, strict=True))
-            line = start + rows.line_num + 1
-    except (SettingsError, csv.Error) as error:
-        raise SettingsError(f"line {line}: {error}") from None
+def _read_rows(
+    table: Table, options: SiteOptions, names: list[str], bad: BadRows
+) -> tuple[Array, str | None, str]:
+    """For each wanted row: its number, x, y and the extras in `names`. Then the unit, and how."""
+    numbers = Numbers(options.decimal, table.separator == ",")
+    coordinates = find_coordinates(table, options, numbers)
+    extras = {name: table.column(name, getattr(options, name)) for name in names}
+    filters = [_filter(table, name, wanted) for name, wanted in (options.where or {}).items()]
+    values: list[tuple[float, ...]] = []
+    rows, sum_x = 0, 0.0
+    for number, row in table.records(coordinates.columns, bad):
+        rows += 1
+        if all(passes(row) for passes in filters):
+            try:
+                more = (_extra(name, numbers.read(row[i], name)) for name, i in extras.items())
+                x, y = coordinates.read(row)
+                if math.isclose(x, sum_x) and len(values) > 1 and any(map(is_total, row)):
+                    raise SettingsError("is the total of the rows above")
+                values.append((number, x, y, *more))
+                sum_x += x
+            except SettingsError as error:
+                bad.add(number, error)
+    numbers.check()
+    if not values:
+        cause = f"none of its {rows:,} rows is good and passes where=" if rows else None
+        raise SettingsError(cause or "has a header but no sites")
+    return np.array(values), coordinates.unit, coordinates.meaning
 
 
-def _find_header(lines: list[str]) -> tuple[int, str, list[str]]:
-    """The header's line number, the separator and the header's cells. Titles are passed over."""
-    for separator in _SEPARATORS:
-        for number, line in enumerate(lines[:_HEADER_SEARCH_LINES], start=1):
-            line = line[: csv.field_size_limit()].strip(" \n")
-            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-            latitude, longitude = (_matches(cells, axis) for axis in _AXES)
-            if latitude and longitude and latitude != longitude:
-                return number, separator, cells
-    raise SettingsError(
-        "has no header with a latitude (or lat) column and a longitude (or lon, lng) column"
-    )
+def _extra(name: str, value: float) -> float:
+    if name in ("height_m", "power_w") and value <= 0:
+        raise SettingsError(f"the {name} {value:g} is not positive")
+    if name == "azimuth_deg" and abs(value) > 360:
+        raise SettingsError(f"the {name} {value:g} is more than a turn")
+    return value % 360 if name == "azimuth_deg" else value
 
 
-def _matches(header: list[str], axis: _Axis) -> list[int]:
-    """The columns named for `axis`; failing that, those with its name as one of their words."""
-    words = [re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", cell) for cell in header]
-    words = [[word.lower() for word in cell] for cell in words]
-    exact = [i for i, cell in enumerate(words) if "".join(cell) in axis.headers]
-    return exact or [i for i, cell in enumerate(words) if set(cell) & set(axis.headers)]
+def _filter(table: Table, name: str, wanted: object) -> Callable[[Row], bool]:
+    """Text matches in any letter case, and a number however it is written."""
+    column = table.column("where", name)
+    choices = list(wanted) if isinstance(wanted, list | tuple | set) else [wanted]
+    texts = {fold(str(choice)) for choice in choices}
+    figures = {choice for choice in choices if isinstance(choice, int | float)}
+
+    def passes(row: Row) -> bool:
+        figure = math.nan
+        if figures:
+            with contextlib.suppress(ValueError):
+                figure = float(plain(row[column]).replace(",", "."))
+        return figure in figures or fold(row[column]) in texts
+
+    return passes
 
 
-def _column(header: list[str], axis: _Axis) -> int:
-    matches = _matches(header, axis)
-    if len(matches) > 1:
-        names = " and ".join(repr(header[i]) for i in matches)
-        raise SettingsError(f"both {names} could be the {axis.name}; rename all but one")
-    return matches[0]
-
-
-def _is_furniture(row: list[str], header: list[str], columns: list[int]) -> bool:
-    """A repeated header, or a comment. A row such as `#12,48.1,11.5` is a site."""
-    if [cell.strip() for cell in row] == [cell.strip() for cell in header]:
-        return True
-    return row[0].startswith("#") and (len(row) != len(header) or 0 in columns)
-
-
-def _check_quotes(record: list[str], separator: str) -> None:
-    """A cell may span lines, but a stray quote must not swallow the sites below it."""
-    try:
-        list(csv.reader(record, delimiter=separator, skipinitialspace=True, strict=True))
-    except csv.Error:
-        raise SettingsError("opens a quote that is not closed") from None
-
-
-def _degrees(cell: str, axis: _Axis) -> float:
-    text = unicodedata.normalize("NFKC", cell).replace("−", "-").strip(" \t'").upper()
-    match = _DEGREES.fullmatch(text)
-    if not match or match[2] not in axis.hemispheres or (match[2] and text.startswith("-")):
-        cause = f"{cell!r} is not in decimal degrees" if text else "is empty"
-        raise SettingsError(f"the {axis.name} {cause}")
-    value = float(match[1].replace(",", "."))
-    if abs(value) > axis.limit:
+def _inside(stated: Array, in_degrees: bool, options: SiteOptions) -> Array:
+    """(n,) true for the positions within the box and the circle."""
+    inside = np.ones(len(stated), np.bool_)
+    if options.box:
+        above, below = stated >= options.box[:2], stated <= options.box[2:]
+        within = above & below
+        if in_degrees and options.box[1] > options.box[3]:  # across the date line
+            within[:, 1] = above[:, 1] | below[:, 1]
+        inside &= within.all(axis=1)
+    if options.centre and options.radius_m:
+        points_m = np.vstack([stated, options.centre])
+        points_m = earth_centred_m(points_m) if in_degrees else points_m
+        inside &= np.linalg.norm(points_m[:-1] - points_m[-1], axis=1) <= options.radius_m
+    if not inside.any():
         raise SettingsError(
-            f"the {axis.name} {text} is outside ±{axis.limit:.0f} degrees; "
-            "are the columns swapped, or in metres?"
+            f"no site lies in the area; {'latitude and longitude' if in_degrees else 'x and y'} "
+            f"run from {stated.min(axis=0).tolist()} to {stated.max(axis=0).tolist()}"
         )
-    return -value if match[2] in ("S", "W") else value
+    return inside
 
 
-def _check_reach(points_m: Array, lines: list[int]) -> None:
-    reach_m = np.linalg.norm(points_m - np.median(points_m, axis=0), axis=1)
-    if reach_m.max() > MAX_REACH_M:
-        raise SettingsError(
-            f"line {lines[reach_m.argmax()]}: this site is {reach_m.max() / 1e3:,.0f} km from the "
-            f"middle of the others; a network reaches at most {MAX_REACH_M / 1e3:.0f} km"
-        )
+def _distinct(rows: Array) -> tuple[Array, Array]:
+    """Where each distinct row first stands, in order, and which of them each row is."""
+    _, first, group = np.unique(rows + 0.0, axis=0, return_index=True, return_inverse=True)
+    return np.sort(first), np.argsort(np.argsort(first))[group.ravel()]

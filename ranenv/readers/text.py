@@ -1,10 +1,25 @@
-"""The one place where a user's text file is opened and decoded."""
+"""The one place where a user's file is opened, unpacked and decoded."""
 
 import codecs
+import contextlib
+import gzip
+import importlib
 import re
+import zlib
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from ranenv.settings import SettingsError
+
+MAX_STREAMED_BYTES = 4 * 10**9  # unpacked
+MAX_WHOLE_BYTES = 10**9  # for formats that must be held in memory
+MAX_LINE_CHARACTERS = 2**24
+MAX_EXPANSION = 300  # gzip packs traces about tenfold, and a run of one byte a thousandfold
+
+_CHUNK_BYTES = 2**20
+_GZIP_MARK = b"\x1f\x8b"
+_LINE_END = re.compile(r"\r*\n|\r")
 
 # UTF-32 comes first, because its little-endian mark starts with UTF-16's.
 _MARKS = (
@@ -15,29 +30,115 @@ _MARKS = (
 )
 
 
+@contextlib.contextmanager
+def naming(source: object) -> Iterator[None]:
+    """Put `source` before the message of whatever goes wrong while it is read."""
+    try:
+        yield
+    except SettingsError as error:
+        raise SettingsError(f"{source}: {error}") from None
+    except (OSError, EOFError, UnicodeError, zlib.error) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise SettingsError(f"{source}: cannot be read: {cause}") from None
+
+
+def import_extra(module: str, purpose: str) -> Any:
+    """A module of the extra `data`."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise SettingsError(f"{purpose} needs {module}: pip install 'ranenv[data]'") from None
+
+
+def check_size(size_bytes: float, limit_bytes: int) -> None:
+    """Refuse a file, or what it unpacks to."""
+    if size_bytes > limit_bytes:
+        raise SettingsError(f"holds more than {limit_bytes / 1e9:g} GB, which is the limit")
+
+
+def first_bytes(path: Path, count: int = 8) -> bytes:
+    """The start of the file as it is stored, by which its kind is known."""
+    try:
+        with path.open("rb") as file:
+            return file.read(count)
+    except ValueError as error:  # a null character in the name
+        raise SettingsError(f"cannot be read: {error}") from None
+
+
 def read_text(path: Path) -> str:
     """The file's text, without a byte-order mark and with `\\n` for every line ending."""
+    with naming(path):
+        return "".join(text_chunks(path, MAX_WHOLE_BYTES))
+
+
+def text_chunks(path: Path, limit_bytes: int = MAX_STREAMED_BYTES) -> Iterator[str]:
+    """The same text piece by piece, from a plain or a gzipped file."""
+    decoder, held = None, ""
+    for data in _byte_chunks(path, limit_bytes):
+        if decoder is None:
+            decoder = _decoder(data)
+            text = decoder.decode(data).lstrip("\ufeff")
+        else:
+            text = held + decoder.decode(data)
+        if "\0" in text:
+            raise SettingsError("is not a text file")
+        whole = text.rstrip("\r\x1a")  # the next piece may complete a line ending
+        held = text[len(whole) :][-2:]
+        yield _LINE_END.sub("\n", whole) if "\r" in whole else whole
+    if decoder and (rest := held.strip("\x1a")[:1] + decoder.decode(b"", final=True)):
+        yield rest.replace("\r", "\n")
+
+
+def text_lines(path: Path) -> Iterator[str]:
+    """The same text line by line, each with its `\\n`."""
+    rest = ""
+    for chunk in text_chunks(path):
+        *lines, rest = (rest + chunk).split("\n")
+        if len(rest) > MAX_LINE_CHARACTERS:
+            raise SettingsError(f"has a line of more than {MAX_LINE_CHARACTERS:,} characters")
+        for line in lines:
+            yield line + "\n"
+    if rest:
+        yield rest
+
+
+def text_start(path: Path) -> str:
+    """The first piece of the text, without leading space."""
+    return next(text_chunks(path), "").lstrip()
+
+
+def _byte_chunks(path: Path, limit_bytes: int) -> Iterator[bytes]:
     try:
-        text = _decode(path.read_bytes())
-    except OSError as error:
-        raise SettingsError(f"{path}: cannot be read: {error.strerror}") from None
-    except ValueError as error:
-        raise SettingsError(f"{path}: cannot be read: {error}") from None
-    if "\0" in text:
-        raise SettingsError(f"{path}: is not a text file")
-    return re.sub(r"\r*\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+        stored = path.open("rb")
+    except ValueError as error:  # a null character in the name
+        raise SettingsError(f"cannot be read: {error}") from None
+    with stored:
+        check_size(path.stat().st_size, limit_bytes)
+        packed = stored.peek(2).startswith(_GZIP_MARK)
+        file, total = gzip.GzipFile(fileobj=stored) if packed else stored, 0
+        while data := file.read(_CHUNK_BYTES):
+            total += len(data)
+            check_size(total, limit_bytes)
+            if packed and total > max(MAX_EXPANSION * stored.tell(), 8 * _CHUNK_BYTES):
+                raise SettingsError(f"unpacks to more than {MAX_EXPANSION} times its size")
+            yield data
 
 
-def _decode(data: bytes) -> str:
+def _decoder(start: bytes) -> codecs.IncrementalDecoder:
     for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding)
+        if start.startswith(mark):
+            return codecs.getincrementaldecoder(encoding)()
     # UTF-16 without a mark: ASCII characters leave every other byte zero.
-    for zeros, encoding in ((data[1:16:2], "utf-16-le"), (data[0:16:2], "utf-16-be")):
+    for zeros, encoding in ((start[1:16:2], "utf-16-le"), (start[0:16:2], "utf-16-be")):
         if zeros and not any(zeros):
-            return data.decode(encoding)
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        # Keys and numbers are ASCII, which every legacy code page spells alike.
-        return data.decode("cp1252", errors="replace")
+            return codecs.getincrementaldecoder(encoding)()
+    return codecs.getincrementaldecoder("utf-8")("ranenv.cp1252")
+
+
+def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    """Keys and numbers are ASCII, which every legacy code page spells alike."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
+
+
+codecs.register_error("ranenv.cp1252", _as_cp1252)

@@ -51,6 +51,9 @@ class Task(abc.ABC):
     reads_gain: ClassVar[bool] = True
     """False for a task that fades its own links, so that `Network.gain` is not computed."""
 
+    aps_transmit: ClassVar[bool] = True
+    """False on the uplink, where the sites' own powers do not count."""
+
     always_observes_demand: ClassVar[bool] = False
     """True if the observation has `demand` even with full buffers."""
 
@@ -86,7 +89,8 @@ class Task(abc.ABC):
     @classmethod
     def idle_settings(cls, scenario: Scenario) -> dict[str, str]:
         """The fields of `scenario` that have no effect on this task, each with the reason."""
-        foreign = (name for name in TASK_FIELDS if name not in cls.options_type.model_fields)
+        foreign = [name for name in TASK_FIELDS if name not in cls.options_type.model_fields]
+        foreign += [] if cls.aps_transmit else ["site_power_dbm"]
         return idle_settings(scenario) | dict.fromkeys(foreign, f"{cls.name} does not use it")
 
     @abc.abstractmethod

@@ -1,7 +1,6 @@
 """The parts of the JSON documents that docs/experiments.md describes. Keys may only be added."""
 
 import functools
-import hashlib
 import math
 import platform
 from collections.abc import Sequence
@@ -15,7 +14,6 @@ from ranenv.env import RanEnv
 from ranenv.experiments.evaluation import Evaluation
 from ranenv.experiments.results.wording import outline
 from ranenv.experiments.statistics import Estimate, estimate_mean
-from ranenv.scenario import Scenario
 from ranenv.tasks import TASKS
 
 FORMAT = 1
@@ -43,7 +41,7 @@ def describe_env(env: RanEnv) -> Document:
     return {
         "env": TASKS[env.task_spec.name].env_id(),
         "outline": outline(env.scenario),
-        "scenario": _describe(env.scenario),
+        "scenario": env.scenario.summary(),
         "task_options": env.task_spec.options.model_dump(),
         "compared": dict(env.compared),
     }
@@ -96,15 +94,6 @@ def _version(package: str) -> str | None:
         return metadata.version(package)
     except metadata.PackageNotFoundError:
         return None
-
-
-def _describe(scenario: Scenario) -> Document:
-    """All fields. `gains` may be huge, so it is identified rather than listed."""
-    if scenario.gains is None:
-        return scenario.to_dict()
-    digest = hashlib.sha256(scenario.gains.astype("<f8").tobytes()).hexdigest()
-    fields = scenario.model_copy(update={"gains": None}).to_dict()
-    return {**fields, "gains": {"shape": list(scenario.gains.shape), "sha256": digest}}
 
 
 def _with_bounds(name: str, estimate: Estimate) -> dict[str, float]:

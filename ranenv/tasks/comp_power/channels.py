@@ -13,22 +13,29 @@ _MAX_SWEEPS = 10
 _REVIEW_DRIFT = 10**0.1  # a user looks for a better channel once its gain has moved by 1 dB
 
 
-def assign_channels(mean_gain: Array, cluster: Array) -> tuple[Array, int]:
+def assign_channels(mean_gain: Array, cluster: Array, planned: Array) -> tuple[Array, int]:
     """(U,) channels for (U, A) gains and (U, K) clusters, and the number of channels.
 
     The graph of users who share an antenna is coloured greedily, most crowded user first. Then
-    users take turns to move to the free channel with the least mutual interference.
+    users take turns to move to the free channel with the least mutual interference. Only the
+    users in the (U,) mask `planned` count; the others get channel 0.
     """
+    everyone = np.zeros(len(cluster), np.int64)
+    if not planned.any():
+        return everyone, 1
+    mean_gain, cluster = mean_gain[planned], cluster[planned]
     crowding = antenna_total(np.ones(cluster.shape), cluster).sum(axis=1)
     channel = _first_fit(np.argsort(-crowding, kind="stable"), cluster, mean_gain.shape[1])
     count = int(channel.max()) + 1
     _settle(mean_gain, cluster, count, channel)
-    return channel, count
+    everyone[planned] = channel
+    return everyone, count
 
 
 @kernel
 def renew_channels(
     mean_gain: Array,
+    active: Array,
     cluster: Array,
     handed_over: Array,
     num_channels: Array,
@@ -39,12 +46,16 @@ def renew_channels(
     """Review the channels of users who were handed over, or whose gain has drifted.
 
     Every array has a batch axis. `reviewed_gain` (B, U) is each cluster's total gain at its
-    last review, or -1 for a user whose channel is not free, who looks again every epoch.
+    last review, or -1 for a user whose channel is not free, who looks again every epoch. An
+    absent user holds no channel, and looks for one when it comes.
     """
     for member in range(channel.shape[0]):
         for sweep in range(_MAX_SWEEPS):
             changed = False
             for user in range(channel.shape[1]):
+                if not active[member, user]:
+                    reviewed_gain[member, user] = -1.0
+                    continue
                 total = 0.0
                 for slot in range(cluster.shape[2]):
                     total += mean_gain[member, user, cluster[member, user, slot]]
@@ -54,6 +65,7 @@ def renew_channels(
                     best, free = _best_channel(
                         user,
                         mean_gain[member],
+                        active[member],
                         cluster[member],
                         channel[member],
                         num_channels[member],
@@ -98,10 +110,11 @@ def _first_fit(order: Array, cluster: Array, num_aps: int) -> Array:
 @kernel
 def _settle(mean_gain: Array, cluster: Array, count: int, channel: Array) -> None:
     """Each move lowers the network's total mutual interference, so the moves die out."""
+    active = np.ones(len(channel), np.float32)
     for _ in range(_MAX_SWEEPS):
         moved = False
         for user in range(len(channel)):
-            best = _best_channel(user, mean_gain, cluster, channel, count, 1.0)[0]
+            best = _best_channel(user, mean_gain, active, cluster, channel, count, 1.0)[0]
             moved |= best != channel[user]
             channel[user] = best
         if not moved:
@@ -110,7 +123,13 @@ def _settle(mean_gain: Array, cluster: Array, count: int, channel: Array) -> Non
 
 @kernel
 def _best_channel(
-    user: int, mean_gain: Array, cluster: Array, channel: Array, count: int, hysteresis: float
+    user: int,
+    mean_gain: Array,
+    active: Array,
+    cluster: Array,
+    channel: Array,
+    count: int,
+    hysteresis: float,
 ) -> tuple[int, bool]:
     """The free channel with the least mutual interference, and True; else the least of all.
 
@@ -122,7 +141,7 @@ def _best_channel(
         own[cluster[user, slot]] = True
     interference, taken = np.zeros(count), np.zeros(count, np.bool_)
     for other in range(len(channel)):
-        if other != user:
+        if other != user and active[other]:
             mutual, clash = 0.0, False
             for slot in range(cluster.shape[1]):
                 mutual += mean_gain[user, cluster[other, slot]]

@@ -84,9 +84,23 @@ class CompPower(Task):
             mean_gain = self._network.mean_gain[member]
             cluster = strongest_clusters(mean_gain, self._links[1], self._serving)
             self._cluster[member] = cluster
-            self._channel[member], count = assign_channels(mean_gain, cluster)
+            planned, active = self._network.planned, self._network.active
+            self._channel[member], count = assign_channels(mean_gain, cluster, planned)
             self._reviewed_gain[member] = np.take_along_axis(mean_gain, cluster, 1).sum(axis=1)
             self._num_channels[member] = count
+            if (planned != active[member]).any():  # then all who are here choose anew
+                self._reviewed_gain[member] = -1
+                one = slice(member, member + 1)
+                renew_channels(
+                    mean_gain[None],
+                    active[one],
+                    self._cluster[one],
+                    np.zeros((1, len(cluster)), np.bool_),
+                    self._num_channels[one],
+                    self._hysteresis,
+                    self._reviewed_gain[one],
+                    self._channel[one],
+                )
             self._channel_hz[member] = width_hz = (
                 scenario.channel_hz or scenario.bandwidth_hz / count
             )
@@ -96,6 +110,7 @@ class CompPower(Task):
     def follow_network(self) -> None:
         _renew(
             self._network.mean_gain,
+            self._network.active,
             self._hysteresis,
             0 if self._serving is None else 1,
             self._num_channels,
@@ -135,6 +150,7 @@ class CompPower(Task):
 @kernel
 def _renew(
     mean_gain: Array,
+    active: Array,
     hysteresis: float,
     pinned: int,
     num_channels: Array,
@@ -146,5 +162,5 @@ def _renew(
     handed_over = np.empty(channel.shape, np.bool_)
     renew_clusters(mean_gain, hysteresis, pinned, cluster, handed_over)
     renew_channels(
-        mean_gain, cluster, handed_over, num_channels, hysteresis, reviewed_gain, channel
+        mean_gain, active, cluster, handed_over, num_channels, hysteresis, reviewed_gain, channel
     )

@@ -1,0 +1,158 @@
+"""What the readers make of a file, as facts that a person can check."""
+
+import contextlib
+import enum
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ranenv.arrays import Array
+from ranenv.readers.array_files import array_format
+from ranenv.readers.cells import words
+from ranenv.readers.coordinates import PositionOptions, matching, open_positions
+from ranenv.readers.gain_table import holds_gains
+from ranenv.readers.gains import GainOptions, read_gain_file
+from ranenv.readers.geodesy import Origin
+from ranenv.readers.samples import TraceOptions
+from ranenv.readers.sites import SiteOptions, read_site_list
+from ranenv.readers.text import naming
+from ranenv.readers.trace_table import TIME_NAMES
+from ranenv.readers.traces import read_trace, trace_format
+from ranenv.settings import SettingsError
+
+_SURVEYED_INSTANTS = 200
+
+
+class Kind(enum.StrEnum):
+    """The field of a scenario that a file is for."""
+
+    SITES = "sites"
+    TRACE = "trace"
+    GAINS = "gains"
+
+
+class Inspection(NamedTuple):
+    """A map shows `points_m`, (n, 2), and `tracks_m`, (n, 2) with NaN between them; or `gain`."""
+
+    title: str
+    facts: list[tuple[str, str]]
+    points_m: Array = np.empty((0, 2))
+    tracks_m: Array = np.empty((0, 2))
+    gain_db: Array | None = None  # (users, aps)
+
+
+def inspect_file(path: Path, kind: Kind | None, options: dict[str, Any]) -> Inspection:
+    """Read `path` as the reader of `kind` does with `options`."""
+    path = path.expanduser()
+    with naming(path):
+        kind = kind or _kind(path, options)
+    found = {Kind.SITES: _sites, Kind.TRACE: _trace, Kind.GAINS: _gains}[kind](path, options)
+    return found._replace(facts=[("kind", kind.value), *found.facts])
+
+
+def _kind(path: Path, options: dict[str, Any]) -> Kind:
+    readers = zip(
+        Kind,
+        (SiteOptions.model_fields, TraceOptions.model_fields, GainOptions.model_fields),
+        strict=True,
+    )
+    fitting = [kind for kind, known in readers if options.keys() <= known.keys()]
+    if len(fitting) == 1:
+        return fitting[0]
+    if array_format(path):
+        return Kind.GAINS
+    if trace_format(path) != "table":
+        return Kind.TRACE
+    shared = {key: value for key, value in options.items() if key in PositionOptions.model_fields}
+    with contextlib.suppress(SettingsError):  # the reader says it again
+        table = open_positions(path, PositionOptions(**shared))
+        times = [words(table.header[i]) for i in matching(table.header, TIME_NAMES)]
+        # Site lists have times too, such as that of their last update.
+        is_trace = any(len(name) == 1 or name[0] in (*TIME_NAMES, "timestep") for name in times)
+        return Kind.TRACE if is_trace else Kind.SITES
+    return Kind.GAINS if Kind.GAINS in fitting and holds_gains(path) else Kind.SITES
+
+
+def _sites(path: Path, options: dict[str, Any]) -> Inspection:
+    from scipy.spatial import KDTree  # slow to import
+
+    sites = read_site_list(path, SiteOptions(**options))
+    distinct_m = np.unique(sites.positions_m, axis=0)
+    names = ("x", "y") if sites.origin_deg is None else ("latitude", "longitude")
+    facts = [
+        *(("read as", note) for note in sites.notes),
+        ("rows", f"{sites.rows:,}"),
+        ("sites", f"{len(distinct_m):,}"),
+        *((name, _span(column, ".9g")) for name, column in zip(names, sites.stated.T, strict=True)),
+        *((name, _span(column, ".6g")) for name, column in sites.extras.items()),
+        *_frame(sites.positions_m, sites.origin_deg),
+    ]
+    if "azimuth_deg" in sites.extras:
+        facts.append(("sectors", f"{len(sites.positions_m):,}"))
+    if len(distinct_m) > 1:
+        spacing_m = np.median(KDTree(distinct_m).query(distinct_m, k=2)[0][:, 1])
+        facts.append(("spacing", f"{spacing_m:,.0f} m to the nearest neighbour, in the median"))
+    return Inspection(path.name, facts, sites.positions_m)
+
+
+def _trace(path: Path, options: dict[str, Any]) -> Inspection:
+    trace = read_trace(path, **options)
+    ticks_s = np.unique(trace.time_s)
+    surveyed_s = ticks_s[:: -(-len(ticks_s) // _SURVEYED_INSTANTS)]
+    crowds = [np.count_nonzero(~np.isnan(trace.at(t)[:, 0])) for t in surveyed_s]
+    ids = ", ".join(trace.ids[:3]) + ", ..." * (trace.num_users > 3)
+    outside = "rest" if trace.resting else "are absent"
+    facts = [
+        *(("read as", note) for note in trace.notes),
+        ("users", f"{trace.num_users:,} ({ids}), who {outside} outside their samples"),
+        ("samples", f"{len(trace.time_s):,}, at {len(ticks_s):,} times"),
+        ("time", f"{_span(ticks_s, '.12g')} s"),
+        ("present", f"{min(crowds):,} to {max(crowds):,} at once, at {len(crowds)} of those times"),
+        ("east", f"{_span(trace.position_m[:, 0], '.3f')} m"),
+        ("north", f"{_span(trace.position_m[:, 1], '.3f')} m"),
+        *_frame(trace.position_m, trace.origin_deg),
+        (
+            "speed",
+            f"{3.6 * trace.mean_speed_m_per_s:,.1f} km/h on average, "
+            f"{3.6 * trace.top_speed_m_per_s:,.1f} at most",
+        ),
+    ]
+    tracks_m = np.insert(trace.position_m, np.flatnonzero(~trace.linked) + 1, np.nan, axis=0)
+    return Inspection(path.name, facts, trace.position_m[trace.first[:-1]], tracks_m)
+
+
+def _gains(path: Path, options: dict[str, Any]) -> Inspection:
+    read = read_gain_file(path, GainOptions(**options))
+    gains, channels = read.for_scenario()
+    frames = gains.reshape(-1, *gains.shape[-2:])
+    sizes = zip(("frames" if read.saved else "steps", "users", "APs"), frames.shape, strict=True)
+    facts = [*(("read as", note) for note in read.notes), *((n, f"{s:,}") for n, s in sizes)]
+    if channels is not None:
+        facts.append(("antennas", f"{channels['channel'].shape[3]:,}"))
+    if read.values.dtype.kind == "c":
+        facts.append(("first entry", f"{read.values.flat[0]:.6f}"))
+        facts.append(("mean power", f"{np.mean(np.abs(read.values) ** 2):.6g}"))
+    facts.append(("gains", f"{_span(gains, '.6g')}, with a median of {np.median(gains):.6g}"))
+    facts += [("sets", f"{name} = {value}") for name, value in read.settings.items()]
+    if gains.min() < 0:
+        facts.append(("unit", "negative values are not linear: set gains_unit='db'"))
+    elif gains.max() > 1 and not read.saved:
+        facts.append(
+            ("unit", "values above 1 are no path gains: set gains_unit='snr' or 'loss_db'")
+        )
+    with np.errstate(divide="ignore"):
+        gain_db = frames.mean(axis=0) if gains.min() < 0 else 10 * np.log10(frames.mean(axis=0))
+    return Inspection(path.name, facts, gain_db=gain_db)
+
+
+def _frame(positions_m: Array, origin_deg: Origin | None) -> list[tuple[str, str]]:
+    east_m, north_m = np.ptp(positions_m, axis=0)
+    origin = "the file's own, in metres"
+    if origin_deg is not None:
+        origin = f"latitude {origin_deg[0]:.6f}, longitude {origin_deg[1]:.6f}"
+    return [("origin", origin), ("extent", f"{east_m:,.0f} m east by {north_m:,.0f} m north")]
+
+
+def _span(values: Array, style: str) -> str:
+    return f"{values.min():{style}} to {values.max():{style}}"

@@ -1,0 +1,148 @@
+"""What a cell of a table may hold: a name, a number, an angle or a time."""
+
+import datetime
+import math
+import re
+import reprlib
+import unicodedata
+from typing import NamedTuple
+
+from ranenv.settings import SettingsError
+
+_DECIMAL = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)"
+_DEGREES = re.compile(
+    rf"([NSEW]?)\s*([+-]?)(?:({_DECIMAL}(?:E[+-]?\d+)?)\s*[°O]?"
+    rf"|(\d+)\s*[°O:D ]\s*({_DECIMAL})\s*(?:['\u2032\u2019:M ]\s*"
+    rf"(?:({_DECIMAL})\s*(?:\"|”|''|\u2032{{2}})?)?)?)"
+    r"\s*([NSEW]?)"
+)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?:([ ,.'\u2019])\d{3})(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
+_THOUSAND = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_CLOCK = re.compile(r"(?:(\d+):)??(\d+):([0-5]\d):([0-5]\d(?:[.,]\d*)?)")
+
+
+class Axis(NamedTuple):
+    """Latitude or longitude."""
+
+    name: str
+    headers: tuple[str, ...]
+    limit: float
+    hemispheres: str
+
+
+LATITUDE = Axis("latitude", ("latitude", "lat"), 90.0, "NS")
+LONGITUDE = Axis("longitude", ("longitude", "lon", "lng", "long"), 180.0, "EW")
+
+
+def words(name: str) -> list[str]:
+    """The lower-case words of a column's name, however they are joined."""
+    return [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)]
+
+
+def is_comment(cell: str) -> bool:
+    """Whether a row that begins with `cell` may be a comment. `#DIV/0!` is a spoilt value."""
+    return cell.startswith("#") and not re.fullmatch(r"#(N/A|[A-Z/0]+[!?])", cell.strip())
+
+
+def is_total(cell: str) -> bool:
+    """Whether `cell` labels a row that sums up the others."""
+    return words(cell)[-1:] in (["total"], ["totals"], ["sum"], ["mean"], ["average"])
+
+
+def plain(cell: str) -> str:
+    """`cell` without the typography that spreadsheets and word processors add."""
+    return unicodedata.normalize("NFKC", cell).replace("−", "-").strip().strip("'\u200b\ufeff")
+
+
+def degrees(cell: str, axis: Axis) -> float:
+    """Decimal degrees, or degrees, minutes and seconds, with a sign or a hemisphere."""
+    text = plain(cell).upper()
+    if not text:
+        raise SettingsError(f"the {axis.name} is empty")
+    match = _DEGREES.fullmatch(text) if len(text) < 100 else None
+    before, sign, decimal, whole, minutes, seconds, after = match.groups("") if match else [""] * 7
+    parts = [float(part.replace(",", ".") or 0) for part in (decimal or whole, minutes, seconds)]
+    hemisphere = before + after
+    if (
+        not match
+        or max(parts[1:]) >= 60
+        or hemisphere not in ("", *axis.hemispheres)
+        or (hemisphere and sign == "-")
+    ):
+        raise SettingsError(
+            f"the {axis.name} {reprlib.repr(cell)} is not in decimal degrees, "
+            "nor in degrees, minutes and seconds"
+        )
+    value = parts[0] + parts[1] / 60 + parts[2] / 3600
+    if value > axis.limit:
+        raise SettingsError(
+            f"the {axis.name} {text} is outside ±{axis.limit:.0f} degrees; "
+            "are the columns swapped, or in metres?"
+        )
+    return -value if sign == "-" or hemisphere in ("S", "W") else value
+
+
+class Numbers:
+    """Reads the numbers of one file. "1,234" may be either of two, so it keeps the evidence."""
+
+    def __init__(self, decimal: str | None = None, commas_separate: bool = False) -> None:
+        self._decimal = decimal
+        self._commas_separate = commas_separate
+        self._doubtful: dict[str, str] = {}  # by its mark, a number that may be in thousands
+        self._marks: set[str] = set()  # that have surely been decimal
+
+    def read(self, cell: str, what: str) -> float:
+        """A finite number."""
+        try:
+            value = self.parse(cell)
+        except SettingsError:
+            raise
+        except ValueError:
+            value = math.nan
+        if not math.isfinite(value):
+            cause = f"{reprlib.repr(cell)} is not a number" if cell.strip() else "is empty"
+            raise SettingsError(f"the {what} {cause}")
+        return value
+
+    def parse(self, cell: str) -> float:
+        """Any float, or `ValueError`."""
+        text = cell.strip() if cell.isascii() and "'" not in cell else plain(cell)
+        if "_" in text:
+            raise ValueError(text)
+        if _THOUSAND.fullmatch(text):
+            if self._decimal not in (None, text[-4]):
+                return float(text.replace(text[-4], ""))
+            self._doubtful.setdefault(text[-4], text)
+        elif grouped := _GROUPED.fullmatch(text):
+            text = text.replace(grouped[1], "")
+            self._marks.update({",": ".", ".": ","}.get(grouped[1], ""))
+        elif "," in text:
+            self._marks.add(",")
+        elif "." in text:
+            self._marks.add(".")
+        return float(text.replace(",", "."))
+
+    def seconds(self, cell: str) -> float:
+        """A number, a time on the clock, or an ISO 8601 date, which counts from 1970 in UTC."""
+        if ":" not in cell:
+            return self.read(cell, "time")
+        if clock := _CLOCK.fullmatch(plain(cell)):
+            days, hours, minutes, seconds = (float(n.replace(",", ".")) for n in clock.groups("0"))
+            return ((days * 24 + hours) * 60 + minutes) * 60 + seconds
+        try:
+            moment = datetime.datetime.fromisoformat(plain(cell))
+        except ValueError:
+            raise SettingsError(
+                f"the time {reprlib.repr(cell)} is not seconds, hh:mm:ss or an ISO 8601 date"
+            ) from None
+        return moment.replace(tzinfo=moment.tzinfo or datetime.UTC).timestamp()
+
+    def check(self) -> None:
+        """After the last row: refuse if a mark that was read as decimal may group thousands."""
+        for mark, example in self._doubtful.items():
+            unusual = mark == "," and (self._commas_separate or "." in self._doubtful)
+            if self._decimal is None and mark not in self._marks and (self._marks or unusual):
+                raise SettingsError(
+                    f"in {example!r}, the {mark!r} may mark decimals or thousands; "
+                    "set decimal='.' or decimal=','"
+                )
