@@ -349,6 +349,8 @@ def _with_implied(settings: Mapping[str, Any], base: Mapping[str, Any]) -> dict[
         means_none(settings.get(name)) for name in ("arrivals_per_s", "buffer_packets")
     ):
         implied["traffic"] = "poisson"
+    if not means_none(settings.get("weights")):  # a preset's groups would bend them in silence
+        implied["strong_user_weight"] = 1.0
     return implied | settings
 
 

@@ -20,7 +20,6 @@ MOVING = {"num_aps": 7, "num_users": 20, "speed_kmh": 100, "epoch_s": 1}
 
 
 def given(gains, **settings):
-    settings.setdefault("strong_user_weight", 1)
     return make(UPLINK, gains=gains, gains_unit="snr", **settings)
 
 
@@ -213,3 +212,9 @@ def test_the_views_features_keep_their_values():
     features = env.reset(seed=0)[0].reshape(3, 8)
     expected = [0, np.log10(3) - 0.5, 0.004, np.log10(5.01), np.log10(0.51), 0.1, -0.5, np.log10(2)]
     assert_allclose(features[0], expected, atol=1e-3)
+
+
+def test_a_users_own_weights_or_gains_are_not_bent_by_the_presets_groups():
+    for settings in ({"gains": [[3], [8]], "gains_unit": "snr"}, {"weights": [1] * 270}):
+        assert (make(UPLINK, **settings).reset(seed=0)[0]["weight"] == 1).all()
+    assert make(UPLINK).reset(seed=0)[0]["weight"].min() == 0.5

@@ -24,7 +24,7 @@ _UNBOUNDED_COLUMNS = 10_000
 
 def print_catalogue() -> None:
     """All that can be named on the command line."""
-    _print_table(
+    print_table(
         ("environment", "controls", "default scenario"),
         [(task.env_id(), task.controls, task.default_scenario) for task in TASKS.values()],
     )
@@ -33,17 +33,15 @@ def print_catalogue() -> None:
         for name in list_controllers()
         for task in (None, *TASKS)
     )
-    _print_table(
+    print_table(
         ("controller", "plays", "what it is"),
         [
             (name, ", ".join(controller.tasks or ["all"]), _first_line(controller.__doc__))
             for name, controller in controllers
         ],
     )
-    _print_table(
-        ("scenario", "network"), [(name, outline(Scenario.load(name))) for name in PRESETS]
-    )
-    _print_table(("reproduction", "paper"), [(name, paper.title) for name, paper in PAPERS.items()])
+    print_table(("scenario", "network"), [(name, outline(Scenario.load(name))) for name in PRESETS])
+    print_table(("reproduction", "paper"), [(name, paper.title) for name, paper in PAPERS.items()])
 
 
 def print_comparison(comparison: Comparison) -> None:
@@ -69,7 +67,7 @@ def print_sweep(document: Document) -> None:
 def print_reproduction(reproduction: Reproduction) -> None:
     """One row per claim, then where the figures are."""
     print(f"{reproduction.title}\n{count(reproduction.drops, 'drop')} for each point")
-    _print_table(
+    print_table(
         ("source", "measure", "paper", "ours (95% interval)", "holds if", "holds"),
         [
             (c.source, c.measure, c.paper, c.describe_ours(), c.describe_test(), c.verdict)
@@ -84,10 +82,10 @@ def print_reproduction(reproduction: Reproduction) -> None:
 def _print_results(comparison: Document) -> None:
     print(*tables.captions(comparison), sep="\n")
     table = tables.tabulate(comparison)
-    _print_table(table.header, table.rows, table.text_columns)
+    print_table(table.header, table.rows, table.text_columns)
 
 
-def _print_table(
+def print_table(
     header: Sequence[str], rows: Iterable[Sequence[str]], numbers_from: int | None = None
 ) -> None:
     """A Markdown table. It is never squeezed to fit, since that would cut digits off."""

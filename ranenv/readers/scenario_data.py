@@ -85,6 +85,7 @@ def implied_by_gains(settings: dict[str, Any], base: Mapping[str, Any]) -> dict[
     if channels is not None:
         implied["num_antennas"] = channels["channel"].shape[3]
     if not read.saved and means_none(settings.get("channels")):
+        implied["strong_user_weight"] = 1.0  # a preset's groups are not this network's
         unit = settings.get("gains_unit", base["gains_unit"])
         _check_unit(read, gains, str(unit), "gains_unit" in settings)
     return implied | {"channels": channels} | read.settings

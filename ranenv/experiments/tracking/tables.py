@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ranenv.arrays import Array
-from ranenv.experiments.reports import _print_table
+from ranenv.experiments.reports import print_table
 from ranenv.experiments.results.wording import count, printable
 from ranenv.experiments.statistics import estimate_mean
 from ranenv.experiments.tracking.result import Tracking
@@ -36,7 +36,7 @@ def print_tracking(tracking: Tracking) -> None:
         for rival in filter(steady_gaps.__contains__, ("cold", "informed")):
             verdicts = map(_verdict, steady_gaps[rival] - steady_gaps["warm"])
             rows.append([f"{speed_kmh:g}", f"warm against {rival}", *verdicts, ""])
-    _print_table(["km/h", "start", *budgets, f"to reach {tolerance}"], rows, numbers_from=2)
+    print_table(["km/h", "start", *budgets, f"to reach {tolerance}"], rows, numbers_from=2)
     if "cold" in tracking.starts:
         print("\nThe warm start wins or loses by a paired 95% interval over seeds; else it ties.")
     if tracking.scenario.utility != "sum_rate" and tracking.scenario.average_epochs > 1:
@@ -50,7 +50,7 @@ def print_tracking(tracking: Tracking) -> None:
             for (_, what), times_s in zip(tracking.disturbances, recovery_s[0].T, strict=True)
         ]
         header = ["ms" if budget == "gap" else budget for budget in budgets]
-        _print_table(["km/h", "after", *header], rows, numbers_from=2)
+        print_table(["km/h", "after", *header], rows, numbers_from=2)
         print('\n"never" is not before the next disturbance, or the end of the episode.')
 
 
@@ -70,7 +70,7 @@ def print_versus(versus: Versus) -> None:
     rows = [[versus.labels[best], *(f"{mean:#.3g}" for mean in scores[best].mean(axis=1))]]
     for index in others:
         rows.append([versus.labels[index], *map(_with_interval, scores[index], scores[best])])
-    _print_table(["controller", *header], rows, numbers_from=1)
+    print_table(["controller", *header], rows, numbers_from=1)
     print("\n+- spans the paired 95% interval of the difference from the first row.")
 
 
