@@ -7,6 +7,8 @@ from ranenv.controllers.linear_beams import beams
 from ranenv.controllers.linear_beams.downlink import Downlink, as_action, as_complex
 from ranenv.tasks import TaskSpec
 
+from .features import log_weight
+
 _ACTION_RANGE_NEPERS = 4.0
 _PROTECTION_SCALES = (0.0, 0.1, 0.3, 1.0, 3.0, 10.0, 100.0)
 _TINY = 1e-30
@@ -27,7 +29,7 @@ class BeamformingView:
     def features(self, obs: Observation) -> Array:
         """(U, 8), mostly within ±2. Interference is that of matched filters at equal power."""
         downlink = Downlink.from_observation(self._task, obs)
-        channel, serving, weight = downlink
+        channel, serving, _ = downlink
         scheduled = beams.schedule(downlink, obs["active"] > 0)
         power, beam = downlink.equal_shares(scheduled), beams.unit_rows(downlink.own_channel)
         gain = np.empty((len(serving), len(serving)))  # [u, v]: of the beam for v, at user u
@@ -39,7 +41,7 @@ class BeamformingView:
         inside, outside = (gain * same_cell) @ power, (gain * ~same_cell) @ power
         features = (
             np.log10(own_gain + 1e-3) / 2 - 1,
-            np.log10(weight / (weight.mean() + _TINY) + 1e-2),
+            log_weight(obs),
             np.log10(own_gain / (1 + inside + outside) + 1e-2),
             np.log10(1 + outside) - 1,
             np.log10(1 + obs["active"] @ (gain * ~same_cell)) - 1,
@@ -47,7 +49,7 @@ class BeamformingView:
             np.log10(np.maximum(downlink.cell_total(obs["active"]), 1) / channel.shape[2]),
             2.0 * scheduled - 1,
         )
-        return np.stack(features, axis=-1)
+        return np.asarray(np.stack(features, axis=-1) * obs["active"][:, None])
 
     def task_action(self, action: Array, obs: Observation) -> Array:
         """(U, N, 2) precoders for (U, 2) actions: a power, and a protection."""

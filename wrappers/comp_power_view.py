@@ -6,6 +6,8 @@ from ranenv.arrays import Array, Observation
 from ranenv.tasks import TaskSpec
 from ranenv.tasks.comp_power.rates import antenna_total
 
+from .features import log_weight
+
 _ACTION_RANGE_NEPERS = 4.0
 _TINY = 1e-30
 
@@ -23,10 +25,10 @@ class CompPowerView:
         cluster, weight = obs["cluster"], obs["weight"].astype(np.float64)[:, None]
         users = np.arange(len(cluster))[:, None]
         gain = obs["gain"][users, cluster].astype(np.float64)
-        crowd = antenna_total(np.ones(cluster.shape), cluster)
+        active, crowd = obs["active"][:, None], _crowd(obs)
         received = gain / crowd
         signal = received.sum(axis=1, keepdims=True)
-        noise = 1 + interference(obs, 1 / crowd)[:, None]
+        noise = 1 + interference(obs, active / crowd)[:, None]
         # The slope of the weighted rate in this link's power, beside its antenna's other links.
         slope = weight * gain / (noise + signal)
         relative_slope = slope * crowd / (antenna_total(slope, cluster) + _TINY)
@@ -34,23 +36,29 @@ class CompPowerView:
             np.log10(gain + 1e-3) / 2 - 0.5,
             2 * received / (signal + _TINY) - 1,
             np.log10(relative_slope + 1e-2),
-            np.log10(weight / (weight.mean() + _TINY) + 1e-2),
+            log_weight(obs)[:, None],
             np.log10(noise),
             np.log10(crowd),
         )
-        return np.stack(np.broadcast_arrays(*features), axis=-1)
+        return np.asarray(np.stack(np.broadcast_arrays(*features), axis=-1) * active[..., None])
 
     def task_action(self, action: Array, obs: Observation) -> Array:
         """(U, K) powers: equal power times e^(4·action), scaled down to the budgets."""
         cluster = obs["cluster"]
-        crowd = antenna_total(np.ones(cluster.shape), cluster)
-        request = np.exp(_ACTION_RANGE_NEPERS * action.reshape(self._links)) / crowd
+        request = np.exp(_ACTION_RANGE_NEPERS * action.reshape(self._links)) / _crowd(obs)
+        request *= obs["active"][:, None]
         return np.asarray(request / np.maximum(antenna_total(request, cluster), 1), np.float32)
 
     def view_action(self, action: Array, obs: Observation) -> Array:
         """(U, K) actions for (U, K) powers. Less than e⁻⁴ equal shares is out of reach."""
-        crowd = antenna_total(np.ones(self._links), obs["cluster"])
+        crowd = _crowd(obs)
         return np.asarray(np.log(np.maximum(action * crowd, _TINY)) / _ACTION_RANGE_NEPERS)
+
+
+def _crowd(obs: Observation) -> Array:
+    """(U, K) how many present users share each link's antenna; at least 1."""
+    present = np.broadcast_to(obs["active"][:, None], obs["cluster"].shape)
+    return np.asarray(np.maximum(antenna_total(present, obs["cluster"]), 1))
 
 
 def interference(obs: Observation, power: Array) -> Array:

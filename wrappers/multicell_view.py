@@ -6,6 +6,8 @@ from ranenv.arrays import Array, Observation
 from ranenv.tasks import TaskSpec
 from ranenv.tasks.multicell.scheduling import Cells, as_action, equal_subbands, options_of
 
+from .features import log_weight
+
 _NEAREST_USERS = 6
 _FEATURES = 6
 _WIDTH_RANGE_NEPERS = 2.0
@@ -31,7 +33,7 @@ class MulticellView:
     def features(self, obs: Observation) -> Array:
         """(A, K, 6), mostly within ±2. SINRs are taken with all APs on."""
         users, aps = self._candidates(obs), np.arange(self._task.num_aps)[:, None]
-        gain, weight = obs["gain"].astype(np.float64), obs["weight"].astype(np.float64)
+        gain = obs["gain"].astype(np.float64)
         link = gain[users, aps]
         others = 1 + np.maximum(gain.sum(axis=1)[users] - link, 0)
         average = obs["average_rate"].astype(np.float64)[users]
@@ -39,11 +41,11 @@ class MulticellView:
             np.log10(link + 1e-3) / 2 - 0.5,
             np.log10(link / others + 1e-3),
             np.where(obs["mean_gain"].argmax(axis=1)[users] == aps, 1.0, -1.0),
-            np.log10(weight[users] / (weight.mean() + _TINY) + 1e-2),
+            log_weight(obs)[users],
             np.log10(average + 1e-2),
             np.minimum(obs["demand"][users] / (average + _TINY), 2),
         )
-        return np.stack(features, axis=-1)
+        return np.asarray(np.stack(features, axis=-1) * obs["active"][users, None])
 
     def task_action(self, action: Array, obs: Observation) -> dict[str, Array]:
         """Widths go as e^(2·action) and densities as e^(4·action); a power of -1 is silence."""

@@ -12,6 +12,8 @@ from ranenv.tasks.sector_power.actions import gain_shape, power_action
 from ranenv.tasks.sector_power.decisions import best_users
 from ranenv.tasks.sector_power.options import SCHEDULERS
 
+from .features import log_weight
+
 _ACTION_RANGE_NEPERS = 4.0
 _TINY = 1e-30
 
@@ -44,7 +46,7 @@ class SectorPowerView:
         unit = benefit.mean(axis=(1, 2), keepdims=True) + _TINY
         features = (
             np.log10(served_ratio + 1e-3),
-            np.log10(served_weight / (weight.mean() + _TINY) + 1e-2),
+            np.where(served >= 0, log_weight(obs)[served], -2),
             np.log10(benefit / unit + 1e-2),
             np.log10(harm.clip(0) / unit + 1e-2),
             np.log10(np.bincount(serving, active, aps) + 0.1)[:, None, None],

@@ -7,6 +7,8 @@ from ranenv.tasks import TaskSpec
 from ranenv.tasks.uplink import affordable, options_of
 from ranenv.tasks.uplink.cells import measure_interference, own_and_cross_gains
 
+from .features import log_weight
+
 _ACTION_EXPONENT = 4
 _TINY = 1e-30
 
@@ -36,7 +38,7 @@ class UplinkView:
             np.log10(cross + 1e-3) / 2 - 0.5,
             np.log10(own / (mean_own + _TINY) + 1e-2),
             np.log10(merit / (best_merit[serving] + _TINY) + 1e-3) + 1,
-            np.log10(weight / (weight.mean() + _TINY) + 1e-2),
+            log_weight(obs),
             2 * obs["energy"] / options_of(self._task).bucket_size - 1,
             np.log10(interference[serving]) / 2 - 1,
             np.log10(np.maximum(np.bincount(serving, active)[serving], 1)),
