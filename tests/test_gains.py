@@ -216,7 +216,8 @@ def test_a_saved_channel_replays_to_the_bit(task, source, tmp_path):
     }[source]
     env = make(TASKS[task].env_id(), scenario=small(task, **settings))
     save_channel(env, tmp_path / "saved.npz", seed=5)
-    replay = make(TASKS[task].env_id(), gains=tmp_path / "saved.npz")
+    weights = {"strong_user_weight": env.scenario.strong_user_weight} if task == "Uplink" else {}
+    replay = make(TASKS[task].env_id(), gains=tmp_path / "saved.npz", **weights)
     assert replay.scenario.horizon == 4
     assert_equal(whole_episode(replay, seed=99), whole_episode(env, seed=5))
 
