@@ -23,7 +23,11 @@ HARD_CASES = {
     "huge weights": {"weights": [1e15, 0, 1, 1e-12] * 3},
     "more users than antennas": {"num_users": 30, "num_antennas": 2},
     "a cell without users": {"serving": [0] * 9 + [2] * 3},
-    "zero channels": {"gains": [[0, 0], [0, 9], [7, 0], [3, 3]], "serving": [0, 0, 0, 1]},
+    "zero channels": {
+        "gains": [[0, 0], [0, 9], [7, 0], [3, 3]],
+        "gains_unit": "linear",
+        "serving": [0, 0, 0, 1],
+    },
     "no channel at all": {"gains": np.zeros((4, 2))},
     "huge power": {"power_dbm": 200},
     "tiny power": {"power_dbm": -250},
