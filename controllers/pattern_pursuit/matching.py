@@ -51,13 +51,17 @@ def climb(
 
 def _match(ends: Array, surplus: Array) -> Array:
     """The indices of a maximum-weight matching among (E, 2) edges of (E,) positive weight."""
-    if len(ends) < 2:
-        return np.arange(len(ends))
-    levels = (surplus / surplus.max() * _WEIGHT_LEVELS).astype(np.int64).tolist()
-    graph: rustworkx.PyGraph[None, int] = rustworkx.PyGraph(multigraph=False)
-    graph.extend_from_weighted_edge_list(list(zip(*ends.T.tolist(), range(len(ends)), strict=True)))
-    matched = rustworkx.max_weight_matching(graph, weight_fn=levels.__getitem__)
-    return np.array(sorted(graph.get_edge_data(a, b) for a, b in matched), np.int64)
+    edges = {(a, b): index for index, (a, b) in enumerate(ends.tolist())}
+    if len({ap for edge in edges for ap in edge}) == 2 * len(edges):  # no two compete
+        return np.arange(len(edges))
+    weights = surplus.tolist()
+    scale = _WEIGHT_LEVELS / max(weights)
+    graph: rustworkx.PyGraph[None, float] = rustworkx.PyGraph()
+    graph.extend_from_weighted_edge_list(
+        [(a, b, weights[i] * scale) for (a, b), i in edges.items()]
+    )
+    matched = rustworkx.max_weight_matching(graph, weight_fn=int)
+    return np.array([edges[(a, b) if a < b else (b, a)] for a, b in matched], np.int64)
 
 
 @kernel

@@ -70,11 +70,15 @@ class Pool:
     def keep_widest(self, count: int) -> None:
         """Keep at most `count` patterns, none of them without width."""
         kept = np.argsort(-self.widths, kind="stable")[: min(count, np.count_nonzero(self.widths))]
-        self.widths, self.pairing, self.power, self.rates = (rows[kept] for rows in self.arrays)
+        self.widths, self.pairing, self.power, self.rates = (
+            rows.take(kept, 0) for rows in self.arrays
+        )
         self.widths /= self.widths.sum()
 
     def fill_up(self, count: int) -> None:
         """Halve the widest pattern until there are `count`. Refining then parts the twins."""
+        if len(self.widths) >= count:
+            return
         widths, sources = self.widths.tolist(), list(range(len(self.widths)))
         while len(widths) < count:
             widest = widths.index(max(widths))
@@ -82,7 +86,7 @@ class Pool:
             widths.append(widths[widest])
             sources.append(sources[widest])
         self.widths = np.array(widths)
-        self.pairing, self.power, self.rates = (rows[sources] for rows in self.arrays[1:])
+        self.pairing, self.power, self.rates = (rows.take(sources, 0) for rows in self.arrays[1:])
 
     def refine(self) -> None:
         """One sweep of local search over each pattern, on the objective itself."""
