@@ -70,7 +70,7 @@ def compare(
     ] = None,
     seeds: Annotated[
         int, typer.Option(min=1, max=10**6, help="How many episodes, seeded from 0.")
-    ] = 10,
+    ] = 8,
     warmup: Annotated[
         int | None,
         typer.Option(
