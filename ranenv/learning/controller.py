@@ -58,6 +58,9 @@ class Learned(ViewPolicy):
         path = SHIPPED / f"{task.name}{SUFFIX}" if file is None else Path(file).expanduser()
         self.agent = Agent.load(path)
         super().__init__(_fitting_view(self.agent, task, path), self.agent)
+        if task.name == "Multicell":  # only the flat view has widths
+            flat = self.agent.description.view == "flat"
+            self.controls = "power, pairing, spectrum" if flat else "power, pairing"
 
 
 def _fitting_view(agent: Agent, task: TaskSpec, path: Path) -> AgentView:
