@@ -42,3 +42,12 @@ def scaled_members(values: Array, factors: Array) -> Array:
         for i in range(source.shape[1]):
             target[member, i] = source[member, i] * factor
     return scaled
+
+
+@inlined
+def dot(left: Array, right: Array) -> float:
+    """For real vectors."""
+    total = 0.0
+    for i in range(len(left)):
+        total += left[i] * right[i]
+    return total

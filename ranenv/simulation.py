@@ -83,9 +83,8 @@ class Simulation:
         self.task.follow_network()
         if self._traffic.is_on:
             self._traffic.follow_network()
-            self._tracker.follow_demand(self.network.active)
-        if self.network.active.tobytes() != was_present:
-            self._tracker.follow_presence(self.network.active)
+        if self.spec.utility.name == "delay" or self.network.active.tobytes() != was_present:
+            self._tracker.renew_weight(self.network.active)
         return reward, outcome
 
     def trial(self, actions: Any) -> Outcome:

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from ranenv.arrays import Array, Observation
-from ranenv.env import unwrap
+from ranenv.env import simulation_of, unwrap
 from ranenv.policy import Controller
 from ranenv.registry import make_controller
 from ranenv.settings import Settings, SettingsError
@@ -142,7 +142,7 @@ class WeightController(_OnTop):
         weight *= obs["weight"].sum(dtype=float) / (weight.sum() or 1.0)
         weight = weight.astype(np.float32)
         action = self.controller.act({**obs, "weight": weight})
-        unwrap(self.env)._simulation.task.tracker.overrule_weight(weight[None])
+        simulation_of(self.env).task.tracker.overrule_weight(weight[None])
         return action
 
 

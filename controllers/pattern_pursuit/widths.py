@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ranenv.arrays import Array, kernel
+from ranenv.arrays import Array, dot, kernel
 from ranenv.tasks.multicell.objective import BASE, LINEAR, WEIGHT, Objective, evaluate
 
 _MAX_NEWTON_STEPS = 300
@@ -27,7 +27,7 @@ def solve_widths(objective: Objective, rates: Array, widths: Array, tolerance: f
         value = evaluate(objective, rate, slope, bend)
         mean, steepest = 0.0, 0
         for pattern in range(count):
-            gradient[pattern] = _dot(rates[pattern], slope)
+            gradient[pattern] = dot(rates[pattern], slope)
             mean += widths[pattern] * gradient[pattern]
             if gradient[pattern] > gradient[steepest]:
                 steepest = pattern
@@ -74,14 +74,6 @@ def mix(widths: Array, rates: Array, rate: Array) -> None:
         if widths[pattern]:
             for user in range(len(rate)):
                 rate[user] += widths[pattern] * rates[pattern, user]
-
-
-@kernel
-def _dot(first: Array, second: Array) -> float:
-    total = 0.0
-    for i in range(len(first)):
-        total += first[i] * second[i]
-    return total
 
 
 @kernel
@@ -161,13 +153,13 @@ def _advance(objective: Objective, rate: Array, change: Array, step: Array, widt
         return False
     trial, slope, bend = np.empty(len(rate)), np.empty(len(rate)), np.empty(len(rate))
     evaluate(objective, rate, slope, bend)
-    first_rise = _dot(change, slope)
+    first_rise = dot(change, slope)
     low, high, length = 0.0, np.inf, min(edge, 1.0)
     for _ in range(_MAX_HALVINGS):
         for user in range(len(rate)):
             trial[user] = max(rate[user] + length * change[user], 0.0)
         evaluate(objective, trial, slope, bend)
-        rise = _dot(change, slope)
+        rise = dot(change, slope)
         if rise >= -1e-3 * first_rise:
             low = length
             if rise <= 0.1 * first_rise or length == edge:

@@ -10,10 +10,10 @@ The multiplier λ of each SINR constraint is its w.
 
 import numpy as np
 
-from ranenv.arrays import Array, inlined, kernel
+from ranenv.arrays import Array, dot, inlined, kernel
 
 from ..linear_beams.algebra import cholesky, set_identity, solve
-from .interior import advance, dot, longest_step
+from .interior import advance, longest_step
 from .stations import couple, peak_load
 
 _TOLERANCE = 1e-7  # of the optimality conditions, with w scaled to sum 1

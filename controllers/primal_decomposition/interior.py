@@ -20,12 +20,3 @@ def advance(values: Array, length: float, change: Array) -> None:
     """values += length · change."""
     for i in range(len(values)):
         values[i] += length * change[i]
-
-
-@inlined
-def dot(left: Array, right: Array) -> float:
-    """For real vectors."""
-    total = 0.0
-    for i in range(len(left)):
-        total += left[i] * right[i]
-    return total

@@ -8,7 +8,7 @@ Every iterate reaches the targets, and its largest load bounds t² from above.
 
 import numpy as np
 
-from ranenv.arrays import Array, kernel
+from ranenv.arrays import Array, dot, kernel
 
 from ..linear_beams.algebra import (
     add_outer,
@@ -20,7 +20,7 @@ from ..linear_beams.algebra import (
     solve,
     whiten,
 )
-from .interior import advance, dot, longest_step
+from .interior import advance, longest_step
 from .stations import couple, peak_load
 
 _TOLERANCE = 1e-6  # of t², as a share

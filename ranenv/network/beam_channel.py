@@ -10,7 +10,7 @@ import numpy as np
 from ranenv.arrays import Array, kernel
 from ranenv.network import jakes
 from ranenv.network.codebook import Codebook, angle_index
-from ranenv.network.jakes import LANES, TRACE_LENGTHS, _interpolation_weights
+from ranenv.network.jakes import LANES, TRACE_LENGTHS, interpolation_weights
 from ranenv.network.network import Network
 from ranenv.network.recorded import RecordedFading
 from ranenv.network.streams import Stream, generator, subkey, uniform
@@ -156,7 +156,7 @@ def _read_fading(
         sample = math.floor(position[user])
         if position[user] != weighted_position:
             weighted_position = position[user]
-            _interpolation_weights(weighted_position - sample, weights)
+            interpolation_weights(weighted_position - sample, weights)
         for group in range(offsets.shape[2]):
             i = np.uint64((offsets[user, ap, group, 0] + sample * LANES) % TRACE_LENGTHS[0])
             j = np.uint64((offsets[user, ap, group, 1] + sample * LANES) % TRACE_LENGTHS[1])

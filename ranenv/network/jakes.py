@@ -105,7 +105,7 @@ def _make_trace(length: int) -> Array:
 
 
 @kernel
-def _interpolation_weights(t: float, weights: Array) -> None:
+def interpolation_weights(t: float, weights: Array) -> None:
     """Cubic weights for a point `t` past the second of four samples, scaled to keep the power."""
     a, b = -t * (t - 1) * (t - 2) / 6, (t + 1) * (t - 1) * (t - 2) / 2
     c, d = -(t + 1) * t * (t - 2) / 2, (t + 1) * t * (t - 1) / 6
@@ -131,7 +131,7 @@ def _fade(
             position = travelled_m[member, user] * samples_per_m
             sample = int(position)
             if position != weighted_position:  # users of one speed share their weights
-                _interpolation_weights(position - sample, weights)
+                interpolation_weights(position - sample, weights)
                 weighted_position = position
             for group in range(offsets.shape[3]):
                 # Unsigned indices spare the test for negative ones, which blocks vectorisation.
@@ -163,7 +163,7 @@ def _fade_antennas(
     weights = np.empty(_TAPS, np.float32)
     for member, user in np.ndindex(travelled_m.shape):
         position = float(travelled_m[member, user]) * samples_per_m
-        _interpolation_weights(position - int(position), weights)
+        interpolation_weights(position - int(position), weights)
         moved = int(position) * LANES
         for group, antenna in np.ndindex(offsets.shape[3:]):
             i = (offsets[member, 0, user, group, antenna] + moved) % TRACE_LENGTHS[0]

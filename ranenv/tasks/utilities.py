@@ -65,13 +65,13 @@ def _max_min(rate: Array, weights: Array, active: Array, value: Array, slope: Ar
 
 
 @kernel
-def sojourn(rate: float, demand: float, knee_share: float) -> tuple[float, float, float]:
+def sojourn(rate: float, demand: float) -> tuple[float, float, float]:
     """1 / (rate - demand), which is Li & Guo's (7), and its first two derivatives in the rate.
 
     Below the knee it goes on as its Taylor parabola, so that overload is finite, convex and sloped.
     """
     slack = rate - demand
-    inverse = 1 / max(slack, knee_share * max(demand, MIN_RATE))
+    inverse = 1 / max(slack, KNEE_SHARE * max(demand, MIN_RATE))
     short = 1 - slack * inverse
     return (
         inverse * (1 + short + short * short),
@@ -98,7 +98,7 @@ def _delay(
         for user in range(rate.shape[1]):
             load = active[member, user] * weights[member, user] * demand[member, user]
             share_s = packet_s[member] * (load / total) if total else 0.0
-            time, change, _ = sojourn(rate[member, user], demand[member, user], KNEE_SHARE)
+            time, change, _ = sojourn(rate[member, user], demand[member, user])
             value[member] -= share_s * time
             slope[member, user] = -share_s * change
 
@@ -194,13 +194,8 @@ class UtilityTracker:
         """For the coming step, a task that reads `weight` gets this (B, U) one. Rewards do not."""
         self._overruled = weight
 
-    def follow_demand(self, active: Array) -> None:
-        """Bring `weight` up to the coming epoch's demand."""
-        if self.utility.name == "delay":
-            self._evaluate(self.average_rate, active)
-
-    def follow_presence(self, active: Array) -> None:
-        """Bring `weight` up to the users who are present in the coming epoch."""
+    def renew_weight(self, active: Array) -> None:
+        """Bring `weight` up to the coming epoch's users and demand."""
         self._evaluate(self.average_rate, active)
 
     def observe(self, active: Array) -> Observation:

@@ -13,7 +13,7 @@ from ranenv.scenario import Scenario
 from ranenv.settings import Settings
 from ranenv.tasks.base import Outcome, Task, index_box, nonnegative_box, real_array
 from ranenv.tasks.beamforming.rates import transmit
-from ranenv.tasks.comp_power.clusters import renew_clusters, strongest_clusters
+from ranenv.tasks.comp_power.clusters import renew_serving, strongest_clusters
 
 _MAX_AMPLITUDE = 1e18  # above any that the largest `mean_gain` can give
 
@@ -79,9 +79,7 @@ class Beamforming(Task):
     def follow_network(self) -> None:
         self._antennas.follow_network()
         if self._pinned is None:
-            mean_gain, handed_over = self._network.mean_gain, np.empty(self._serving.shape, bool)
-            cluster = self._serving.reshape(*self._serving.shape, 1)
-            renew_clusters(mean_gain, self._hysteresis, 0, cluster, handed_over)
+            renew_serving(self._network.mean_gain, self._hysteresis, self._serving)
 
     def observe(self) -> Observation:
         return {

@@ -18,6 +18,13 @@ def strongest_clusters(mean_gain: Array, size: int, serving: Array | None) -> Ar
     return cluster
 
 
+def renew_serving(mean_gain: Array, hysteresis: float, serving: Array) -> Array:
+    """`renew_clusters` for one AP each, in (B, U) `serving`. Returns who was handed over."""
+    handed_over = np.empty(serving.shape, np.bool_)
+    renew_clusters(mean_gain, hysteresis, 0, serving.reshape(*serving.shape, 1), handed_over)
+    return handed_over
+
+
 @kernel
 def renew_clusters(
     mean_gain: Array, hysteresis: float, pinned: int, cluster: Array, handed_over: Array

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ranenv.arrays import Array, Observation, kernel
-from ranenv.tasks.utilities import KNEE_SHARE, MIN_RATE, Utility, sojourn
+from ranenv.tasks.utilities import MIN_RATE, Utility, sojourn
 
 LINEAR, LOGARITHM, BARRIER = range(3)
 WEIGHT, DEMAND, BASE = range(3)
@@ -75,7 +75,7 @@ def term(kind: int, weight: float, demand: float, x: float) -> tuple[float, floa
     if kind == LOGARITHM:
         x += MIN_RATE
         return weight * math.log(x), weight / x, weight / (x * x)
-    time, change, bend = sojourn(x, demand, KNEE_SHARE)
+    time, change, bend = sojourn(x, demand)
     return -weight * time, -weight * change, weight * bend
 
 

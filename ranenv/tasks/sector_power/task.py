@@ -19,7 +19,7 @@ from ranenv.tasks.base import (
     nonnegative_box,
     real_array,
 )
-from ranenv.tasks.comp_power.clusters import renew_clusters
+from ranenv.tasks.comp_power.clusters import renew_serving
 from ranenv.tasks.sector_power.downlink import Downlink, Users
 from ranenv.tasks.sector_power.options import (
     GREEDY,
@@ -94,9 +94,7 @@ class SectorPower(Task):
 
     def follow_network(self) -> None:
         if self._fixed_serving is None:
-            moved = np.empty(self._serving.shape, np.bool_)
-            clusters = self._serving.reshape(*moved.shape, 1)
-            renew_clusters(self._network.mean_gain, self._hysteresis, 0, clusters, moved)
+            moved = renew_serving(self._network.mean_gain, self._hysteresis, self._serving)
             for member, links in self._downlink.links.items():
                 links.hand_over(moved[member])
         self._downlink.channel.follow_network(self._serving)

@@ -11,7 +11,7 @@ from ranenv.arrays import Array, Observation
 from ranenv.network import Network
 from ranenv.settings import Settings
 from ranenv.tasks.base import Outcome, Task, TaskSpec, index_box, nonnegative_box, real_array
-from ranenv.tasks.comp_power.clusters import renew_clusters, strongest_clusters
+from ranenv.tasks.comp_power.clusters import renew_serving, strongest_clusters
 from ranenv.tasks.uplink.cells import stronger_half
 from ranenv.tasks.uplink.rates import spend, true_rates
 
@@ -100,9 +100,7 @@ class Uplink(Task):
     def follow_network(self) -> None:
         if self._fixed_serving is None:
             hysteresis = 10 ** (self._options.hysteresis_db / 10)
-            clusters = self._serving.reshape(*self._serving.shape, 1)
-            handed_over = np.empty(self._serving.shape, np.bool_)
-            renew_clusters(self._network.mean_gain, hysteresis, 0, clusters, handed_over)
+            renew_serving(self._network.mean_gain, hysteresis, self._serving)
 
     def observe(self) -> Observation:
         return {
