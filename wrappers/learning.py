@@ -9,7 +9,7 @@ from ranenv.arrays import Array, Observation
 from ranenv.env import unwrap
 from ranenv.settings import SettingsError
 from ranenv.tasks import TaskSpec
-from ranenv.tasks.base import action_parts, real_array
+from ranenv.tasks.actions import action_parts, real_array
 
 from .flat import View, flat_features, flat_spaces, view_of
 

@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 
 from ranenv.arrays import Array, Observation
-from ranenv.tasks.base import real_array
+from ranenv.tasks.actions import real_array
 from ranenv.vector import VectorEnv
 
 from .flat import flat_features, flat_spaces, view_of

@@ -13,7 +13,7 @@ from ranenv.env import simulation_of, unwrap
 from ranenv.policy import Controller
 from ranenv.registry import make_controller
 from ranenv.settings import Settings, SettingsError
-from ranenv.tasks.base import real_array
+from ranenv.tasks.actions import real_array
 from ranenv.tasks.multicell.scheduling import Cells, equal_subbands
 
 from .flat import View, flat_features, flat_spaces, view_of

@@ -9,7 +9,7 @@ from gymnasium.error import ResetNeeded
 from pettingzoo import ParallelEnv
 
 from ranenv.arrays import Array, Observation
-from ranenv.tasks.base import ActionError, real_array
+from ranenv.tasks.actions import ActionError, real_array
 
 from .team import Team
 

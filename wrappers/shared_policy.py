@@ -13,7 +13,7 @@ from ranenv.arrays import Array
 from ranenv.env import unwrap
 from ranenv.network.memory import estimated_bytes, require_memory
 from ranenv.settings import SettingsError
-from ranenv.tasks.base import real_array
+from ranenv.tasks.actions import real_array
 
 from .team import Team
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ranenv.arrays import Array, Observation
 from ranenv.settings import unknown_name
-from ranenv.tasks.base import real_array
+from ranenv.tasks.actions import real_array
 
 from .agent_views import make_view
 from .learning import checked_task_action, plain_task

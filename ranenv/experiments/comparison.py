@@ -15,7 +15,7 @@ from ranenv.registry import controller_type, list_controllers, make_controller
 from ranenv.scenario import Scenario
 from ranenv.settings import Settings, SettingsError, reject_unknown
 from ranenv.tasks import TASKS
-from ranenv.tasks.base import ActionError
+from ranenv.tasks.actions import ActionError
 
 DEFAULT_BASELINE = "equal-power"
 

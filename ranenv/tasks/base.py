@@ -8,16 +8,13 @@ from typing import Any, ClassVar, TypeAlias
 import numpy as np
 from gymnasium import spaces
 
-from ranenv.arrays import Array, Observation, kernel
+from ranenv.arrays import Array, Observation
 from ranenv.idle_settings import idle_settings
 from ranenv.network import Network
 from ranenv.scenario import TASK_FIELDS, Scenario
 from ranenv.settings import Settings
+from ranenv.tasks.actions import ActionError, action_parts, real_array
 from ranenv.tasks.utilities import Utility, UtilityTracker
-
-
-class ActionError(ValueError):
-    """A malformed action. The episode stays as it was."""
 
 
 @dataclass(frozen=True)
@@ -146,43 +143,3 @@ def nonnegative_box(*shape: int) -> spaces.Box:
 def index_box(count: int, *shape: int) -> spaces.Box:
     """Indices below `count`. The bounds always differ, as Gymnasium's checker asks."""
     return spaces.Box(0, max(count - 1, 1), shape, np.int64)
-
-
-def action_parts(action: object, keys: tuple[str, ...]) -> list[Any]:
-    """The values of a Dict action, in the order of `keys`."""
-    if not isinstance(action, Mapping):
-        raise ActionError(
-            f"action: should be a dict with keys {', '.join(keys)}, not {type(action).__name__}"
-        )
-    if len(action) != len(keys) or not all(key in action for key in keys):
-        found = ", ".join(map(str, action)) or "none"
-        raise ActionError(f"action: should have keys {', '.join(keys)}, not {found}")
-    return [action[key] for key in keys]
-
-
-def real_array(field: str, values: object, shape: tuple[int, ...]) -> Array:
-    """`values` as a finite float64 array of `shape`, or an `ActionError` that names `field`."""
-    try:
-        array = np.asarray(values)
-    except ValueError:
-        raise ActionError(f"{field}: should have shape {shape}, but its rows differ") from None
-    if array.dtype.kind not in "fiub":
-        found = array.dtype if array.ndim else type(values).__name__
-        raise ActionError(f"{field}: should be an array of real numbers, not {found}")
-    if array.shape != shape:
-        raise ActionError(f"{field}: should have shape {shape}, not {array.shape}")
-    array = array.astype(np.float64, order="C")
-    if not _all_finite(array.ravel()):
-        index = np.argwhere(~np.isfinite(array))[0].tolist()
-        cause = "NaN" if np.isnan(array[tuple(index)]) else "infinite"
-        raise ActionError(f"{field}{index}: is {cause}, but should be finite")
-    return array
-
-
-@kernel
-def _all_finite(values: Array) -> bool:
-    """`np.isfinite(values).all()`, without the overhead that shows in a step."""
-    finite = True
-    for i in range(len(values)):
-        finite &= abs(values[i]) < np.inf
-    return finite

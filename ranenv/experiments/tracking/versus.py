@@ -16,7 +16,7 @@ from ranenv.experiments.tracking import setting
 from ranenv.registry import make_controller
 from ranenv.scenario import Scenario
 from ranenv.settings import Settings, SettingsError
-from ranenv.tasks.base import ActionError
+from ranenv.tasks.actions import ActionError
 from ranenv.wrappers.impairments import DelayedChannel
 
 

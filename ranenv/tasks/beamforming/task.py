@@ -11,7 +11,8 @@ from ranenv.network import Network
 from ranenv.network.antennas import AntennaChannel
 from ranenv.scenario import Scenario
 from ranenv.settings import Settings
-from ranenv.tasks.base import Outcome, Task, index_box, nonnegative_box, real_array
+from ranenv.tasks.actions import real_array
+from ranenv.tasks.base import Outcome, Task, index_box, nonnegative_box
 from ranenv.tasks.beamforming.rates import transmit
 from ranenv.tasks.comp_power.clusters import renew_serving, strongest_clusters
 

@@ -10,7 +10,8 @@ from ranenv.arrays import Array, Observation, kernel, scaled_members
 from ranenv.network import Network
 from ranenv.scenario import Scenario
 from ranenv.settings import Settings
-from ranenv.tasks.base import Outcome, Task, index_box, nonnegative_box, real_array
+from ranenv.tasks.actions import real_array
+from ranenv.tasks.base import Outcome, Task, index_box, nonnegative_box
 from ranenv.tasks.comp_power.channels import assign_channels, renew_channels
 from ranenv.tasks.comp_power.clusters import renew_clusters, strongest_clusters
 from ranenv.tasks.comp_power.rates import transmit

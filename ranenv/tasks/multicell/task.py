@@ -10,7 +10,8 @@ from ranenv.arrays import Array, Observation
 from ranenv.network import Network
 from ranenv.scenario import Scenario
 from ranenv.settings import Settings
-from ranenv.tasks.base import ActionError, Outcome, Task, action_parts, nonnegative_box, real_array
+from ranenv.tasks.actions import ActionError, action_parts, real_array
+from ranenv.tasks.base import Outcome, Task, nonnegative_box
 from ranenv.tasks.multicell.rates import transmit
 
 MAX_DENSITY = 1e6  # bounds the action space where there is no peak

@@ -10,15 +10,8 @@ from ranenv.network import Network
 from ranenv.network.memory import estimated_bytes, require_memory
 from ranenv.scenario import Scenario
 from ranenv.settings import SettingsError
-from ranenv.tasks.base import (
-    ActionError,
-    Outcome,
-    Task,
-    action_parts,
-    index_box,
-    nonnegative_box,
-    real_array,
-)
+from ranenv.tasks.actions import ActionError, action_parts, real_array
+from ranenv.tasks.base import Outcome, Task, index_box, nonnegative_box
 from ranenv.tasks.comp_power.clusters import renew_serving
 from ranenv.tasks.sector_power.downlink import Downlink, Users
 from ranenv.tasks.sector_power.options import (

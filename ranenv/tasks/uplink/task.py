@@ -10,7 +10,8 @@ from pydantic import Field
 from ranenv.arrays import Array, Observation
 from ranenv.network import Network
 from ranenv.settings import Settings
-from ranenv.tasks.base import Outcome, Task, TaskSpec, index_box, nonnegative_box, real_array
+from ranenv.tasks.actions import real_array
+from ranenv.tasks.base import Outcome, Task, TaskSpec, index_box, nonnegative_box
 from ranenv.tasks.comp_power.clusters import renew_serving, strongest_clusters
 from ranenv.tasks.uplink.cells import stronger_half
 from ranenv.tasks.uplink.rates import spend, true_rates
