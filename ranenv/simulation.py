@@ -81,9 +81,10 @@ class Simulation:
         was_present = self.network.active.tobytes()
         self.network.advance()
         self.task.follow_network()
-        if self._traffic.is_on:
+        came_or_went = self.network.active.tobytes() != was_present
+        if self._traffic.varies or (self._traffic.is_on and came_or_went):
             self._traffic.follow_network()
-        if self.spec.utility.name == "delay" or self.network.active.tobytes() != was_present:
+        if came_or_went or self.spec.utility.name == "delay":
             self._tracker.renew_weight(self.network.active)
         return reward, outcome
 
@@ -107,6 +108,5 @@ class Simulation:
         return obs | self._queues.observe() if self._queues else obs
 
     def _traffic_report(self) -> Outcome:
-        demand = self._traffic.demand
-        unstable = (demand > 0) & (self._tracker.average_rate <= demand)
-        return {"unstable": unstable, **(self._queues.report() if self._queues else {})}
+        report = {"unstable": self._traffic.outruns(self._tracker.average_rate)}
+        return report | self._queues.report() if self._queues else report

@@ -215,4 +215,6 @@ def test_the_vectorised_functions_agree_with_numpy():
     vector_math.bounded_exponential(extremes)
     assert_allclose(extremes, [1e-37, 1e30], rtol=1e-5)
     cycles = np.linspace(-1e4, 1e4, 9973)
-    assert_allclose([vector_math.cosine(c) for c in cycles], np.cos(2 * np.pi * cycles), atol=3e-7)
+    values = np.array([vector_math.complement_rad(c) for c in cycles], np.float32)
+    vector_math.sine(values)
+    assert_allclose(values, np.cos(2 * np.pi * cycles), atol=3e-7)

@@ -8,9 +8,16 @@ import math
 import numpy as np
 
 from ranenv.arrays import Array, kernel
+from ranenv.lanes import WIDTH, store_in_row
 from ranenv.network import jakes
 from ranenv.network.codebook import Codebook, angle_index
-from ranenv.network.jakes import LANES, TRACE_LENGTHS, interpolation_weights
+from ranenv.network.jakes import (
+    LANES,
+    TRACE_LENGTHS,
+    interpolate,
+    interpolation_weights,
+    trace_starts,
+)
 from ranenv.network.network import Network
 from ranenv.network.recorded import RecordedFading
 from ranenv.network.streams import Stream, generator, subkey, uniform
@@ -153,21 +160,16 @@ def _read_fading(
     weights, weighted_position = np.empty(4, np.float32), np.nan
     for row in range(len(links)):
         user, ap = divmod(links[row], offsets.shape[1])
-        sample = math.floor(position[user])
         if position[user] != weighted_position:
             weighted_position = position[user]
-            interpolation_weights(weighted_position - sample, weights)
+            interpolation_weights(weighted_position - math.floor(weighted_position), weights)
         for group in range(offsets.shape[2]):
-            i = np.uint64((offsets[user, ap, group, 0] + sample * LANES) % TRACE_LENGTHS[0])
-            j = np.uint64((offsets[user, ap, group, 1] + sample * LANES) % TRACE_LENGTHS[1])
-            for part in range(2):
-                for lane in range(min(LANES, fading.shape[2] - group * LANES)):
-                    total = np.float32(0)
-                    for tap in range(4):
-                        k = np.uint64(lane + tap * LANES)
-                        level = np.int32(first[part, i + k] + second[part, j + k])
-                        total += weights[tap] * np.float32(level)
-                    fading[row, part, np.uint64(group * LANES + lane)] = total
+            place = offsets[user, ap, group, 0], offsets[user, ap, group, 1]
+            i, j = trace_starts(*place, weighted_position)
+            for lane in range(0, min(LANES, fading.shape[2] - group * LANES), WIDTH):
+                real, imaginary = interpolate(first, second, i + lane, j + lane, weights)
+                store_in_row(fading, (row, 0, group * LANES + lane), real)
+                store_in_row(fading, (row, 1, group * LANES + lane), imaginary)
 
 
 @kernel

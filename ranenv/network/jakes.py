@@ -13,7 +13,8 @@ import math
 
 import numpy as np
 
-from ranenv.arrays import Array, kernel
+from ranenv.arrays import Array, inlined, kernel
+from ranenv.lanes import WIDTH, Lanes, load, load_in_row, prefetch, spread, store_in_row
 from ranenv.network.streams import Stream, generator
 from ranenv.scenario import Scenario
 
@@ -22,6 +23,7 @@ SAMPLES_PER_WAVELENGTH = 8
 LANES = 64
 TRACE_LENGTHS = (3**13, 5**9)  # odd, coprime, and quick to transform
 _TAPS = 4
+_LOOKAHEAD = 6  # groups of links
 _PADDING = _TAPS * LANES
 _LEVELS_PER_UNIT = 8192  # int16 halves the memory traffic; its rounding noise is at -83 dB
 
@@ -80,7 +82,7 @@ class JakesAntennas:
 
 @functools.cache
 def traces() -> tuple[Array, Array]:
-    """The two traces, each (2, length + padding), real and imaginary. One copy per process."""
+    """The two traces, one copy per process. An int32 holds a real part, and above it an imaginary."""
     return _make_trace(TRACE_LENGTHS[0]), _make_trace(TRACE_LENGTHS[1])
 
 
@@ -98,10 +100,10 @@ def _make_trace(length: int) -> Array:
     samples = np.fft.ifft(spectrum, out=spectrum)
     samples *= length * _LEVELS_PER_UNIT
     np.rint(samples, out=samples)
-    trace = np.empty((2, length + _PADDING), np.int16)
-    trace[0, :length], trace[1, :length] = samples.real, samples.imag
-    trace[:, length:] = trace[:, :_PADDING]
-    return trace
+    halves = np.empty((length + _PADDING, 2), "<i2")
+    halves[:length, 0], halves[:length, 1] = samples.real, samples.imag
+    halves[length:] = halves[:_PADDING]
+    return halves.view("<i4").ravel().astype(np.int32, copy=False)
 
 
 @kernel
@@ -115,6 +117,32 @@ def interpolation_weights(t: float, weights: Array) -> None:
     weights[0], weights[1], weights[2], weights[3] = a * scale, b * scale, c * scale, d * scale
 
 
+@inlined
+def trace_starts(first_offset: int, second_offset: int, position: float) -> tuple[int, int]:
+    """Where a group of links reads the two traces, `position` samples past its offsets."""
+    moved = math.floor(position) * LANES
+    return (first_offset + moved) % TRACE_LENGTHS[0], (second_offset + moved) % TRACE_LENGTHS[1]
+
+
+@inlined
+def interpolate(first: Array, second: Array, i: int, j: int, weights: Array) -> tuple[Lanes, Lanes]:
+    """The real and imaginary parts of h, for the links that begin at `i` and `j` on the traces."""
+    real = imaginary = spread(0, np.float32)
+    for tap in range(_TAPS):
+        one, other = load(first, (i + tap * LANES,)), load(second, (j + tap * LANES,))
+        real += weights[tap] * spread((one << 16 >> 16) + (other << 16 >> 16), np.float32)
+        imaginary += weights[tap] * spread((one >> 16) + (other >> 16), np.float32)
+    return real, imaginary
+
+
+@inlined
+def prefetch_taps(first: Array, second: Array, i: int, j: int) -> None:
+    """Ask early for the cache lines in which `interpolate` will begin."""
+    for tap in range(_TAPS):
+        prefetch(first, (i + tap * LANES,))
+        prefetch(second, (j + tap * LANES,))
+
+
 @kernel
 def _fade(
     first: Array,
@@ -125,29 +153,35 @@ def _fade(
     mean_gain: Array,
     gain: Array,
 ) -> None:
-    weights, weighted_position = np.empty(_TAPS, np.float32), -1.0
-    for member in range(gain.shape[0]):
-        for user in range(gain.shape[1]):
+    (members, users, aps), groups = gain.shape, offsets.shape[3]
+    # A step can jump to any part of the traces, so waiting for memory would be most of the work.
+    starts, read = np.empty((members * users * groups + _LOOKAHEAD, 2), np.int64), 0
+    starts[-_LOOKAHEAD:] = 0
+    for member in range(members):
+        for user in range(users):
             position = travelled_m[member, user] * samples_per_m
-            sample = int(position)
+            for group in range(groups):
+                place = offsets[member, 0, user, group], offsets[member, 1, user, group]
+                starts[read, 0], starts[read, 1] = trace_starts(*place, position)
+                read += 1
+    weights, weighted_position, read = np.empty(_TAPS, np.float32), -1.0, 0
+    for member in range(members):
+        for user in range(users):
+            position = travelled_m[member, user] * samples_per_m
             if position != weighted_position:  # users of one speed share their weights
-                interpolation_weights(position - sample, weights)
+                interpolation_weights(position - int(position), weights)
                 weighted_position = position
-            for group in range(offsets.shape[3]):
-                # Unsigned indices spare the test for negative ones, which blocks vectorisation.
-                i = np.uint64((offsets[member, 0, user, group] + sample * LANES) % TRACE_LENGTHS[0])
-                j = np.uint64((offsets[member, 1, user, group] + sample * LANES) % TRACE_LENGTHS[1])
-                for lane in range(min(LANES, gain.shape[2] - group * LANES)):
-                    real = imaginary = np.float32(0)
-                    for tap in range(_TAPS):
-                        k = np.uint64(lane + tap * LANES)
-                        in_phase = np.int32(first[0, i + k] + second[0, j + k])
-                        quadrature = np.int32(first[1, i + k] + second[1, j + k])
-                        real += weights[tap] * np.float32(in_phase)
-                        imaginary += weights[tap] * np.float32(quadrature)
-                    ap = np.uint64(group * LANES + lane)
+            for group in range(groups):
+                i, j, lanes = starts[read, 0], starts[read, 1], min(LANES, aps - group * LANES)
+                later_i, later_j = starts[read + _LOOKAHEAD, 0], starts[read + _LOOKAHEAD, 1]
+                read += 1
+                prefetch_taps(first, second, later_i + lanes - 1, later_j + lanes - 1)
+                for lane in range(0, lanes, WIDTH):
+                    prefetch_taps(first, second, later_i + lane, later_j + lane)
+                    real, imaginary = interpolate(first, second, i + lane, j + lane, weights)
+                    link = member, user, group * LANES + lane
                     power = real * real + imaginary * imaginary
-                    gain[member, user, ap] = mean_gain[member, user, ap] * power
+                    store_in_row(gain, link, load_in_row(mean_gain, link) * power)
 
 
 @kernel
@@ -160,20 +194,23 @@ def _fade_antennas(
     mean_gain: Array,
     channel: Array,
 ) -> None:
-    weights = np.empty(_TAPS, np.float32)
+    weights, h = np.empty(_TAPS, np.float32), np.empty((2, LANES), np.float32)
     for member, user in np.ndindex(travelled_m.shape):
         position = float(travelled_m[member, user]) * samples_per_m
         interpolation_weights(position - int(position), weights)
-        moved = int(position) * LANES
         for group, antenna in np.ndindex(offsets.shape[3:]):
-            i = (offsets[member, 0, user, group, antenna] + moved) % TRACE_LENGTHS[0]
-            j = (offsets[member, 1, user, group, antenna] + moved) % TRACE_LENGTHS[1]
-            for ap in range(group * LANES, min((group + 1) * LANES, channel.shape[2])):
+            place = (
+                offsets[member, 0, user, group, antenna],
+                offsets[member, 1, user, group, antenna],
+            )
+            i, j = trace_starts(*place, position)
+            lanes = min(LANES, channel.shape[2] - group * LANES)
+            for lane in range(0, lanes, WIDTH):
+                real, imaginary = interpolate(first, second, i + lane, j + lane, weights)
+                store_in_row(h, (0, lane), real)
+                store_in_row(h, (1, lane), imaginary)
+            for lane in range(lanes):
+                ap = group * LANES + lane
                 amplitude = np.sqrt(mean_gain[member, user, ap])
-                for part in range(2):
-                    total = np.float32(0)
-                    for tap in range(_TAPS):
-                        k = ap % LANES + tap * LANES
-                        level = first[part, np.uint64(i + k)] + second[part, np.uint64(j + k)]
-                        total += weights[tap] * np.float32(level)
-                    channel[member, user, ap, antenna, part] = amplitude * total
+                channel[member, user, ap, antenna, 0] = amplitude * h[0, lane]
+                channel[member, user, ap, antenna, 1] = amplitude * h[1, lane]

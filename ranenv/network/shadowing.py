@@ -13,10 +13,11 @@ import math
 
 import numpy as np
 
-from ranenv.arrays import Array, kernel
+from ranenv.arrays import Array, inlined, kernel
+from ranenv.lanes import WIDTH, aligned_zeros, load, load_in_row, spread, store_in_row
 from ranenv.network.path_loss import NEPERS_PER_DB
 from ranenv.network.streams import Stream, generator
-from ranenv.network.vector_math import cosine
+from ranenv.network.vector_math import complement_rad, sine
 from ranenv.scenario import Scenario
 
 WAVES = 64
@@ -25,7 +26,9 @@ SIDES_PER_CORRELATION_DISTANCE = 20
 _MAX_WAVENUMBER = 256.0  # in radians per correlation distance; 0.4% of the spectrum lies above
 _CORNER_CORRELATION = math.exp(-1 / SIDES_PER_CORRELATION_DISTANCE)
 _ROW_HEIGHT = math.sqrt(3) / 2
-_WAVES_PER_PASS = 8  # over a group's APs, which are the vector lanes
+_BLOCK = 4  # corners that are summed together
+_PANEL_APS = 2 * WIDTH
+_PANELS = GROUP_APS // _PANEL_APS  # of a group
 
 
 class Shadowing:
@@ -37,9 +40,10 @@ class Shadowing:
         self._sides_per_m = SIDES_PER_CORRELATION_DISTANCE / scenario.shadowing_distance_m
         groups, self._num_aps = math.ceil(aps / GROUP_APS), aps
         self._cycles_per_side = np.zeros((batch_size, groups, 2, WAVES))
-        self._mix = np.zeros((batch_size, groups, 2 * WAVES, GROUP_APS), np.float32)
-        self._corners = np.zeros((batch_size, users, 3, 2))
-        self._corner_fields = np.zeros((batch_size, users, 3, aps), np.float32)
+        panels, lanes = math.ceil(aps / _PANEL_APS), WIDTH * math.ceil(aps / WIDTH)
+        self._mix = aligned_zeros((batch_size, panels, 2 * WAVES, _PANEL_APS), np.float32)
+        self._corners = np.zeros((batch_size, 3 * users, 2))
+        self._corner_fields = aligned_zeros((batch_size, 3 * users, lanes), np.float32)
 
     @property
     def state(self) -> tuple[float, Array, Array, Array, Array]:
@@ -59,7 +63,9 @@ class Shadowing:
             cycles_per_side[:] = _wave_vectors(rng) / SIDES_PER_CORRELATION_DISTANCE
             aps = min(GROUP_APS, self._num_aps - group * GROUP_APS)
             rows = _orthonormal_rows(rng, aps, 2 * WAVES)
-            self._mix[member, group, :, :aps] = self._amplitude * rows.T
+            for panel, first in enumerate(range(0, aps, _PANEL_APS), group * _PANELS):
+                part = self._amplitude * rows[first : first + _PANEL_APS]
+                self._mix[member, panel, :, : len(part)] = part.T
         self._corners[member] = np.inf
 
 
@@ -115,54 +121,97 @@ def add_fields(
     corner_fields: Array,
     log_snr: Array,
 ) -> None:
-    """Add the fields at (B, U, 2) positions to (B, U, A) natural logarithms of SNRs.
+    """Add the fields at (B, U, 2) positions to (B, U, A) natural logarithms of SNRs."""
+    members, users, aps = log_snr.shape
+    weights, moved = np.empty(3 * users, np.float32), np.empty(3 * users + _BLOCK, np.uint64)
+    for member in range(members):
+        count = _find_triangles(position_m[member], sides_per_m, corners[member], weights, moved)
+        if count:
+            moved[count : count + _BLOCK] = moved[0]  # so that the last block is full
+            waves = cycles_per_side[member], mix[member]
+            _sum_waves(moved, count, corners[member], *waves, corner_fields[member])
+        for user in range(users):
+            for ap in range(0, aps, WIDTH):
+                first, link = np.uint64(3 * user), (member, user, ap)
+                fields = (
+                    weights[first] * load(corner_fields, (member, 3 * user, ap))
+                    + weights[first + np.uint64(1)]
+                    * load(corner_fields, (member, 3 * user + 1, ap))
+                    + weights[first + np.uint64(2)]
+                    * load(corner_fields, (member, 3 * user + 2, ap))
+                )
+                store_in_row(log_snr, link, load_in_row(log_snr, link) + fields)
+
+
+@kernel
+def _find_triangles(
+    position_m: Array, sides_per_m: float, corners: Array, weights: Array, moved: Array
+) -> int:
+    """Update the (3U, 2) `corners` and their `weights`. List those that `moved`, and count them.
 
     Corner (i, j) stands at i·e₀ + j·e₆₀, and is remembered in slot (i - j) mod 3. A triangle has
     one corner in each slot, so stepping over a side replaces just one.
     """
-    weights = np.empty(3, np.float32)
-    for member in range(log_snr.shape[0]):
-        for user in range(log_snr.shape[1]):
-            row = position_m[member, user, 1] * sides_per_m / _ROW_HEIGHT
-            column = position_m[member, user, 0] * sides_per_m - row / 2
-            left, bottom = math.floor(column), math.floor(row)
-            upper = int(column - left + row - bottom > 1)
-            squares = 0.0
-            for i, j in ((left + 1, bottom), (left, bottom + 1), (left + upper, bottom + upper)):
-                slot = (i - j) % 3
-                weight = 1 - max(abs(column - i), abs(row - j), abs(column - i + row - j))
-                weights[slot] = weight
-                squares += weight * weight
-                if corners[member, user, slot, 0] != i or corners[member, user, slot, 1] != j:
-                    corners[member, user, slot, 0], corners[member, user, slot, 1] = i, j
-                    fields = corner_fields[member, user, slot]
-                    x, y = i + j / 2, j * _ROW_HEIGHT
-                    _sum_waves(x, y, cycles_per_side[member], mix[member], fields)
-            # Averaging lowers the variance a little; this puts it back.
-            scale = np.float32(1 / np.sqrt(squares + _CORNER_CORRELATION * (1 - squares)))
-            a, b, c = scale * weights[0], scale * weights[1], scale * weights[2]
-            for ap in range(log_snr.shape[2]):
-                log_snr[member, user, ap] += (
-                    a * corner_fields[member, user, 0, ap]
-                    + b * corner_fields[member, user, 1, ap]
-                    + c * corner_fields[member, user, 2, ap]
-                )
+    count = 0
+    for user in range(len(position_m)):
+        row = position_m[user, 1] * sides_per_m / _ROW_HEIGHT
+        column = position_m[user, 0] * sides_per_m - row / 2
+        left, bottom = np.floor(column), np.floor(row)
+        upper = np.float64(column - left + row - bottom > 1)
+        turn, squares = int(left - bottom) % 3, 0.0
+        for i, j, ahead in (
+            (left + 1, bottom, 1),
+            (left, bottom + 1, 2),
+            (left + upper, bottom + upper, 0),
+        ):
+            slot = np.uint64(3 * user + turn + ahead - 3 * (turn + ahead > 2))
+            weight = 1 - max(abs(column - i), abs(row - j), abs(column - i + row - j))
+            weights[slot] = weight
+            squares += weight * weight
+            moved[np.uint64(count)] = slot  # always written, since a branch here is a coin toss
+            count += (corners[slot, 0] != i) | (corners[slot, 1] != j)
+            corners[slot, 0], corners[slot, 1] = i, j
+        # Averaging lowers the variance a little; this puts it back.
+        scale = np.float32(1 / np.sqrt(squares + _CORNER_CORRELATION * (1 - squares)))
+        for slot in range(3):
+            weights[np.uint64(3 * user + slot)] *= scale
+    return count
 
 
 @kernel
-def _sum_waves(x: float, y: float, cycles_per_side: Array, mix: Array, fields: Array) -> None:
-    """Fill (A,) `fields` at one point, given in sides of the lattice."""
-    waves, sums = np.empty(2 * WAVES, np.float32), np.empty(GROUP_APS, np.float32)
+def _sum_waves(
+    moved: Array, count: int, corners: Array, cycles_per_side: Array, mix: Array, fields: Array
+) -> None:
+    """Renew the rows of `fields` that the first `count` of `moved` name."""
+    waves = np.empty((_BLOCK, 2 * WAVES), np.float32)
+    flat = waves.ravel()
     for group in range(len(cycles_per_side)):
-        for wave in range(WAVES):
-            cycles = x * cycles_per_side[group, 0, wave] + y * cycles_per_side[group, 1, wave]
-            waves[wave], waves[WAVES + wave] = cosine(cycles), cosine(cycles - 0.25)
-        sums[:] = 0
-        for wave in range(0, 2 * WAVES, _WAVES_PER_PASS):
-            for lane in range(mix.shape[2]):
-                total = sums[lane]
-                for k in range(_WAVES_PER_PASS):
-                    total += waves[np.uint64(wave + k)] * mix[group, np.uint64(wave + k), lane]
-                sums[lane] = total
-        for lane in range(min(GROUP_APS, len(fields) - group * GROUP_APS)):
-            fields[np.uint64(group * GROUP_APS + lane)] = sums[lane]
+        for start in range(0, count, _BLOCK):
+            for k in range(_BLOCK):
+                corner = moved[start + k]
+                x, y = corners[corner, 0] + corners[corner, 1] / 2, corners[corner, 1] * _ROW_HEIGHT
+                for wave in range(WAVES):
+                    cycles = (
+                        x * cycles_per_side[group, 0, wave] + y * cycles_per_side[group, 1, wave]
+                    )
+                    waves[k, wave] = complement_rad(cycles)
+                    waves[k, WAVES + wave] = complement_rad(cycles - 0.25)
+            sine(flat)
+            rows = moved[start], moved[start + 1], moved[start + 2], moved[start + 3]
+            for panel in range(group * _PANELS, min((group + 1) * _PANELS, len(mix))):
+                _mix_panel(waves, mix, panel, rows, fields)
+
+
+@inlined
+def _mix_panel(waves: Array, mix: Array, panel: int, rows: tuple[int, ...], fields: Array) -> None:
+    """A block of four corners by a panel of APs. Its eight sums stay in registers."""
+    a0 = a1 = b0 = b1 = c0 = c1 = d0 = d1 = spread(0, np.float32)
+    for wave in range(2 * WAVES):
+        low, high = load(mix, (panel, wave, 0)), load(mix, (panel, wave, WIDTH))
+        a0, a1 = a0 + waves[0, wave] * low, a1 + waves[0, wave] * high
+        b0, b1 = b0 + waves[1, wave] * low, b1 + waves[1, wave] * high
+        c0, c1 = c0 + waves[2, wave] * low, c1 + waves[2, wave] * high
+        d0, d1 = d0 + waves[3, wave] * low, d1 + waves[3, wave] * high
+    for k, sums in enumerate(((a0, a1), (b0, b1), (c0, c1), (d0, d1))):
+        store_in_row(fields, (rows[k], panel * _PANEL_APS), sums[0])
+        store_in_row(fields, (rows[k], panel * _PANEL_APS + WIDTH), sums[1])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ranenv.arrays import Array
+from ranenv.arrays import Array, kernel
 from ranenv.network.disturbances import hot_spot_moves, moved_hot_spots
 from ranenv.network.network import Network
 from ranenv.network.path_loss import NEPERS_PER_DB
@@ -18,6 +18,8 @@ class Traffic:
         arrivals_per_s: (B, U) packets in the coming epoch.
         packet_s: (B,) a packet's mean time at 1 bit/s/Hz.
         demand: (B, U) their product, in bit/s/Hz.
+
+    Unless it `varies`, it changes only when users come or go.
     """
 
     def __init__(self, network: Network, rate_width_hz: Array | None) -> None:
@@ -26,6 +28,7 @@ class Traffic:
         self._width_hz = scenario.bandwidth_hz if rate_width_hz is None else rate_width_hz
         self._mean_per_s = np.array(scenario.arrivals_per_s)
         self.is_on = scenario.traffic != "full-buffer"
+        self.varies = self.is_on and bool(scenario.traffic_drift_db or scenario.hot_spots)
         self.arrivals_per_s, self.demand = np.zeros(shape), np.zeros(shape)
         self.packet_s = np.ones(network.batch_size)
         waves = (*shape, _DRIFT_WAVES if scenario.traffic_drift_db else 0)
@@ -66,6 +69,12 @@ class Traffic:
             self.arrivals_per_s *= self._crowding()
         np.multiply(self.arrivals_per_s, self.packet_s[:, None], out=self.demand)
 
+    def outruns(self, rate: Array) -> Array:
+        """(B, U) true where packets arrive at least as fast as the (B, U) `rate` serves them."""
+        unstable = np.empty(rate.shape, np.bool_)
+        _outruns(self.demand, rate, unstable)
+        return unstable
+
     def _place_hot_spots(self, member: int, hosts: Array) -> None:
         """Each hot spot, then each move without a goal, takes the place of the next of `hosts`."""
         count = self._network.scenario.hot_spots
@@ -89,3 +98,11 @@ class Traffic:
         offset_m = self._network.user_positions_m[:, :, None] - self.hot_spots_m[:, None]
         closeness = np.exp(-(offset_m**2).sum(axis=3).min(axis=2) / scenario.hot_spot_radius_m**2)
         return np.asarray(1 + (scenario.hot_spot_factor - 1) * closeness)
+
+
+@kernel
+def _outruns(demand: Array, rate: Array, unstable: Array) -> None:
+    for member in range(rate.shape[0]):
+        for user in range(rate.shape[1]):
+            asked = demand[member, user]
+            unstable[member, user] = (asked > 0) & (rate[member, user] <= asked)

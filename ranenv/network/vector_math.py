@@ -25,10 +25,16 @@ _EXPONENTIAL = tuple(np.float32(1 / math.factorial(k)) for k in range(7, -1, -1)
 
 
 @kernel
-def cosine(cycles: float) -> np.float32:
-    """cos(2π · cycles). Whole turns are dropped before the angle is rounded to float32."""
-    angle = np.float32(2 * np.pi * (0.25 - abs(cycles - np.rint(cycles))))
-    return angle * _polynomial(_SINE, angle * angle)
+def complement_rad(cycles: float) -> float:
+    """The angle within ±π/2 whose sine is cos(2π · cycles). It is small enough for float32."""
+    return float(2 * np.pi * (0.25 - abs(cycles - np.rint(cycles))))
+
+
+@kernel
+def sine(values: Array) -> None:
+    """Replace (n,) float32 angles within ±π/2 by their sines."""
+    for i in range(len(values)):
+        values[i] *= _polynomial(_SINE, values[i] * values[i])
 
 
 @kernel

@@ -14,11 +14,11 @@ class ActionError(ValueError):
 
 def action_parts(action: object, keys: tuple[str, ...]) -> list[Any]:
     """The values of a Dict action, in the order of `keys`."""
-    if not isinstance(action, Mapping):
+    if not isinstance(action, (dict, Mapping)):  # the first test is far quicker
         raise ActionError(
             f"action: should be a dict with keys {', '.join(keys)}, not {type(action).__name__}"
         )
-    if len(action) != len(keys) or not all(key in action for key in keys):
+    if action.keys() != set(keys):
         found = ", ".join(map(str, action)) or "none"
         raise ActionError(f"action: should have keys {', '.join(keys)}, not {found}")
     return [action[key] for key in keys]
@@ -26,6 +26,16 @@ def action_parts(action: object, keys: tuple[str, ...]) -> list[Any]:
 
 def real_array(field: str, values: object, shape: tuple[int, ...]) -> Array:
     """`values` as a finite float64 array of `shape`, or an `ActionError` that names `field`."""
+    array = shaped_array(field, values, shape)
+    if not all_finite(array.ravel()):
+        index = np.argwhere(~np.isfinite(array))[0].tolist()
+        cause = "NaN" if np.isnan(array[tuple(index)]) else "infinite"
+        raise ActionError(f"{field}{index}: is {cause}, but should be finite")
+    return array
+
+
+def shaped_array(field: str, values: object, shape: tuple[int, ...]) -> Array:
+    """As `real_array`, for a caller that checks the entries itself."""
     try:
         array = np.asarray(values)
     except ValueError:
@@ -35,16 +45,11 @@ def real_array(field: str, values: object, shape: tuple[int, ...]) -> Array:
         raise ActionError(f"{field}: should be an array of real numbers, not {found}")
     if array.shape != shape:
         raise ActionError(f"{field}: should have shape {shape}, not {array.shape}")
-    array = array.astype(np.float64, order="C")
-    if not _all_finite(array.ravel()):
-        index = np.argwhere(~np.isfinite(array))[0].tolist()
-        cause = "NaN" if np.isnan(array[tuple(index)]) else "infinite"
-        raise ActionError(f"{field}{index}: is {cause}, but should be finite")
-    return array
+    return array.astype(np.float64, "C")
 
 
 @kernel
-def _all_finite(values: Array) -> bool:
+def all_finite(values: Array) -> bool:
     """`np.isfinite(values).all()`, without the overhead that shows in a step."""
     finite = True
     for i in range(len(values)):

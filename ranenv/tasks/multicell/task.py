@@ -1,20 +1,21 @@
 """The task behind `ranenv/Multicell-v0`."""
 
 import math
-from typing import Any, Literal
+from typing import Any, Literal, NoReturn
 
 import numpy as np
 from gymnasium import spaces
 
-from ranenv.arrays import Array, Observation
+from ranenv.arrays import Array, Observation, kernel
 from ranenv.network import Network
 from ranenv.scenario import Scenario
 from ranenv.settings import Settings
-from ranenv.tasks.actions import ActionError, action_parts, real_array
+from ranenv.tasks.actions import ActionError, action_parts, all_finite, real_array, shaped_array
 from ranenv.tasks.base import Outcome, Task, nonnegative_box
 from ranenv.tasks.multicell.rates import transmit
 
 MAX_DENSITY = 1e6  # bounds the action space where there is no peak
+_KEYS = ("spectrum", "pairing", "power")
 
 
 class MulticellOptions(Settings):
@@ -102,12 +103,16 @@ class Multicell(Task):
         return {"mean_gain": self._network.mean_gain.copy(), "gain": self._network.gain.copy()}
 
     def batch_of_one(self, action: Any) -> dict[str, Array]:
-        spectrum, pairing, power = action_parts(action, ("spectrum", "pairing", "power"))
-        return {
-            "spectrum": real_array("spectrum", spectrum, self._grid[:1])[None],
-            "pairing": self._checked_pairing(pairing)[None],
-            "power": real_array("power", power, self._grid)[None],
-        }
+        parts = spectrum, pairing, power = _shaped_parts(action, self._grid)
+        return self._checked(spectrum[None], pairing[None], power[None]) or self._explain(*parts)
+
+    def batch_of_many(self, actions: Any, size: int) -> Any:
+        """All members at once. Going member by member reads SB3's form, and names a fault."""
+        try:
+            checked = self._checked(*_shaped_parts(actions, (size, *self._grid)))
+        except ActionError:
+            checked = None
+        return checked or super().batch_of_many(actions, size)
 
     def apply(self, actions: dict[str, Array]) -> Outcome:
         network = self._network
@@ -127,13 +132,40 @@ class Multicell(Task):
             {"spectrum": np.ones(shape[:2]), "pairing": silent, "power": np.zeros(shape)}
         )
 
-    def _checked_pairing(self, pairing: object) -> Array:
-        values = real_array("pairing", pairing, self._grid)
-        wrong = (values < -1) | (values >= self._num_users) | (values != np.rint(values))
-        if wrong.any():
-            index = np.argwhere(wrong)[0].tolist()
-            raise ActionError(
-                f"pairing{index}: is {values[tuple(index)]:g}, but should be a user "
-                f"from 0 to {self._num_users - 1}, or -1 for silence"
-            )
-        return values.astype(np.int64)
+    def _checked(self, spectrum: Array, pairing: Array, power: Array) -> dict[str, Array] | None:
+        """A batch of actions from its float64 parts, or None if an entry is wrong."""
+        users = np.empty(pairing.shape, np.int64)
+        if not _read_entries(spectrum, pairing, power, self._num_users, users):
+            return None
+        return {"spectrum": spectrum, "pairing": users, "power": power}
+
+    def _explain(self, spectrum: Array, pairing: Array, power: Array) -> NoReturn:
+        """Name a wrong entry of one action."""
+        for key, part in zip(_KEYS, (spectrum, pairing, power), strict=True):
+            real_array(key, part, part.shape)
+        wrong = (pairing < -1) | (pairing >= self._num_users) | (pairing != np.rint(pairing))
+        index = np.argwhere(wrong)[0].tolist()
+        raise ActionError(
+            f"pairing{index}: is {pairing[tuple(index)]:g}, but should be a user "
+            f"from 0 to {self._num_users - 1}, or -1 for silence"
+        )
+
+
+def _shaped_parts(action: object, grid: tuple[int, ...]) -> tuple[Array, Array, Array]:
+    spectrum, pairing, power = action_parts(action, _KEYS)
+    return (
+        shaped_array("spectrum", spectrum, grid[:-1]),
+        shaped_array("pairing", pairing, grid),
+        shaped_array("power", power, grid),
+    )
+
+
+@kernel
+def _read_entries(spectrum: Array, pairing: Array, power: Array, count: int, users: Array) -> bool:
+    """Whether all entries are finite and `pairing` names users. Fills `users` with it if so."""
+    named, indices = pairing.ravel(), users.ravel()
+    for i in range(len(named)):
+        if not (-1 <= named[i] < count and named[i] == np.rint(named[i])):
+            return False
+        indices[i] = named[i]
+    return all_finite(spectrum.ravel()) and all_finite(power.ravel())
