@@ -1,8 +1,8 @@
 """Vectors of sixteen numbers for kernels, which the compiler keeps in registers.
 
 numba vectorises long, simple loops by itself. It leaves a row of twenty APs scalar, and cannot hold
-a block of sums in registers. `Lanes` take + - * << >> with each other and with scalars, and round exactly
-as scalars of their type do. LLVM maps them to whatever registers the processor has.
+a block of sums in registers. `Lanes` take + - * << >> with each other and with scalars, and round
+exactly as scalars of their type do. LLVM maps them to whatever registers the processor has.
 
 The functions work only inside kernels. An index is a tuple of non-negative integers into a
 C-ordered array, and a vector runs along the last axis from there.

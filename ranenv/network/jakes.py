@@ -82,7 +82,7 @@ class JakesAntennas:
 
 @functools.cache
 def traces() -> tuple[Array, Array]:
-    """The two traces, one copy per process. An int32 holds a real part, and above it an imaginary."""
+    """The two traces, one copy per process. An int32 has the real part below the imaginary."""
     return _make_trace(TRACE_LENGTHS[0]), _make_trace(TRACE_LENGTHS[1])
 
 
