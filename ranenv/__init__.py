@@ -19,20 +19,23 @@ from ranenv.readers.sites import read_sites
 from ranenv.readers.trace import Trace
 from ranenv.readers.traces import read_trace
 from ranenv.recording import save_channel
-from ranenv.registry import list_controllers, make_controller, register_controller
+from ranenv.registry import list_controllers, make_controller, register_controller, register_task
 from ranenv.scenario import Scenario
 from ranenv.settings import SettingsError
 from ranenv.tasks import TaskSpec
+from ranenv.tasks.own import NetworkState, Task
 
 __version__ = metadata.version("ranenv")
 
 __all__ = [
     "Controller",
     "Evaluation",
+    "NetworkState",
     "RanEnv",
     "Scenario",
     "SettingsError",
     "Stats",
+    "Task",
     "TaskSpec",
     "Trace",
     "Tracking",
@@ -45,6 +48,7 @@ __all__ = [
     "read_sites",
     "read_trace",
     "register_controller",
+    "register_task",
     "save_channel",
     "track",
     "wrappers",

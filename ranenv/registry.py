@@ -1,19 +1,22 @@
-"""Finds controllers by name: installed entry points, and those registered at run time."""
+"""Finds controllers by name, installed or registered at run time, and registers users' tasks."""
 
 import copy
 import functools
 import inspect
 import os
+import re
 import warnings
 from importlib import metadata
 from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
 
-from ranenv.env import task_name, unwrap
+from ranenv.env import RanEnv, task_name, unwrap
 from ranenv.policy import Controller
+from ranenv.scenario import Scenario
 from ranenv.settings import SettingsError, reject_unknown, unknown_name
 from ranenv.tasks import TASKS, TaskSpec
+from ranenv.tasks.own import Task, batched_type, own_task_type
 from ranenv.vector import VectorEnv
 
 if TYPE_CHECKING:
@@ -37,6 +40,43 @@ def register_controller(name: str, controller: type[Controller]) -> None:
     _registered[name] = _checked(name, controller)
 
 
+def register_task(env_id: str, task: type[Task]) -> None:
+    """Make a `Task` subclass known to `gym.make` and `gym.make_vec`, in this process.
+
+    `env_id` has a namespace of your own, as in "my-lab/Sleep-v0", and is also the task's name.
+    It may be registered again, as a notebook does.
+    """
+    if not isinstance(env_id, str) or not re.fullmatch(r"[\w-]+/[\w-]+-v(0|[1-9]\d*)", env_id):
+        raise SettingsError(f"env_id: should have the form 'my-lab/Name-v0', not {env_id!r}")
+    if env_id.lower().startswith("ranenv/"):
+        raise SettingsError(f"env_id: {env_id!r} is in ranenv's namespace; choose your own")
+    if env_id in gym.registry and env_id not in TASKS:
+        raise SettingsError(f"env_id: {env_id!r} belongs to another environment; choose another")
+    if not (isinstance(task, type) and issubclass(task, Task)):
+        raise SettingsError(f"{env_id}: should be a subclass of ranenv.Task, not {task!r}")
+    if inspect.isabstract(task):
+        raise SettingsError(f"{task.__name__}: should define apply(self, action, network)")
+    if not isinstance(inspect.getattr_static(task, "equal_power"), staticmethod | classmethod):
+        raise SettingsError(f"{task.__name__}.equal_power: should be a @staticmethod")
+    batched = batched_type(env_id, task)
+    makers = (gym.make, gym.make_vec, RanEnv, VectorEnv)
+    taken = {name for maker in makers for name in inspect.signature(maker).parameters}
+    for option in batched.options_type.model_fields:
+        if option in Scenario.model_fields or option in taken:
+            raise SettingsError(
+                f"{task.__name__}.__init__: {option!r} is already a scenario field or an argument "
+                "of the environment; read it from the scenario, or choose another name"
+            )
+    if env_id not in gym.registry:
+        gym.register(
+            env_id,
+            entry_point="ranenv:RanEnv",
+            vector_entry_point="ranenv.vector:VectorEnv",
+            kwargs={"task": env_id},
+        )
+    TASKS[env_id] = batched
+
+
 def list_controllers(env: gym.Env[Any, Any] | str | None = None) -> list[str]:
     """The names of the controllers that fit an environment or its id; without one, all."""
     task = None
@@ -49,7 +89,7 @@ def list_controllers(env: gym.Env[Any, Any] | str | None = None) -> list[str]:
         except SettingsError as error:  # one broken plug-in must not hide the others
             warnings.warn(str(error), stacklevel=2)
             continue
-        if task is None or _plays(controller, task):
+        if task is None or not _refusal(name, controller, task):
             names.append(name)
     return names
 
@@ -64,9 +104,9 @@ def make_controller(
             raise SettingsError(f"{name}: an agent file takes no options")
         return _agent_type()(copy.deepcopy(task), os.fspath(name))
     controller = controller_type(name, task.name)
-    if not _plays(controller, task.name):
+    if refusal := _refusal(name, controller, task.name):
         fitting = ", ".join(list_controllers(env))
-        raise SettingsError(f"controller {name!r} does not play {task.name}; these do: {fitting}")
+        raise SettingsError(f"controller {name!r} {refusal}; these do: {fitting}")
     signature = inspect.signature(controller)
     parameters = list(signature.parameters.values())[1:]
     try:
@@ -144,5 +184,13 @@ def _checked(name: str, controller: object) -> type[Controller]:
     return controller
 
 
-def _plays(controller: type[Controller], task: str) -> bool:
-    return controller.tasks is None or task in controller.tasks
+def _refusal(name: str, controller: type[Controller], task: str) -> str | None:
+    """Why a controller cannot play `task`, if it cannot."""
+    if controller.tasks is not None and task not in controller.tasks:
+        return f"does not play {task}"
+    own = own_task_type(TASKS[task].options_type) if task in TASKS else None
+    if own and name == "learned":
+        return f"does not play {task}, since ranenv ships agents only for its built-in tasks"
+    if own and name == "equal-power" and own.equal_power is Task.equal_power:
+        return f"does not play {task}, since {own.__name__} defines no equal_power"
+    return None

@@ -47,12 +47,12 @@ def make_scene(simulation: Simulation, step: Step) -> Scene:
     """The network as it stands, under the action of `step`."""
     network, mean_gain = simulation.network, step.obs["mean_gain"]
     users, aps = mean_gain.shape
-    if step.info is None:
-        links, rate = np.zeros((users, aps)), np.zeros(users)
+    rate = np.zeros(users) if step.info is None else step.info["rate"]
+    if step.info is None or simulation.spec.name not in _USAGES:  # a user's task shows no links
+        links = np.zeros((users, aps))
         usage = Usage(links, links > 0, np.zeros((1, aps)), np.ones(1))
     else:
         usage = _USAGES[simulation.spec.name](step.obs, step.actions, step.info)
-        rate = step.info["rate"]
     try:
         aps_m, users_m, schematic = _ap_places_m(simulation), network.user_positions_m[0], False
     except ValueError:  # given gains have no positions

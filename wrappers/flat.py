@@ -8,6 +8,7 @@ import numpy as np
 
 from ranenv.arrays import Array, Observation
 from ranenv.tasks import TaskSpec
+from ranenv.tasks.own import require_built_in
 
 from .beamforming_view import BeamformingView
 from .comp_power_view import CompPowerView
@@ -42,6 +43,7 @@ _VIEWS: dict[str, Callable[[TaskSpec], View]] = {
 
 def view_of(task: TaskSpec) -> View:
     """The task's view."""
+    require_built_in(task, "a flat view", "use its own spaces, or Gymnasium's FlattenObservation")
     return _VIEWS[task.name](task)
 
 

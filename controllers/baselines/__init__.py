@@ -5,7 +5,7 @@ from typing import Any
 from ranenv.arrays import Observation
 from ranenv.policy import Controller, Stats
 
-from . import beamforming, comp_power, multicell, sector_power, uplink
+from . import beamforming, comp_power, multicell, own_task, sector_power, uplink
 
 _RULES = {
     "CompPower": comp_power,
@@ -22,7 +22,7 @@ class EqualPower(Controller):
     def act(self, obs: Observation) -> Any:
         self.check_observation(obs)
         self.stats = Stats(iterations=0, messages=0, converged=True)
-        return _RULES[self.task.name].equal_power(self.task, obs)
+        return _RULES.get(self.task.name, own_task).equal_power(self.task, obs)
 
 
 class RandomPolicy(Controller):
@@ -31,4 +31,4 @@ class RandomPolicy(Controller):
     def act(self, obs: Observation) -> Any:
         self.check_observation(obs)
         self.stats = Stats(iterations=0, messages=0, converged=True)
-        return _RULES[self.task.name].random(self.task, obs, self.rng)
+        return _RULES.get(self.task.name, own_task).random(self.task, obs, self.rng)

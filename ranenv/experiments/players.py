@@ -13,6 +13,7 @@ from ranenv.learning.export import trained_view
 from ranenv.policy import Controller
 from ranenv.settings import SettingsError
 from ranenv.tasks import TaskSpec
+from ranenv.tasks.own import own_task_type
 from ranenv.wrappers import ForLearning
 from ranenv.wrappers.agent_views import make_view
 
@@ -97,7 +98,8 @@ def _view_for(env: gym.Env[Any, Any], policy: Any) -> gym.Env[Any, Any]:
         return env
     if isinstance(env, ForLearning) and not _misfit(env.env, made_for):
         return env.env
-    if env.observation_space is unwrap(env).observation_space:
+    has_view = not own_task_type(type(unwrap(env).task_spec.options))
+    if has_view and env.observation_space is unwrap(env).observation_space:
         wrapped = ForLearning(env)
         if not _misfit(wrapped, made_for):
             return wrapped

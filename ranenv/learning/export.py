@@ -15,6 +15,7 @@ from ranenv.learning.agent import SUFFIX, Agent, Description
 from ranenv.scenario import Scenario
 from ranenv.settings import SettingsError
 from ranenv.tasks import TaskSpec
+from ranenv.tasks.own import own_task_type
 from ranenv.wrappers.agent_views import make_view
 from ranenv.wrappers.flat import FEATURE_BOUND
 
@@ -41,7 +42,7 @@ def agent_path(path: str | Path) -> Path:
 def trained_view(model: Any, task: TaskSpec) -> Literal["per-agent", "flat"] | None:
     """The name of the view whose spaces `model` has."""
     spaces = getattr(model, "observation_space", None), getattr(model, "action_space", None)
-    if not isinstance(spaces[0], gym.spaces.Box):
+    if not isinstance(spaces[0], gym.spaces.Box) or own_task_type(type(task.options)):
         return None
     if make_view(task).agent_spaces() == spaces:
         return "per-agent"

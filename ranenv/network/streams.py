@@ -23,6 +23,7 @@ class Stream(enum.IntEnum):
     URBAN = 10
     EVENTS = 20
     ESTIMATION_ERRORS = 21
+    OWN_TASK = 22
 
 
 def generator(seed: int, stream: Stream) -> np.random.Generator:

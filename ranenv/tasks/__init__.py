@@ -9,5 +9,6 @@ from ranenv.tasks.uplink import Uplink
 
 _TASKS: tuple[type[Task], ...] = (Multicell, CompPower, SectorPower, Uplink, Beamforming)
 TASKS = {task.name: task for task in _TASKS}
+"""By name. `register_task` adds users' tasks, each under its whole id."""
 
 __all__ = ["TASKS", "Task", "TaskSpec"]

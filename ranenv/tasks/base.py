@@ -36,7 +36,10 @@ Outcome: TypeAlias = dict[str, Array]
 
 
 class Task(abc.ABC):
-    """One kind of control over a batch of networks. A task reads its network, never changes it."""
+    """One kind of control over a batch of networks. A task reads its network, never changes it.
+
+    This class is internal. Users write a `ranenv.Task`, which `tasks/own` turns into one of these.
+    """
 
     name: ClassVar[str]
     version: ClassVar[int] = 0

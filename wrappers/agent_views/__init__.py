@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from ranenv.settings import unknown_name
 from ranenv.tasks import TaskSpec
+from ranenv.tasks.own import require_built_in
 
 from .base import AgentView, WholeNetwork
 from .beamforming import StreamAgents
@@ -25,6 +26,7 @@ _PER_AGENT: dict[str, Callable[[TaskSpec], AgentView]] = {
 
 def make_view(task: TaskSpec, view: str = "per-agent") -> AgentView:
     """The task's agents, or under "flat" the one agent that `ForLearning` has."""
+    require_built_in(task, "views for agents", "train on its own spaces")
     views = {"per-agent": _PER_AGENT[task.name], "flat": WholeNetwork}
     if view not in views:
         raise unknown_name("view", view, views)

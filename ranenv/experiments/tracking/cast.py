@@ -12,6 +12,7 @@ from ranenv.experiments.tracking.starts import Follower, make_follower, starts_o
 from ranenv.policy import Controller
 from ranenv.registry import make_controller
 from ranenv.settings import SettingsError
+from ranenv.tasks.own import require_built_in
 
 _PAPERS_CONTROLLERS = {
     "Multicell": "pattern-pursuit",
@@ -59,6 +60,7 @@ class Cast:
         budgets: tuple[int, ...] | None,
         reference: Controller | str | None,
     ) -> None:
+        require_built_in(unwrap(env).task_spec, "references to track", "compare with evaluate")
         name = _PAPERS_CONTROLLERS[unwrap(env).task_spec.name]
         policy = name if policy is None else policy
         if options and not isinstance(policy, str):

@@ -1,0 +1,6 @@
+"""Tasks that users write: the public interface, and what runs it on a batch of networks."""
+
+from ranenv.tasks.own.batch import batched_type, own_task_type, require_built_in
+from ranenv.tasks.own.interface import NetworkState, Task
+
+__all__ = ["NetworkState", "Task", "batched_type", "own_task_type", "require_built_in"]

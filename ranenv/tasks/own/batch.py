@@ -1,0 +1,193 @@
+"""Runs a user's task, which knows one network, as a task over a batch."""
+
+import copy
+import functools
+import inspect
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+from gymnasium import spaces
+from pydantic import create_model
+
+from ranenv.arrays import Array, Observation
+from ranenv.idle_settings import idle_settings
+from ranenv.network import Network
+from ranenv.network.streams import Stream, generator
+from ranenv.scenario import Scenario
+from ranenv.settings import Settings, SettingsError
+from ranenv.tasks import base
+from ranenv.tasks.actions import action_parts
+from ranenv.tasks.own import checks
+from ranenv.tasks.own.interface import NetworkState, Task
+
+
+class _Options(Settings):
+    """The keywords of a user's `__init__`."""
+
+    ranenv_origin: ClassVar[tuple[str, type[Task]]]  # the id and the class; no option has this name
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restored_options, (*self.ranenv_origin, dict(self))
+
+
+class _Batch(base.Task):
+    """An instance of the user's task for each member. `batched_type` fills in the class."""
+
+    controls = ""
+    options_type: ClassVar[type[_Options]]
+
+    def __init__(self, network: Network, options: _Options) -> None:
+        self._network = network
+        own_type = options.ranenv_origin[1]
+        self._tasks = [
+            own_type(network.scenario, **copy.deepcopy(dict(options)))
+            for _ in range(network.batch_size)
+        ]
+        first = self._tasks[0]
+        checks.check_declarations(first)
+        shape = network.mean_gain.shape[1:]
+        self.observation_spaces = {
+            "mean_gain": base.nonnegative_box(*shape),
+            "gain": base.nonnegative_box(*shape),
+            **first.observation_spaces,
+        }
+        self.action_space = first.action_space
+        self._beginning: set[int] = set()
+        self._observed: dict[int, Observation] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _blank_batch, self.options_type.ranenv_origin, self.__dict__
+
+    @classmethod
+    def env_id(cls) -> str:
+        return cls.name
+
+    @classmethod
+    def idle_settings(cls, scenario: Scenario) -> dict[str, str]:
+        return idle_settings(scenario)  # the task may read any of the tasks' fields
+
+    def reset(self, members: list[int]) -> None:
+        # The weights are not reset yet, so the user's `reset` waits for the first observation.
+        self._beginning.update(members)
+        for member in members:
+            self._observed.pop(member, None)
+
+    def follow_network(self) -> None:
+        self._observed.clear()
+
+    def observe(self) -> Observation:
+        self._catch_up()
+        own = _stacked([self._observed[member] for member in range(len(self._tasks))])
+        network = self._network
+        return {"mean_gain": network.mean_gain.copy(), "gain": network.gain.copy(), **own}
+
+    def batch_of_one(self, action: Any) -> Any:
+        space = self.action_space
+        if not isinstance(space, spaces.Dict):
+            return checks.checked_action("action", action, space)[None]
+        parts = zip(space, action_parts(action, tuple(space)), strict=True)
+        return {key: checks.checked_action(key, part, space[key])[None] for key, part in parts}
+
+    def batch_of_many(self, actions: Any, size: int) -> Any:
+        if isinstance(self.action_space, spaces.Dict):
+            return super().batch_of_many(actions, size)
+        return checks.checked_action("actions", actions, self.action_space, size)
+
+    def apply(self, actions: Any) -> base.Outcome:
+        self._catch_up()
+        scenario, outcomes = self._network.scenario, []
+        for member, (task, state) in enumerate(zip(self._tasks, self._states(), strict=True)):
+            if isinstance(actions, Mapping):
+                action = {key: part[member] for key, part in actions.items()}
+            else:
+                action = actions[member]
+            outcomes.append(
+                checks.checked_outcome(task, task.apply(action, state), scenario.num_users)
+            )
+        outcome = _stacked(outcomes)
+        outcome["rate"] *= self._network.active
+        return outcome | {"throughput_bps": outcome["rate"] * scenario.bandwidth_hz}
+
+    def idle(self) -> base.Outcome:
+        batch, users = self._network.active.shape
+        shapes = {"rate": (users,), **self._tasks[0].info_shapes, "throughput_bps": (users,)}
+        return {key: np.zeros((batch, *shape)) for key, shape in shapes.items()}
+
+    def _catch_up(self) -> None:
+        """Call `reset` and `observe` where they are due, however often ranenv itself observes."""
+        due = [member for member in range(len(self._tasks)) if member not in self._observed]
+        if not due:
+            return
+        if self._beginning:
+            states = self._states()
+            for member in sorted(self._beginning):
+                self._tasks[member].rng = generator(self._network.seeds[member], Stream.OWN_TASK)
+                self._tasks[member].reset(states[member])
+            self._beginning.clear()
+        states = self._states()
+        for member in due:
+            task = self._tasks[member]
+            self._observed[member] = checks.checked_observation(task, task.observe(states[member]))
+
+    def _states(self) -> list[NetworkState]:
+        network = self._network
+        weight = self.tracker.observe(network.active)["weight"]
+        aps_m = network.ap_positions_m if network.has_positions else None
+        users_m = network.user_positions_m if network.has_positions else None
+        return [
+            NetworkState(
+                gain=network.gain[member].astype(np.float64),
+                mean_gain=network.mean_gain[member].astype(np.float64),
+                active=network.active[member] > 0,
+                weight=weight[member].astype(np.float64),
+                time_s=float(network.time_s[member]),
+                ap_positions_m=None if aps_m is None else aps_m[member].copy(),
+                user_positions_m=None if users_m is None else users_m[member].copy(),
+            )
+            for member in range(network.batch_size)
+        ]
+
+
+@functools.cache
+def batched_type(env_id: str, task: type[Task]) -> type[_Batch]:
+    """The class that `Simulation` runs for a user's task. Its name is the whole id."""
+    parameters = list(inspect.signature(task).parameters.values())
+    if not parameters or parameters[0].kind is inspect.Parameter.KEYWORD_ONLY:
+        raise SettingsError(f"{task.__name__}.__init__: should take the scenario first")
+    fields: dict[str, Any] = {}
+    for keyword in parameters[1:]:
+        if keyword.default is keyword.empty or keyword.name.startswith("_"):
+            raise SettingsError(
+                f"{task.__name__}.__init__: the option {keyword.name!r} should be a keyword with "
+                "a default, and without a leading underscore"
+            )
+        fields[keyword.name] = (bool if isinstance(keyword.default, bool) else Any, keyword.default)
+    options = create_model(f"{task.__name__}Options", __base__=_Options, **fields)
+    options.ranenv_origin = (env_id, task)
+    members = {"name": env_id, "default_scenario": task.default_scenario, "options_type": options}
+    return type(task.__name__, (_Batch,), members)
+
+
+def own_task_type(options_type: type[Settings]) -> type[Task] | None:
+    """The user's class behind a task's options; None for a built-in task."""
+    return options_type.ranenv_origin[1] if issubclass(options_type, _Options) else None
+
+
+def require_built_in(task: base.TaskSpec, what: str, advice: str) -> None:
+    """Raise for a user's task, since `what` is written for each of ranenv's own."""
+    if own_task_type(type(task.options)):
+        raise SettingsError(f"{task.name}: only ranenv's built-in tasks have {what}; {advice}")
+
+
+def _stacked(members: Sequence[Mapping[str, Array]]) -> dict[str, Array]:
+    return {key: np.stack([member[key] for member in members]) for key in members[0]}
+
+
+# pickle finds classes by name, which those made at run time lack, so these two make them again.
+def _blank_batch(env_id: str, task: type[Task]) -> _Batch:
+    return object.__new__(batched_type(env_id, task))
+
+
+def _restored_options(env_id: str, task: type[Task], values: dict[str, Any]) -> _Options:
+    return batched_type(env_id, task).options_type(**values)
