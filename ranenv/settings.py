@@ -33,7 +33,11 @@ class Settings(BaseModel):
     """Base of `Scenario` and of the options of tasks and controllers."""
 
     model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, arbitrary_types_allowed=True
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        arbitrary_types_allowed=True,
+        defer_build=True,  # most runs use few of these classes
     )
 
     def __init__(self, /, **values: Any) -> None:
