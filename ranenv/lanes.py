@@ -1,13 +1,14 @@
-"""Vectors of sixteen numbers for kernels, which the compiler keeps in registers.
+"""Vectors as wide as the processor's registers, for kernels.
 
 numba vectorises long, simple loops by itself. It leaves a row of twenty APs scalar, and cannot hold
-a block of sums in registers. `Lanes` take + - * << >> with each other and with scalars, and round
-exactly as scalars of their type do. LLVM maps them to whatever registers the processor has.
+a block of sums in registers. `Lanes` take + - * & >> with each other and with scalars, and round
+exactly as scalars of their type do, so no result depends on WIDTH.
 
 The functions work only inside kernels. An index is a tuple of non-negative integers into a
 C-ordered array, and a vector runs along the last axis from there.
 """
 
+import functools
 import math
 import operator
 from collections.abc import Callable
@@ -16,12 +17,14 @@ from typing import Any, TypeAlias
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, codegen, config
 from numba.extending import intrinsic, models, overload, register_model
 
-from ranenv.arrays import Array
+from ranenv.arrays import Array, inlined
 
-WIDTH = 16
+# numba keys its cache by the same features, so a cached kernel always has this width.
+_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+WIDTH = 16 if "+avx512f" in _FEATURES else 8
 _CACHE_LINE_BYTES = 64
 _INT32 = ir.IntType(32)
 
@@ -35,6 +38,15 @@ def aligned_zeros(shape: tuple[int, ...], dtype: type[np.generic]) -> Array:
     raw = np.zeros(size_bytes + _CACHE_LINE_BYTES, np.uint8)
     start = -raw.ctypes.data % _CACHE_LINE_BYTES
     return raw[start : start + size_bytes].view(dtype).reshape(shape)
+
+
+@inlined
+def within_row(start: int, length: int) -> int:
+    """`start`, moved back so that a whole vector fits if one can.
+
+    Working out some entries twice is quicker than a partial store, which is slow on AMD's cores.
+    """
+    return max(min(start, length - WIDTH), 0)
 
 
 class _LanesType(types.Type):  # type: ignore[misc]
@@ -119,6 +131,25 @@ def spread(_: Any, value: Any, dtype: Any) -> _Lowering:
         return _as_lanes(context, builder, values[0], value, dtype.dtype)
 
     return _LanesType(dtype.dtype)(value, dtype), emit
+
+
+@_intrinsic
+def multiply_add(_: Any, left: Any, right: Any, addend: Any) -> _Lowering:
+    """left · right + addend, in the type of `right`, which may be a scalar too.
+
+    It rounds once where the processor has the instruction, as all since about 2013 do, else twice.
+    """
+    lanes = isinstance(right, _LanesType)
+    dtype = right.dtype if lanes else right
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        convert = functools.partial(_as_lanes, context) if lanes else context.cast
+        pairs = zip(values, signature.args, strict=True)
+        operands = tuple(convert(builder, *pair, dtype) for pair in pairs)
+        name = f"llvm.fmuladd.{f'v{WIDTH}' * lanes}f{dtype.bitwidth}"
+        return _call(builder, name, operands[1].type, operands)
+
+    return right(left, right, addend), emit
 
 
 class _Place:
@@ -213,7 +244,7 @@ def _choice(relation: str) -> Callable[..., Any]:
 for _name in ("add", "sub", "mul"):
     _define(getattr(operator, _name), _arithmetic(_name))
     _define(getattr(operator, f"i{_name}"), _arithmetic(_name))
-_define(operator.lshift, _arithmetic("shl"))
+_define(operator.and_, _arithmetic("and_"))
 _define(operator.rshift, _arithmetic("ashr"))
 _define(np.minimum, _choice("<"))
 _define(np.maximum, _choice(">"))

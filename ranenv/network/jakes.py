@@ -14,7 +14,17 @@ import math
 import numpy as np
 
 from ranenv.arrays import Array, inlined, kernel
-from ranenv.lanes import WIDTH, Lanes, load, load_in_row, prefetch, spread, store_in_row
+from ranenv.lanes import (
+    WIDTH,
+    Lanes,
+    load,
+    load_in_row,
+    multiply_add,
+    prefetch,
+    spread,
+    store_in_row,
+    within_row,
+)
 from ranenv.network.streams import Stream, generator
 from ranenv.scenario import Scenario
 
@@ -24,8 +34,10 @@ LANES = 64
 TRACE_LENGTHS = (3**13, 5**9)  # odd, coprime, and quick to transform
 _TAPS = 4
 _LOOKAHEAD = 6  # groups of links
+_LINE_SAMPLES = 16  # in a cache line
 _PADDING = _TAPS * LANES
 _LEVELS_PER_UNIT = 8192  # int16 halves the memory traffic; its rounding noise is at -83 dB
+_BIAS = 2**15  # an unsigned half is quicker to unpack
 
 # J0 at lags of 0 to 3 samples, by its integral over the angle of arrival.
 _CORRELATION = np.cos(
@@ -82,7 +94,10 @@ class JakesAntennas:
 
 @functools.cache
 def traces() -> tuple[Array, Array]:
-    """The two traces, one copy per process. An int32 has the real part below the imaginary."""
+    """The two traces, one copy per process.
+
+    An int32 has the imaginary part in its upper half, and the real part plus `_BIAS` in its lower.
+    """
     return _make_trace(TRACE_LENGTHS[0]), _make_trace(TRACE_LENGTHS[1])
 
 
@@ -103,7 +118,9 @@ def _make_trace(length: int) -> Array:
     halves = np.empty((length + _PADDING, 2), "<i2")
     halves[:length, 0], halves[:length, 1] = samples.real, samples.imag
     halves[length:] = halves[:_PADDING]
-    return halves.view("<i4").ravel().astype(np.int32, copy=False)
+    trace = halves.view("<i4").ravel().astype(np.int32, copy=False)
+    trace ^= _BIAS
+    return trace
 
 
 @kernel
@@ -130,8 +147,10 @@ def interpolate(first: Array, second: Array, i: int, j: int, weights: Array) -> 
     real = imaginary = spread(0, np.float32)
     for tap in range(_TAPS):
         one, other = load(first, (i + tap * LANES,)), load(second, (j + tap * LANES,))
-        real += weights[tap] * spread((one << 16 >> 16) + (other << 16 >> 16), np.float32)
-        imaginary += weights[tap] * spread((one >> 16) + (other >> 16), np.float32)
+        low = (one & 0xFFFF) + (other & 0xFFFF) - 2 * _BIAS
+        high = (one >> 16) + (other >> 16)
+        real = multiply_add(weights[tap], spread(low, np.float32), real)
+        imaginary = multiply_add(weights[tap], spread(high, np.float32), imaginary)
     return real, imaginary
 
 
@@ -176,8 +195,10 @@ def _fade(
                 later_i, later_j = starts[read + _LOOKAHEAD, 0], starts[read + _LOOKAHEAD, 1]
                 read += 1
                 prefetch_taps(first, second, later_i + lanes - 1, later_j + lanes - 1)
-                for lane in range(0, lanes, WIDTH):
+                for lane in range(0, lanes, _LINE_SAMPLES):
                     prefetch_taps(first, second, later_i + lane, later_j + lane)
+                for start in range(0, lanes, WIDTH):
+                    lane = within_row(start, lanes)
                     real, imaginary = interpolate(first, second, i + lane, j + lane, weights)
                     link = member, user, group * LANES + lane
                     power = real * real + imaginary * imaginary

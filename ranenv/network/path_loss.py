@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ranenv.arrays import Array, kernel
-from ranenv.lanes import WIDTH, load_in_row, spread, store_in_row
+from ranenv.lanes import WIDTH, load_in_row, multiply_add, spread, store_in_row, within_row
 from ranenv.network.vector_math import scaled_logarithm
 
 NEPERS_PER_DB = math.log(10) / 10
@@ -45,14 +45,17 @@ def _squared_distance(
 ) -> None:
     for member in range(squared_m2.shape[0]):
         for user in range(squared_m2.shape[1]):
-            for ap in range(0, squared_m2.shape[2], WIDTH):
+            for start in range(0, squared_m2.shape[2], WIDTH):
+                ap = within_row(start, squared_m2.shape[2])
                 site_x_m = load_in_row(sites_m, (member, 0, ap))
                 site_y_m = load_in_row(sites_m, (member, 1, ap))
                 nearest_m2 = spread(np.inf, np.float64)
                 for copy in range(len(shifts_m)):
                     east_m = position_m[member, user, 0] - shifts_m[copy, 0] - site_x_m
                     north_m = position_m[member, user, 1] - shifts_m[copy, 1] - site_y_m
-                    nearest_m2 = np.minimum(east_m * east_m + north_m * north_m, nearest_m2)
+                    nearest_m2 = np.minimum(
+                        multiply_add(east_m, east_m, north_m * north_m), nearest_m2
+                    )
                 store_in_row(
                     squared_m2, (member, user, ap), np.maximum(nearest_m2, min_distance_m**2)
                 )

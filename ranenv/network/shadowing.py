@@ -14,10 +14,20 @@ import math
 import numpy as np
 
 from ranenv.arrays import Array, inlined, kernel
-from ranenv.lanes import WIDTH, aligned_zeros, load, load_in_row, spread, store_in_row
+from ranenv.lanes import (
+    WIDTH,
+    Lanes,
+    aligned_zeros,
+    load,
+    load_in_row,
+    multiply_add,
+    spread,
+    store_in_row,
+    within_row,
+)
 from ranenv.network.path_loss import NEPERS_PER_DB
 from ranenv.network.streams import Stream, generator
-from ranenv.network.vector_math import complement_rad, sine
+from ranenv.network.vector_math import cosine_and_sine
 from ranenv.scenario import Scenario
 
 WAVES = 64
@@ -27,8 +37,8 @@ _MAX_WAVENUMBER = 256.0  # in radians per correlation distance; 0.4% of the spec
 _CORNER_CORRELATION = math.exp(-1 / SIDES_PER_CORRELATION_DISTANCE)
 _ROW_HEIGHT = math.sqrt(3) / 2
 _BLOCK = 4  # corners that are summed together
-_PANEL_APS = 2 * WIDTH
-_PANELS = GROUP_APS // _PANEL_APS  # of a group
+_PANEL = 3  # vectors of APs that are summed together; twelve sums fit in sixteen registers
+_TURN = 2**32  # phases are int32, which wrap round exactly and at no cost
 
 
 class Shadowing:
@@ -39,33 +49,28 @@ class Shadowing:
         self._amplitude = NEPERS_PER_DB * scenario.shadowing_db * math.sqrt(2)
         self._sides_per_m = SIDES_PER_CORRELATION_DISTANCE / scenario.shadowing_distance_m
         groups, self._num_aps = math.ceil(aps / GROUP_APS), aps
-        self._cycles_per_side = np.zeros((batch_size, groups, 2, WAVES))
-        panels, lanes = math.ceil(aps / _PANEL_APS), WIDTH * math.ceil(aps / WIDTH)
-        self._mix = aligned_zeros((batch_size, panels, 2 * WAVES, _PANEL_APS), np.float32)
+        self._phase_steps = aligned_zeros((batch_size, groups, 2, WAVES), np.int32)
+        lanes = WIDTH * math.ceil(aps / WIDTH)
+        self._mix = aligned_zeros((batch_size, lanes // WIDTH, 2 * WAVES, WIDTH), np.float32)
         self._corners = np.zeros((batch_size, 3 * users, 2))
         self._corner_fields = aligned_zeros((batch_size, 3 * users, lanes), np.float32)
 
     @property
     def state(self) -> tuple[float, Array, Array, Array, Array]:
         """What `add_fields` takes between the positions and the SNRs."""
-        return (
-            self._sides_per_m,
-            self._cycles_per_side,
-            self._mix,
-            self._corners,
-            self._corner_fields,
-        )
+        return self._sides_per_m, self._phase_steps, self._mix, self._corners, self._corner_fields
 
     def reset(self, member: int, seed: int) -> None:
         """Draw one member's fields."""
         rng = generator(seed, Stream.SHADOWING)
-        for group, cycles_per_side in enumerate(self._cycles_per_side[member]):
-            cycles_per_side[:] = _wave_vectors(rng) / SIDES_PER_CORRELATION_DISTANCE
+        for group, phase_steps in enumerate(self._phase_steps[member]):
+            east, north = _wave_vectors(rng) / SIDES_PER_CORRELATION_DISTANCE
+            turns = np.array([east, east / 2 + north * _ROW_HEIGHT])  # along e₀ and e₆₀
+            phase_steps[:] = np.rint(_TURN * turns).astype(np.int64)
             aps = min(GROUP_APS, self._num_aps - group * GROUP_APS)
+            ap = group * GROUP_APS + np.arange(aps)
             rows = _orthonormal_rows(rng, aps, 2 * WAVES)
-            for panel, first in enumerate(range(0, aps, _PANEL_APS), group * _PANELS):
-                part = self._amplitude * rows[first : first + _PANEL_APS]
-                self._mix[member, panel, :, : len(part)] = part.T
+            self._mix[member, ap // WIDTH, :, ap % WIDTH] = self._amplitude * rows
         self._corners[member] = np.inf
 
 
@@ -115,7 +120,7 @@ def _orthonormal_rows(rng: np.random.Generator, rows: int, columns: int) -> Arra
 def add_fields(
     position_m: Array,
     sides_per_m: float,
-    cycles_per_side: Array,
+    phase_steps: Array,
     mix: Array,
     corners: Array,
     corner_fields: Array,
@@ -128,19 +133,27 @@ def add_fields(
         count = _find_triangles(position_m[member], sides_per_m, corners[member], weights, moved)
         if count:
             moved[count : count + _BLOCK] = moved[0]  # so that the last block is full
-            waves = cycles_per_side[member], mix[member]
+            waves = phase_steps[member], mix[member]
             _sum_waves(moved, count, corners[member], *waves, corner_fields[member])
+        last = within_row(aps, aps)
         for user in range(users):
-            for ap in range(0, aps, WIDTH):
-                first, link = np.uint64(3 * user), (member, user, ap)
-                fields = (
-                    weights[first] * load(corner_fields, (member, 3 * user, ap))
-                    + weights[first + np.uint64(1)]
-                    * load(corner_fields, (member, 3 * user + 1, ap))
-                    + weights[first + np.uint64(2)]
-                    * load(corner_fields, (member, 3 * user + 2, ap))
-                )
-                store_in_row(log_snr, link, load_in_row(log_snr, link) + fields)
+            # The row's last vector overlaps the one before, so it is read before that is written.
+            tail = _with_fields(log_snr, member, user, last, weights, corner_fields)
+            for ap in range(0, last, WIDTH):
+                total = _with_fields(log_snr, member, user, ap, weights, corner_fields)
+                store_in_row(log_snr, (member, user, ap), total)
+            store_in_row(log_snr, (member, user, last), tail)
+
+
+@inlined
+def _with_fields(
+    log_snr: Array, member: int, user: int, ap: int, weights: Array, corner_fields: Array
+) -> Lanes:
+    total = load_in_row(log_snr, (member, user, ap))
+    for slot in (3 * user, 3 * user + 1, 3 * user + 2):
+        fields = load(corner_fields, (member, slot, ap))
+        total = multiply_add(weights[np.uint64(slot)], fields, total)
+    return total
 
 
 @kernel
@@ -180,38 +193,64 @@ def _find_triangles(
 
 @kernel
 def _sum_waves(
-    moved: Array, count: int, corners: Array, cycles_per_side: Array, mix: Array, fields: Array
+    moved: Array, count: int, corners: Array, phase_steps: Array, mix: Array, fields: Array
 ) -> None:
     """Renew the rows of `fields` that the first `count` of `moved` name."""
     waves = np.empty((_BLOCK, 2 * WAVES), np.float32)
-    flat = waves.ravel()
-    for group in range(len(cycles_per_side)):
+    for group in range(len(phase_steps)):
+        first = group * (GROUP_APS // WIDTH)
+        end = min(first + GROUP_APS // WIDTH, len(mix))
         for start in range(0, count, _BLOCK):
-            for k in range(_BLOCK):
-                corner = moved[start + k]
-                x, y = corners[corner, 0] + corners[corner, 1] / 2, corners[corner, 1] * _ROW_HEIGHT
-                for wave in range(WAVES):
-                    cycles = (
-                        x * cycles_per_side[group, 0, wave] + y * cycles_per_side[group, 1, wave]
-                    )
-                    waves[k, wave] = complement_rad(cycles)
-                    waves[k, WAVES + wave] = complement_rad(cycles - 0.25)
-            sine(flat)
             rows = moved[start], moved[start + 1], moved[start + 2], moved[start + 3]
-            for panel in range(group * _PANELS, min((group + 1) * _PANELS, len(mix))):
-                _mix_panel(waves, mix, panel, rows, fields)
+            for k in range(_BLOCK):
+                i, j = np.int64(corners[rows[k], 0]), np.int64(corners[rows[k], 1])
+                for wave in range(0, WAVES, WIDTH):
+                    phase = i * load(phase_steps, (group, 0, wave))
+                    phase += j * load(phase_steps, (group, 1, wave))
+                    store_in_row(waves, (k, wave), spread(phase, np.float32) * (2 / _TURN))
+            for k in range(_BLOCK):  # a loop of its own, so that more series are under way at once
+                for wave in range(0, WAVES, WIDTH):
+                    cosine, sine = cosine_and_sine(load(waves, (k, wave)))
+                    store_in_row(waves, (k, wave), cosine)
+                    store_in_row(waves, (k, WAVES + wave), sine)
+            vector = first
+            while vector < end:  # each call is compiled for its own number of vectors
+                if end - vector == 1:
+                    vector += _mix_panel(waves, mix, vector, 1, rows, fields)
+                elif end - vector in (2, 4):
+                    vector += _mix_panel(waves, mix, vector, 2, rows, fields)
+                else:
+                    vector += _mix_panel(waves, mix, vector, _PANEL, rows, fields)
 
 
 @inlined
-def _mix_panel(waves: Array, mix: Array, panel: int, rows: tuple[int, ...], fields: Array) -> None:
-    """A block of four corners by a panel of APs. Its eight sums stay in registers."""
-    a0 = a1 = b0 = b1 = c0 = c1 = d0 = d1 = spread(0, np.float32)
+def _mix_panel(
+    waves: Array, mix: Array, first: int, vectors: int, rows: tuple[int, ...], fields: Array
+) -> int:
+    """A block of corners by 1 to 3 `vectors` of APs, which it returns. Sums stay in registers."""
+    zero = spread(0, np.float32)
+    left = middle = right = (zero, zero, zero, zero)
     for wave in range(2 * WAVES):
-        low, high = load(mix, (panel, wave, 0)), load(mix, (panel, wave, WIDTH))
-        a0, a1 = a0 + waves[0, wave] * low, a1 + waves[0, wave] * high
-        b0, b1 = b0 + waves[1, wave] * low, b1 + waves[1, wave] * high
-        c0, c1 = c0 + waves[2, wave] * low, c1 + waves[2, wave] * high
-        d0, d1 = d0 + waves[3, wave] * low, d1 + waves[3, wave] * high
-    for k, sums in enumerate(((a0, a1), (b0, b1), (c0, c1), (d0, d1))):
-        store_in_row(fields, (rows[k], panel * _PANEL_APS), sums[0])
-        store_in_row(fields, (rows[k], panel * _PANEL_APS + WIDTH), sums[1])
+        heights = waves[0, wave], waves[1, wave], waves[2, wave], waves[3, wave]
+        left = _add_wave(heights, load(mix, (first, wave, 0)), left)
+        if vectors > 1:
+            middle = _add_wave(heights, load(mix, (first + 1, wave, 0)), middle)
+        if vectors > 2:
+            right = _add_wave(heights, load(mix, (first + 2, wave, 0)), right)
+    for k in range(_BLOCK):
+        store_in_row(fields, (rows[k], first * WIDTH), left[k])
+        if vectors > 1:
+            store_in_row(fields, (rows[k], (first + 1) * WIDTH), middle[k])
+        if vectors > 2:
+            store_in_row(fields, (rows[k], (first + 2) * WIDTH), right[k])
+    return vectors
+
+
+@inlined
+def _add_wave(heights: tuple[float, ...], mix: Lanes, sums: tuple[Lanes, ...]) -> tuple[Lanes, ...]:
+    return (
+        multiply_add(heights[0], mix, sums[0]),
+        multiply_add(heights[1], mix, sums[1]),
+        multiply_add(heights[2], mix, sums[2]),
+        multiply_add(heights[3], mix, sums[3]),
+    )

@@ -4,10 +4,13 @@ numba calls the C library once per element, and NumPy's own versions took a thir
 """
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from ranenv.arrays import Array, kernel
+from ranenv.arrays import Array, inlined, kernel
+from ranenv.lanes import multiply_add
 
 MIN_EXPONENT, MAX_EXPONENT = math.log(1e-37), math.log(1e30)  # so that faded gains stay finite
 
@@ -19,22 +22,25 @@ _LN_2_HIGH = np.float32(355 / 512)  # so few bits that its multiples are exact
 _LN_2_LOW = np.float32(math.log(2) - 355 / 512)
 
 # Taylor coefficients, highest power first.
-_SINE = tuple(np.float32((-1) ** k / math.factorial(2 * k + 1)) for k in range(5, -1, -1))
 _TWICE_ARTANH = tuple(np.float32(2 / (2 * k + 1)) for k in range(4, -1, -1))
 _EXPONENTIAL = tuple(np.float32(1 / math.factorial(k)) for k in range(7, -1, -1))
 
 
-@kernel
-def complement_rad(cycles: float) -> float:
-    """The angle within ±π/2 whose sine is cos(2π · cycles). It is small enough for float32."""
-    return float(2 * np.pi * (0.25 - abs(cycles - np.rint(cycles))))
+def _even_series(function: Callable[[Array], Array], terms: int) -> tuple[np.float32, ...]:
+    """Coefficients in x², highest first, that meet an even function at Chebyshev's nodes in ±1."""
+    nodes = np.cos(np.pi * (np.arange(terms) + 0.5) / (2 * terms))
+    return tuple(np.linalg.solve(np.vander(nodes**2), function(nodes)).astype(np.float32))
 
 
-@kernel
-def sine(values: Array) -> None:
-    """Replace (n,) float32 angles within ±π/2 by their sines."""
-    for i in range(len(values)):
-        values[i] *= _polynomial(_SINE, values[i] * values[i])
+_COSINE = _even_series(lambda x: np.cos(np.pi * x), 7)
+_SINE_OVER_X = _even_series(lambda x: np.sin(np.pi * x) / x, 6)
+
+
+@inlined
+def cosine_and_sine(half_turns: Any) -> tuple[Any, Any]:
+    """Of π times a float32 within ±1, or of `Lanes` of them."""
+    square = half_turns * half_turns
+    return _polynomial(_COSINE, square), half_turns * _polynomial(_SINE_OVER_X, square)
 
 
 @kernel
@@ -46,8 +52,8 @@ def scaled_logarithm(values: Array, factor: float, offset: float) -> None:
         octave = np.int32(bits - _ROOT_HALF_BITS) >> _MANTISSA_BITS
         mantissa = np.int32(bits - (octave << _MANTISSA_BITS)).view(np.float32)
         ratio = (mantissa - one) / (mantissa + one)
-        logarithm = np.float32(octave) * _LN_2 + ratio * _polynomial(_TWICE_ARTANH, ratio * ratio)
-        values[i] = np.float32(factor) * logarithm + np.float32(offset)
+        logarithm = multiply_add(octave, _LN_2, ratio * _polynomial(_TWICE_ARTANH, ratio * ratio))
+        values[i] = multiply_add(factor, logarithm, offset)
 
 
 @kernel
@@ -56,14 +62,14 @@ def bounded_exponential(values: Array) -> None:
     for i in range(len(values)):
         value = min(max(values[i], np.float32(MIN_EXPONENT)), np.float32(MAX_EXPONENT))
         octave = np.rint(value * np.float32(1 / _LN_2))
-        rest = value - octave * _LN_2_HIGH - octave * _LN_2_LOW
+        rest = multiply_add(-_LN_2_LOW, octave, multiply_add(-_LN_2_HIGH, octave, value))
         power_of_two = np.int32((np.int32(octave) + _EXPONENT_BIAS) << _MANTISSA_BITS)
         values[i] = power_of_two.view(np.float32) * _polynomial(_EXPONENTIAL, rest)
 
 
-@kernel
-def _polynomial(coefficients: tuple[np.float32, ...], x: np.float32) -> np.float32:
-    total = coefficients[0]
-    for coefficient in coefficients[1:]:
-        total = total * x + coefficient
+@inlined
+def _polynomial(coefficients: tuple[np.float32, ...], x: Any) -> Any:
+    total = multiply_add(coefficients[0], x, coefficients[1])
+    for coefficient in coefficients[2:]:
+        total = multiply_add(total, x, coefficient)
     return total
