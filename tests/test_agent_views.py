@@ -1,7 +1,9 @@
 """The views for learning: controllers' actions mapped back, local rewards, and the two faces."""
 
 import copy
+import shlex
 import sys
+import tomllib
 import warnings
 
 import gymnasium as gym
@@ -14,7 +16,7 @@ from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env import DummyVecEnv
 
 import ranenv
-from helpers import episode
+from helpers import ROOT, episode
 from ranenv import RanEnv, SettingsError
 from ranenv.tasks import TASKS
 from ranenv.wrappers import ForLearning, parallel_env, shared_policy_env
@@ -258,11 +260,15 @@ def test_bad_arguments_are_named(make, message):
         make()
 
 
-def test_a_missing_extra_is_named(monkeypatch):
+def test_a_missing_extra_is_named_with_a_command_that_installs_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "pettingzoo", None)
     monkeypatch.delitem(sys.modules, "ranenv.wrappers.parallel", raising=False)
-    with pytest.raises(SettingsError, match=r"needs pettingzoo.*ranenv\[rl\]"):
+    with pytest.raises(SettingsError, match=r"needs pettingzoo.*ranenv\[rl\]") as caught:
         parallel_env("uplink")
+    assert isinstance(caught.value, ModuleNotFoundError)
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    command = [sys.executable, "-m", "pip", "install", *declared["optional-dependencies"]["rl"]]
+    assert shlex.split(str(caught.value).partition("Run: ")[2]) == command
 
 
 @every_task

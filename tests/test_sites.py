@@ -233,7 +233,7 @@ def test_a_workbook_with_two_tables_needs_a_sheet(tmp_path, monkeypatch):
     with pytest.raises(SettingsError, match="could each be meant; set sheet="):
         read_sites(path)
     monkeypatch.setitem(sys.modules, "openpyxl", None)
-    with pytest.raises(SettingsError, match=r"pip install 'ranenv\[data\]'"):
+    with pytest.raises(SettingsError, match=r"needs openpyxl.*pip install .*openpyxl"):
         read_sites(path)
 
 

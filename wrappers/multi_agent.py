@@ -1,12 +1,11 @@
 """The ways into the per-agent views. PettingZoo and SB3 are imported only when asked for."""
 
-import contextlib
-from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import gymnasium as gym
 
 from ranenv.env import task_name
+from ranenv.extras import needs_extra
 from ranenv.settings import SettingsError
 from ranenv.tasks import TASKS
 
@@ -28,7 +27,7 @@ def parallel_env(env: EnvSource, /, reward: str = "local", **settings: Any) -> "
             environment's own.
         **settings: as for `gym.make`, beside an id.
     """
-    with needs_rl_extra("parallel_env"):
+    with needs_extra("rl", "parallel_env"):
         from .parallel import ParallelRanEnv
     return ParallelRanEnv(Team(_made(env, settings), reward))
 
@@ -41,20 +40,9 @@ def shared_policy_env(
     A model trained on it is one policy for all agents, so it runs on a network of any size. The
     other arguments are those of `parallel_env`.
     """
-    with needs_rl_extra("shared_policy_env"):
+    with needs_extra("rl", "shared_policy_env"):
         from .shared_policy import SharedPolicyVecEnv
     return SharedPolicyVecEnv(_made(env, settings), reward, copies)
-
-
-@contextlib.contextmanager
-def needs_rl_extra(user: str) -> Iterator[None]:
-    """Turn a failed import of torch, SB3 or PettingZoo into advice."""
-    try:
-        yield
-    except ModuleNotFoundError as error:
-        raise SettingsError(
-            f"{user} needs {error.name}, which comes with the extra rl: pip install 'ranenv[rl]'"
-        ) from None
 
 
 def _made(env: EnvSource, settings: dict[str, Any]) -> gym.Env[Any, Any]:

@@ -9,9 +9,9 @@ import typer
 from ranenv.experiments.arguments import parse_controllers, parse_settings
 from ranenv.experiments.comparison import make_env
 from ranenv.experiments.progress import progress_bars
+from ranenv.extras import needs_extra
 from ranenv.learning.files import Files
 from ranenv.learning.options import PAPERS_CONTROLLERS, TrainingOptions
-from ranenv.wrappers.multi_agent import needs_rl_extra
 
 _DEFAULT = TrainingOptions()
 _INTERRUPTED = 130
@@ -79,7 +79,7 @@ def command(
     rivals = parse_controllers(against or f"{paper},equal-power")
     files = Files.beside(out)
     files.prepare(may_replace=resume or overwrite)
-    with needs_rl_extra("ranenv train"):
+    with needs_extra("rl", "ranenv train"):
         from ranenv.learning.training import Training
     training = Training(ran_env, options, rivals, files)
     if resume:

@@ -10,7 +10,8 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from ranenv.arrays import Array
-from ranenv.readers.text import MAX_STREAMED_BYTES, check_size, first_bytes, import_extra
+from ranenv.extras import import_extra
+from ranenv.readers.text import MAX_STREAMED_BYTES, check_size, first_bytes
 from ranenv.settings import SettingsError
 
 _HDF5_MARK = b"\x89HDF\r\n\x1a\n"
@@ -109,7 +110,7 @@ def _mat(path: Path) -> dict[str, Variable]:
 
 def _hdf5(path: Path, transposed: bool) -> dict[str, Variable]:
     """MATLAB stores its axes in reverse, and complex numbers as pairs."""
-    h5py, found = import_extra("h5py", "a .mat file of version 7.3"), {}
+    h5py, found = import_extra("data", "h5py", "a .mat file of version 7.3"), {}
 
     def read(name: str) -> Array:
         with h5py.File(path, "r") as file:

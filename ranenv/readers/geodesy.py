@@ -5,7 +5,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ranenv.arrays import Array
-from ranenv.readers.text import import_extra
+from ranenv.extras import import_extra
 from ranenv.settings import SettingsError
 
 Origin: TypeAlias = tuple[float, float]
@@ -61,7 +61,7 @@ def check_reach(points_m: Array, origin_deg: Origin) -> None:
 
 def projected_to_degrees(x_y: Array, crs: str) -> Array:
     """(n, 2) eastings and northings in the system `crs`, as latitudes and longitudes."""
-    pyproj = import_extra("pyproj", "crs")
+    pyproj = import_extra("data", "pyproj", "crs")
     try:
         transformer = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
         longitude, latitude = transformer.transform(*x_y.T.tolist(), errcheck=True)

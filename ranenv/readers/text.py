@@ -3,12 +3,10 @@
 import codecs
 import contextlib
 import gzip
-import importlib
 import re
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from ranenv.settings import SettingsError
 
@@ -40,14 +38,6 @@ def naming(source: object) -> Iterator[None]:
     except (OSError, EOFError, UnicodeError, zlib.error) as error:
         cause = getattr(error, "strerror", None) or error
         raise SettingsError(f"{source}: cannot be read: {cause}") from None
-
-
-def import_extra(module: str, purpose: str) -> Any:
-    """A module of the extra `data`."""
-    try:
-        return importlib.import_module(module)
-    except ImportError:
-        raise SettingsError(f"{purpose} needs {module}: pip install 'ranenv[data]'") from None
 
 
 def check_size(size_bytes: float, limit_bytes: int) -> None:

@@ -8,13 +8,14 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from ranenv.readers.text import MAX_WHOLE_BYTES, check_size, import_extra
+from ranenv.extras import import_extra
+from ranenv.readers.text import MAX_WHOLE_BYTES, check_size
 from ranenv.settings import SettingsError
 
 
 def sheets(path: Path) -> dict[str, Iterator[list[str]]]:
     """The rows of each visible sheet, from row 1. A formula gives its stored value."""
-    openpyxl = import_extra("openpyxl", "an .xlsx file")
+    openpyxl = import_extra("data", "openpyxl", "an .xlsx file")
     check_size(path.stat().st_size, MAX_WHOLE_BYTES)
     stored = io.BytesIO(path.read_bytes())
     with _reading(), zipfile.ZipFile(stored) as archive, warnings.catch_warnings():

@@ -10,6 +10,7 @@ from typing import Any
 
 from ranenv.experiments.comparison import Entrant
 from ranenv.experiments.sweeps.runs import Failure, Run, Setup, play
+from ranenv.extras import needs_extra
 from ranenv.settings import SettingsError
 
 _CONNECT_TIMEOUT_S = 10
@@ -20,10 +21,8 @@ def play_on_cluster(
     runs: Sequence[Run], address: str
 ) -> Generator[tuple[Run, str | Failure], None, None]:
     """Each run with its outcome, as it ends. Dask repeats the runs of a worker that it loses."""
-    try:
+    with needs_extra("cluster", "--scheduler"):
         import distributed
-    except ImportError:
-        raise SettingsError("scheduler: needs Dask: pip install 'ranenv[cluster]'") from None
     try:
         client = distributed.Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
