@@ -17,6 +17,7 @@ from ranenv.experiments.progress import progress_bars
 from ranenv.experiments.reproductions import run_reproduction
 from ranenv.experiments.results import files
 from ranenv.experiments.results.storage import check_folder, to_json
+from ranenv.experiments.results.wording import printable
 from ranenv.settings import SettingsError
 
 app = typer.Typer(
@@ -152,9 +153,9 @@ def main() -> None:
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    print(f"warning: {reports.printable(str(message))}", file=sys.stderr)
+    print(f"warning: {printable(str(message))}", file=sys.stderr)
 
 
 def _fail(message: str) -> None:
-    print(f"error: {reports.printable(message)}", file=sys.stderr)
+    print(f"error: {printable(message)}", file=sys.stderr)
     sys.exit(2)

@@ -179,3 +179,19 @@ def test_gains_are_read_from_npy_but_never_unpickled(tmp_path):
     np.save(tmp_path / "objects.npy", np.array([[{}]]))
     with pytest.raises(SettingsError, match=r"not a \.npy file of numbers"):
         Scenario(gains=tmp_path / "objects.npy")
+
+
+def test_a_save_that_breaks_off_leaves_the_old_file_and_a_link_stays_one(tmp_path):
+    resource = pytest.importorskip("resource")
+    (link := tmp_path / "link.toml").symlink_to(path := tmp_path / "kept.toml")
+    Scenario(num_users=3).save(link)
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (100, limits[1]))  # as on a full disk
+    try:
+        with pytest.raises(OSError, match=r"link\.toml"):
+            Scenario(num_users=4).save(link)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert link.is_symlink()
+    assert Scenario.load(path).num_users == 3
+    assert sorted(tmp_path.iterdir()) == [path, link]

@@ -8,7 +8,8 @@ import typer
 from ranenv.experiments.arguments import parse_settings
 from ranenv.experiments.inspection import Kind, inspect_file
 from ranenv.experiments.maps import save_map, text_map
-from ranenv.experiments.reports import printable
+from ranenv.experiments.plots import check_picture_path
+from ranenv.experiments.results.wording import printable
 
 
 def command(
@@ -23,6 +24,8 @@ def command(
     ] = None,
 ) -> None:
     """Show how a site list, a trace or a file of gains is understood, with a map."""
+    if out is not None:
+        check_picture_path(out)
     found = inspect_file(file, kind, parse_settings(settings or []))
     if out is not None:
         save_map(found, out)

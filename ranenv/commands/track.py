@@ -72,7 +72,7 @@ def command(
         if value is not None:
             raise SettingsError(f"--{name}: goes {'without' if versus else 'with'} --versus")
     if plot:
-        check_picture_path(plot, (".png", ".svg", ".pdf"))
+        check_picture_path(plot)
     fields = parse_settings(settings or [])
     if "speed_kmh" in fields:
         raise SettingsError("speed_kmh: is chosen with --speeds, not with --set")

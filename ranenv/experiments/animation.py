@@ -16,6 +16,7 @@ from ranenv.experiments.progress import Progress
 from ranenv.experiments.results.wording import printable
 from ranenv.registry import make_controller
 from ranenv.render import FRAMES_PER_S
+from ranenv.writing import replacing, writing_to
 
 if TYPE_CHECKING:
     from PIL.Image import Image
@@ -42,7 +43,8 @@ def animate(
         frames.append(_side_by_side(pictures))
         advance()
     timing = {"duration": 1000 // FRAMES_PER_S, "loop": 0}
-    frames[0].save(path, "GIF", save_all=True, append_images=frames[1:], **timing)
+    with writing_to(path), replacing(path) as file:
+        frames[0].save(file, "GIF", save_all=True, append_images=frames[1:], **timing)
 
 
 def _frames(like: gym.Env[Any, Any], entrant: Entrant, shown: range) -> Iterator[Array]:

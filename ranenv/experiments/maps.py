@@ -8,8 +8,7 @@ import numpy as np
 from ranenv.arrays import Array
 from ranenv.experiments.inspection import Inspection
 from ranenv.experiments.plots import Drawing
-from ranenv.experiments.reports import printable
-from ranenv.settings import SettingsError
+from ranenv.experiments.results.wording import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,12 +30,7 @@ def text_map(found: Inspection) -> str:
 
 def save_map(found: Inspection, path: Path) -> None:
     """The format follows the file's ending."""
-    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise SettingsError(f"--map: {path} should end in .png, .svg or .pdf")
-    try:
-        Drawing("map", lambda figure: _draw(found, figure), (6.4, 5.4)).save(path)
-    except OSError as error:
-        raise SettingsError(f"--map: {path} cannot be written: {error.strerror}") from None
+    Drawing("map", lambda figure: _draw(found, figure), (6.4, 5.4)).save(path)
 
 
 def _plan(points_m: Array, tracks_m: Array) -> tuple[Array, str]:

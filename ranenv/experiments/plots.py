@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ranenv.arrays import Array
 from ranenv.experiments.statistics import estimate_mean
 from ranenv.settings import SettingsError
+from ranenv.writing import replacing, writing_to
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,17 +25,15 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def check_picture_path(path: Path, suffixes: tuple[str, ...]) -> None:
+def check_picture_path(path: Path, suffixes: tuple[str, ...] = (".png", ".svg", ".pdf")) -> None:
     """Raise unless a picture can be written to `path`, in a format that `suffixes` has."""
     if path.suffix.lower() not in suffixes:
         raise SettingsError(f"{path}: should end in {' or '.join(suffixes)}")
     if not os.path.isdir(path.parent):  # noqa: PTH112 (`Path`'s raise where a name is too long)
         raise SettingsError(f"{path}: its folder does not exist")
     existed = os.path.lexists(path)
-    try:
+    with writing_to(path):
         path.open("ab").close()
-    except OSError as error:
-        raise SettingsError(f"{path}: cannot be written: {error.strerror}") from None
     if not existed:
         path.unlink()
 
@@ -52,7 +51,8 @@ class Drawing(NamedTuple):
 
         figure = Figure(figsize=self.size_inches, layout="constrained")
         self.draw(figure)
-        figure.savefig(path, dpi=130)
+        with writing_to(path), replacing(path) as file:
+            figure.savefig(file, format=path.suffix[1:], dpi=130)
         return path
 
 
@@ -66,10 +66,12 @@ class Plot(NamedTuple):
     x: ArrayLike
     samples: Mapping[str, Array]
     log_y: bool = False
+    legend_below: bool = False  # for curves that leave no free corner
 
     def save(self, path: Path) -> Path:
         """Draw each curve's mean over drops."""
-        return Drawing(self.name, self._draw).save(path)
+        height_inches = 5.0 if self.legend_below else 4.2
+        return Drawing(self.name, self._draw, (6.4, height_inches)).save(path)
 
     def _draw(self, figure: "Figure") -> None:
         axes = figure.subplots()
@@ -84,7 +86,10 @@ class Plot(NamedTuple):
         axes.set(title=self.title, xlabel=self.x_label, ylabel=self.y_label)
         axes.set_yscale("log" if self.log_y else "linear")
         axes.grid(alpha=0.3)
-        axes.legend()
+        if self.legend_below:
+            figure.legend(loc="outside lower center", ncols=3, fontsize="small")
+        else:
+            axes.legend()
 
 
 Picture: TypeAlias = Plot | Drawing

@@ -17,8 +17,6 @@ from ranenv.registry import controller_type, list_controllers
 from ranenv.scenario import Scenario
 from ranenv.tasks import TASKS
 
-__all__ = ["print_catalogue", "print_comparison", "print_reproduction", "print_sweep", "printable"]
-
 _UNBOUNDED_COLUMNS = 10_000
 
 

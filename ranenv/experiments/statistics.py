@@ -37,6 +37,11 @@ def estimate_ratio(numerators: ArrayLike, denominators: ArrayLike) -> Estimate:
     return estimate_mean(linearise_ratio(numerators, denominators))
 
 
+def percent_gain(samples: Array, baseline: Array) -> Estimate:
+    """By how much the mean of (n,) `samples` exceeds that of their pairs in `baseline`."""
+    return estimate_ratio(100 * (samples - baseline), baseline)
+
+
 def linearise_ratio(numerators: ArrayLike, denominators: ArrayLike) -> Array:
     """(n,) samples whose mean is the ratio of the means, and has its variance to first order."""
     top, bottom = np.asarray(numerators, np.float64), np.asarray(denominators, np.float64)

@@ -1,6 +1,5 @@
 """A trained policy as plain arrays, and its file. Neither needs torch or pickle."""
 
-import io
 import json
 import tokenize
 import zipfile
@@ -15,6 +14,7 @@ from pydantic import Field
 
 from ranenv.arrays import Array
 from ranenv.settings import Settings, SettingsError
+from ranenv.writing import replacing, writing_to
 
 FORMAT = 1
 SUFFIX = ".npz"
@@ -86,9 +86,8 @@ class Agent:
         }
         for index, (weight, bias) in enumerate(self.layers):
             arrays |= {f"weight_{index}": weight, f"bias_{index}": bias}
-        content = io.BytesIO()
-        np.savez_compressed(content, **arrays)
-        replace_file(path, content.getvalue())
+        with writing_to(path), replacing(path) as file:
+            np.savez_compressed(file, **arrays)
 
     @classmethod
     def load(cls, path: Path) -> Self:
@@ -111,16 +110,6 @@ class Agent:
             width = weight.shape[1]
             layers.append((weight, _numbers(arrays, f"bias_{index}", (width,))))
         return cls(description, mean, scale, tuple(layers))
-
-
-def replace_file(path: Path, content: bytes) -> None:
-    """Write `path` so that an interruption leaves either the old file or the new one."""
-    partial = path.with_name(f"{path.name}.partial")
-    try:
-        partial.write_bytes(content)
-        partial.replace(path)
-    except OSError as error:
-        raise SettingsError(f"{path}: cannot be written: {error.strerror}") from None
 
 
 def _read_arrays(path: Path) -> dict[str, Array]:

@@ -9,9 +9,9 @@ from typing import Any
 
 import torch
 
-from ranenv.learning.agent import replace_file
 from ranenv.learning.models import Model
 from ranenv.settings import SettingsError
+from ranenv.writing import replacing, writing_to
 
 FORMAT = 1
 
@@ -35,7 +35,8 @@ def save_checkpoint(path: Path, model: Model, history: History) -> None:
     }
     content = io.BytesIO()
     torch.save(state, content)
-    replace_file(path, content.getvalue())
+    with writing_to(path), replacing(path) as file:
+        file.write(content.getvalue())
 
 
 def load_checkpoint(path: Path, model: Model, settings: dict[str, Any]) -> History:

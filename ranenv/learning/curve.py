@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 from ranenv.arrays import Array
 from ranenv.experiments.plots import Drawing
-from ranenv.settings import SettingsError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,7 +27,4 @@ def draw_curve(
         for text in axes.legend(drawn, ["agent", *lines]).get_texts():
             text.set_parse_math(False)  # labels are as the user typed them
 
-    try:
-        Drawing("curve", draw).save(path)
-    except OSError as error:
-        raise SettingsError(f"{path}: cannot be written: {error.strerror}") from None
+    Drawing("curve", draw).save(path)

@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 
 from ranenv.learning.export import agent_path
 from ranenv.settings import SettingsError
+from ranenv.writing import writing_to
 
 
 class Files(NamedTuple):
@@ -22,11 +23,9 @@ class Files(NamedTuple):
 
     def prepare(self, may_replace: bool) -> None:
         """Make their folder, and refuse to replace a file unasked."""
-        try:
+        with writing_to(self.agent):
             self.agent.parent.mkdir(parents=True, exist_ok=True)
             existing = [path for path in self if path.exists()]
-        except OSError as error:
-            raise SettingsError(f"{self.agent}: cannot be written: {error.strerror}") from None
         if existing and not may_replace:
             raise SettingsError(
                 f"{existing[0]}: exists; add --resume to go on, or --overwrite to start again"

@@ -1,8 +1,6 @@
 """`Channels`: complex channels, and the bundle in which an episode's are saved."""
 
 import json
-import os
-import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,6 +10,7 @@ import numpy as np
 from ranenv.arrays import Array
 from ranenv.readers.array_files import Variable
 from ranenv.settings import SettingsError
+from ranenv.writing import replacing, writing_to
 
 FORMAT = 1
 MANIFEST = "ranenv_channel"
@@ -91,12 +90,8 @@ def write_bundle(path: Path, channels: Channels, settings: Mapping[str, Any]) ->
     names = [name for name in ARRAYS if name in channels]
     manifest = {"format": FORMAT, "axes": {n: ARRAYS[n][1] for n in names}, "settings": settings}
     arrays: dict[str, Any] = {MANIFEST: json.dumps(manifest), **{n: channels[n] for n in names}}
-    try:
-        with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-            np.savez(partial := Path(folder, "partial.npz"), **arrays)
-            os.replace(partial, path)  # noqa: PTH105
-    except OSError as error:
-        raise SettingsError(f"{path}: cannot be written: {error.strerror}") from None
+    with writing_to(path), replacing(path) as file:
+        np.savez(file, **arrays)
 
 
 def read_bundle(stored: Mapping[str, Variable]) -> tuple[Channels, dict[str, Any], float]:

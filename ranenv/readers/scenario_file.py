@@ -10,6 +10,7 @@ import tomli_w
 from ranenv.presets import PRESETS
 from ranenv.readers.text import read_text
 from ranenv.settings import SettingsError, means_none, unknown_name
+from ranenv.writing import replacing
 
 FORMAT = 1
 _FILE_FIELDS = ("sites", "users", "trace", "gains")
@@ -45,4 +46,5 @@ def read_scenario_file(path: Path) -> tuple[str | None, dict[str, Any]]:
 def write_scenario_file(path: Path, settings: Mapping[str, Any]) -> None:
     """Write every field, so that the file keeps its meaning whatever the defaults are."""
     fields = {name: "none" if value is None else value for name, value in settings.items()}
-    path.write_text(tomli_w.dumps({"format": FORMAT, **fields}), encoding="utf-8")
+    with replacing(path) as file:
+        tomli_w.dump({"format": FORMAT, **fields}, file)

@@ -1,8 +1,5 @@
 """Papers' experiments, rerun through the public environment."""
 
-import contextlib
-import tempfile
-from collections.abc import Iterator
 from pathlib import Path
 
 from ranenv.experiments.progress import Progress
@@ -14,7 +11,9 @@ from ranenv.experiments.reproductions import (
     virtual_layer,
 )
 from ranenv.experiments.reproductions.claims import Paper, Reproduction
-from ranenv.settings import SettingsError, unknown_name
+from ranenv.experiments.results.storage import check_folder
+from ranenv.settings import unknown_name
+from ranenv.writing import writing_to
 
 PAPERS: dict[str, Paper] = {
     "proximal-comp": proximal_comp.PAPER,
@@ -33,18 +32,9 @@ def run_reproduction(
         raise unknown_name("reproduction", name, PAPERS)
     paper = PAPERS[name]
     drops = drops or paper.drops
-    with _writing_to(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()  # fail now, not after the long run
+    check_folder(folder)
     claims, plots = paper.run(drops, progress)
-    with _writing_to(folder):
-        figures = [plot.save(folder / f"{name}-{plot.name}.png") for plot in plots]
+    with writing_to(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+    figures = [plot.save(folder / f"{name}-{plot.name}.png") for plot in plots]
     return Reproduction(paper.title, drops, claims, figures)
-
-
-@contextlib.contextmanager
-def _writing_to(folder: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise SettingsError(f"out: cannot write to {folder}: {error.strerror}") from None

@@ -1,16 +1,16 @@
-"""Writes files so that a reader, or a crash, finds the old one or the whole new one."""
+"""Strict JSON, and the folder that results are written to."""
 
 import contextlib
 import json
 import os
 import tempfile
-import uuid
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from ranenv.settings import SettingsError
+from ranenv.writing import replacing
 
 
 def to_json(document: object, indent: int | None = None) -> str:
@@ -30,18 +30,11 @@ def check_folder(folder: Path) -> None:
 
 
 def write_atomically(path: Path, text: str) -> None:
-    """Make the folder if need be, write beside `path`, and rename."""
-    draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    """As UTF-8. The folder is made if need be."""
     with _explained(path):
         path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with draft.open("x", encoding="utf-8", newline="") as file:
-                file.write(text)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+        with replacing(path) as file:
+            file.write(text.encode())
 
 
 @contextlib.contextmanager

@@ -14,7 +14,7 @@ from ranenv.experiments.plots import Drawing, Picture, Plot
 from ranenv.experiments.progress import Progress
 from ranenv.experiments.reproductions.claims import Claim, Paper
 from ranenv.experiments.reproductions.dra import measures
-from ranenv.experiments.statistics import Estimate, estimate_mean, estimate_ratio
+from ranenv.experiments.statistics import Estimate, estimate_mean, estimate_ratio, percent_gain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -103,10 +103,12 @@ def _figure_7(drops: int, progress: Progress) -> tuple[list[Claim], Picture]:
         claim("rate of A under sdra", "1.3", estimate_mean(sdra), "<", 1.43, ""),
         claim("rate of A under hande", "2.2", estimate_mean(hande), "<", 2.42, ""),
         claim("rate of A under dra", "3.0", estimate_mean(dra), ">", 2.7, ""),
-        claim("dra beats sdra", "yes", _gain(dra, sdra), ">", 0),
-        claim("dra's gain over sdra", "130%", _gain(dra, sdra), ">", 117),
-        claim("dra beats hande", "by 36%", _gain(dra, hande), ">", 0),
-        claim("lead of 1e13 over other powers of ten", "best", _gain(dra, next_best), ">", 0),
+        claim("dra beats sdra", "yes", percent_gain(dra, sdra), ">", 0),
+        claim("dra's gain over sdra", "130%", percent_gain(dra, sdra), ">", 117),
+        claim("dra beats hande", "by 36%", percent_gain(dra, hande), ">", 0),
+        claim(
+            "lead of 1e13 over other powers of ten", "best", percent_gain(dra, next_best), ">", 0
+        ),
         claim("larger loss at 1e12 or 1e14", "similar", _loss(neighbour, dra), "<", 10),
         _automatic_price(rates, ""),
     ]
@@ -144,10 +146,6 @@ def _rates_of_a(curves: dict[str, Array]) -> dict[str, Array]:
         label: np.array([measures.rate_of_a(points, _RATE_OF_B) for points in curve])
         for label, curve in curves.items()
     }
-
-
-def _gain(rates: Array, reference: Array) -> Estimate:
-    return estimate_ratio(100 * (rates - reference), reference)
 
 
 def _loss(rates: Array, reference: Array) -> Estimate:

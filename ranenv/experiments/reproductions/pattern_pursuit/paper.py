@@ -17,7 +17,7 @@ from ranenv.experiments.reproductions.pattern_pursuit.measures import (
     MAX_RSRP_WITH_SPECTRUM,
     measure,
 )
-from ranenv.experiments.statistics import estimate_mean, estimate_ratio
+from ranenv.experiments.statistics import estimate_mean, estimate_ratio, percent_gain
 
 _BASELINES = (MAX_RSRP, MAX_RSRP_WITH_SPECTRUM)
 _SHOWN_LOAD = 0.75
@@ -54,7 +54,7 @@ def _claims(cut_offs: dict[str, Array]) -> list[Claim]:
     for lower, upper in itertools.pairwise((MAX_RSRP, *LADDER)):
         below, above = cut_offs[lower.label], cut_offs[upper.label]
         rise = f"{upper.paper_per_s / lower.paper_per_s - 1:.0%}"
-        ours = estimate_ratio(100 * (above - below), below)
+        ours = percent_gain(above, below)
         claims.append(Claim("Fig. 4", f"rise on the rung below: {upper.label}", rise, ours, ">", 0))
     for baseline, scheme in itertools.product(_BASELINES, LADDER):
         paper = scheme.paper_per_s / baseline.paper_per_s

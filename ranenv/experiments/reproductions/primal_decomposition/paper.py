@@ -3,19 +3,16 @@
 Where its text gives words, not numbers, the bound is our reading. "Around" allows one point less.
 """
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ranenv.arrays import Array
-from ranenv.experiments.plots import Drawing, Picture, Plot
+from ranenv.experiments.plots import Picture, Plot
 from ranenv.experiments.progress import Progress
 from ranenv.experiments.reproductions.claims import Claim, Paper
 from ranenv.experiments.reproductions.primal_decomposition import measures
-from ranenv.experiments.statistics import Estimate, estimate_ratio
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from ranenv.experiments.statistics import estimate_ratio, percent_gain
 
 _RATE_LABEL = "weighted sum rate (bit/s/Hz)"
 _SIGNIFICANT_PERCENT = 5
@@ -49,7 +46,7 @@ def _run(drops: int, progress: Progress) -> tuple[list[Claim], list[Picture]]:
 
 def _figure_6(network: _Network, results: dict[str, Array]) -> tuple[list[Claim], Picture]:
     source, traces = f"Fig. 6{network.panel}", results["traces"]
-    gains = [_gain(trace[-1], traces[-1, -1]) for trace in traces[:-1]]
+    gains = [percent_gain(trace[-1], traces[-1, -1]) for trace in traces[:-1]]
     claims = [
         Claim(source, f"gain of window {window} over 50, at the last GP", "better", gain, ">", 0)
         for window, gain in zip(measures.WINDOWS, gains, strict=False)
@@ -68,14 +65,24 @@ def _figure_8(network: _Network, results: dict[str, Array]) -> tuple[list[Claim]
     gain, share = network.gain_percent, network.share_percent
     of_centralized = estimate_ratio(100 * proposed[-1], results["centralized"])
     rows = [
-        ("gain from five coordinations", f"> {gain}%", _gain(proposed[5], proposed[0]), gain),
-        ("the same over no limits at all", "critical", _gain(proposed[5], results["no_limits"]), 0),
+        (
+            "gain from five coordinations",
+            f"> {gain}%",
+            percent_gain(proposed[5], proposed[0]),
+            gain,
+        ),
+        (
+            "the same over no limits at all",
+            "critical",
+            percent_gain(proposed[5], results["no_limits"]),
+            0,
+        ),
         ("share of centralised, after ten", f"around {share}%", of_centralized, share - 1),
-        ("WMMSE's lead, after ten of each", "better", _gain(exact[-1], proposed[-1]), 0),
+        ("WMMSE's lead, after ten of each", "better", percent_gain(exact[-1], proposed[-1]), 0),
         (
             "lead over virtual SINR, after ten",
             "substantial",
-            _gain(proposed[-1], results["virtual_sinr"]),
+            percent_gain(proposed[-1], results["virtual_sinr"]),
             _SIGNIFICANT_PERCENT,
         ),
     ]
@@ -89,23 +96,8 @@ def _figure_8(network: _Network, results: dict[str, Array]) -> tuple[list[Claim]
     claims = [Claim(source, what, paper, ours, ">", bound) for what, paper, ours, bound in rows]
     x_label, x = "coordinations, or WMMSE iterations", np.arange(len(proposed))
     title = f"{source}: {network.preset}"
-    plot = Plot(f"fig8{network.panel}", title, x_label, _RATE_LABEL, x, curves)
-    return claims, _with_legend_below(plot)
-
-
-def _with_legend_below(plot: Plot) -> Drawing:
-    """The curves leave no free corner."""
-
-    def draw(figure: "Figure") -> None:
-        plot._draw(figure)
-        figure.axes[0].legend().remove()
-        figure.legend(loc="outside lower center", ncols=3, fontsize="small")
-
-    return Drawing(plot.name, draw, (6.4, 5.0))
-
-
-def _gain(rate: Array, base: Array) -> Estimate:
-    return estimate_ratio(100 * (rate - base), base)
+    name = f"fig8{network.panel}"
+    return claims, Plot(name, title, x_label, _RATE_LABEL, x, curves, legend_below=True)
 
 
 def _from_one(trace: Array) -> Array:

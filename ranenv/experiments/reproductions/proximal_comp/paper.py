@@ -15,7 +15,7 @@ from ranenv.experiments.plots import Plot
 from ranenv.experiments.progress import Progress
 from ranenv.experiments.reproductions.claims import Claim, Paper
 from ranenv.experiments.reproductions.proximal_comp import measures
-from ranenv.experiments.statistics import Estimate, estimate_mean, estimate_ratio
+from ranenv.experiments.statistics import Estimate, estimate_mean, estimate_ratio, percent_gain
 
 _POWERS_DBM = (0, 10, 20, 30, 40)
 _USERS_PER_CELL = (5, 10, 15, 20, 25)
@@ -116,7 +116,7 @@ def _gaps_and_gains(rates: Array) -> tuple[list[Estimate], list[Estimate]]:
     bound, proposed, equal_power = rates
     return (
         list(map(_percent, bound - proposed, bound)),
-        list(map(_percent, proposed - equal_power, equal_power)),
+        list(map(percent_gain, proposed, equal_power)),
     )
 
 
