@@ -162,6 +162,50 @@ def test_metres_stay_as_they_are(read):
     assert_equal(read("p,q\n-30.5,1200\n400,2450\n", x="Q", y="p", offset_m=(50, 0)), expected)
 
 
+def test_a_column_is_read_in_the_unit_that_its_name_states(read):
+    assert_allclose(read("X (miles),Y (Kilometres)\n1,2\n"), [[1609.344, 2000]])
+    assert_allclose(read("position_km\n1 2\n", unit="m"), [[1000, 2000]])
+    in_degrees = read("lat,lon\n45,0\n45,0.5729577951\n")
+    assert_allclose(read(f"lat_rad,lon_rad\n{np.pi / 4},0\n{np.pi / 4},0.01\n"), in_degrees, atol=1)
+
+
+@pytest.mark.parametrize(
+    ("option", "column", "value", "expected"),
+    [
+        ("height_m", "Height (ft)", 100, 30.48),
+        ("height_m", "heightFeet", 100, 30.48),
+        ("height_m", "mm_wave_height", 100, 100),
+        ("azimuth_deg", "azimuth_rad", np.pi, 180),
+        ("power_dbm", "EIRP [dBW]", 16, 46),
+        ("power_dbm", "Powerdbw", 16, 46),
+        ("power_dbm", "tx_dBm", 16, 16),
+        ("power_w", "ERP (kW)", 0.1, 50),
+        ("power_w", "power_mW", 100, 20),
+        ("power_w", "power_dBm", 43, "set power_dbm= instead"),
+        ("power_dbm", "Power (W)", 20, "set power_w= instead"),
+    ],
+)
+def test_heights_azimuths_and_powers_are_converted(tmp_path, option, column, value, expected):
+    (path := tmp_path / "cells.csv").write_text(f"lat,lon,{column}\n50,8,{value}\n")
+    if isinstance(expected, str):
+        with pytest.raises(SettingsError, match=expected):
+            read_site_list(path, SiteOptions(**{option: column}))
+    else:
+        (found,) = read_site_list(path, SiteOptions(**{option: column})).extras.values()
+        assert_allclose(found, [expected])
+
+
+@pytest.mark.parametrize(("unit", "per_foot"), [("", 1), ("_ft", 1), ("_m", 1200 / 3937)])
+def test_a_projection_in_feet_takes_columns_in_any_unit(read, unit, per_foot):
+    to_feet = pyproj.Transformer.from_crs("EPSG:4326", "EPSG:2263", always_xy=True)
+    x_y = per_foot * np.transpose(to_feet.transform([-73.98, -73.95], [40.75, 40.77]))
+    text = f"x{unit},y{unit}\n" + "".join(f"{x},{y}\n" for x, y in x_y)
+    place = {"crs": "EPSG:2263", "origin_deg": (40.75, -73.98)}
+    expected = read("lat,lon\n40.75,-73.98\n40.77,-73.95\n", origin_deg=place["origin_deg"])
+    assert_allclose(read(text, **place), expected, atol=0.01)
+    assert_allclose(read(text, **place, offset_m=(100, 0))[0], [100, 0], atol=0.1)
+
+
 def test_an_option_settles_each_doubt(read):
     expected = read("lat,lon\n49.6,6.1\n49.7,6.2\n")
     assert_equal(read("x,y\n6.1,49.6\n6.2,49.7\n", unit="deg"), expected)
@@ -216,6 +260,8 @@ def test_sites_and_users_share_one_map(tmp_path):
     for town in (Scenario(sites=sites, users=users), Scenario(sites=sites).replace(users=users)):
         assert_allclose(town.users, np.array(town.sites)[[1, 1, 0]], atol=0.01)
         assert_equal(town.sites, read_sites(sites))
+    with pytest.warns(UserWarning, match="origin_deg: does not move sites"):
+        Scenario(sites=sites).replace(users=users, origin_deg=(50, 8))
     assert_equal(Scenario(sites=sites).replace(sites=users).sites, read_sites(users))
     with pytest.raises(SettingsError, match="users: is in degrees, but sites is in metres; set or"):
         Scenario(sites=[[0, 0], [90, 0]], users=users)

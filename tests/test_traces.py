@@ -150,6 +150,30 @@ def test_times_may_be_on_the_clock_and_columns_may_be_numbered(read):
     assert_equal(read("0 7 0 0\n10 7 500 0\n", time=0, id=1, x=2, y=3).at(4), [[200, 0]])
 
 
+@pytest.mark.parametrize(
+    ("column", "ten_seconds"),
+    [
+        ("time_ms", "10000"),
+        ("Time (milliseconds)", "10000"),
+        ("timestampMs", "10000"),
+        ("time_msec_utc", "10000"),
+        ("Time [\N{MICRO SIGN}s]", "1e7"),
+        ("time_minutes", str(1 / 6)),
+        ("Time (h)", "00:00:10"),
+        ("time_of_day", "10"),
+    ],
+)
+def test_times_are_in_the_unit_that_the_column_names(read, column, ten_seconds):
+    assert_allclose(read(f"{column},x,y\n0,0,0\n{ten_seconds},500,0").at(4), [[200, 0]])
+
+
+def test_milliseconds_since_1970_do_not_pass_as_seconds(read):
+    table = "timestamp,x,y\n1700000000000,0,0\n1700000010000,500,0"
+    with pytest.raises(SettingsError, match="too late to be in seconds; set time_unit_s"):
+        read(table, skip_bad_rows=True)
+    assert read(table, time_unit_s=1e-3).mean_speed_m_per_s == pytest.approx(50)
+
+
 def test_persons_and_vehicles_are_told_apart(read):
     both = fcd(car(0) + car(500, kind="person") + car(9, kind="container"))
     assert read(both).ids == ("vehicle a", "person a")

@@ -3,7 +3,7 @@
 import itertools
 import re
 import reprlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Annotated, Literal, NamedTuple, Self, TypeAlias
 
@@ -16,6 +16,7 @@ from ranenv.readers.cells import LATITUDE, LONGITUDE, Numbers, degrees, plain, w
 from ranenv.readers.geodesy import MAX_REACH_M, Origin
 from ranenv.readers.geojson import GEOMETRY_COLUMNS
 from ranenv.readers.table import HeaderTest, NoHeaderError, Row, Table, columns_named, open_table
+from ranenv.readers.units import DEGREES, METRES, stated_factor
 from ranenv.settings import Settings, SettingsError
 
 Column: TypeAlias = Annotated[int, Field(strict=True)] | str | None
@@ -29,7 +30,6 @@ _X, _Y = ("x", "easting", "east"), ("y", "northing", "north")
 _PAIR_NAMES = {"coordinates", "coordinate", "coords", "position", "location", "point", "geo"}
 _PAIR_NAMES |= {"geometry", "geom", "wkt", "gps", "latlon", "latlng", "latlong", "lonlat", "lnglat"}
 _WKT = re.compile(r"(?:SRID=\d+;)?POINT\s*Z?\s*\(\s*(\S+)\s+([^\s)]+)(?:\s+[^\s)]+)?\s*\)", re.I)
-_METRES = {"km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048, "feet": 0.3048}
 
 
 class PositionOptions(Settings):
@@ -112,16 +112,21 @@ def find_coordinates(table: Table, options: PositionOptions, numbers: Numbers) -
         return _one_column(table, named["position"], options, numbers, meaning)
     if "x" in named:
         x, y = named["x"], named["y"]
-        x_m, y_m = unit_factor(header[x], _METRES), unit_factor(header[y], _METRES)
-        stated = {"m", *_METRES} & set(words(header[x]))
+        scale_x, scale_y = (_scale(header[i], options.crs or table.crs) for i in (x, y))
         return Coordinates(
             [x, y],
-            lambda row: (x_m * numbers.read(row[x], "x"), y_m * numbers.read(row[y], "y")),
-            options.unit or ("m" if stated else None),
+            lambda row: (scale_x * numbers.read(row[x], "x"), scale_y * numbers.read(row[y], "y")),
+            options.unit or ("m" if stated_factor(header[x], METRES) else None),
             meaning,
         )
     north, east = named["latitude"], named["longitude"]
-    return Coordinates([north, east], lambda row: _lon_lat(row[north], row[east]), "deg", meaning)
+    north_deg, east_deg = (stated_factor(header[i], DEGREES) or 1 for i in (north, east))
+
+    def read(row: Row) -> tuple[float, float]:
+        longitude, latitude = _lon_lat(row[north], row[east])
+        return east_deg * longitude, north_deg * latitude
+
+    return Coordinates([north, east], read, "deg", meaning)
 
 
 def matching(header: Row, names: Sequence[str]) -> list[int]:
@@ -142,20 +147,16 @@ def only_column(header: Row, option: str, names: Sequence[str]) -> int:
     return found[0]
 
 
-def unit_factor(name: str, factors: Mapping[str, float]) -> float:
-    """The factor for the unit with which a column's name ends; 1 if it has none."""
-    return factors.get("".join(words(name)[1:][-1:]), 1.0)
-
-
 def settle_unit(
     x_y: Array, unit: str | None, crs: str | None, options: PositionOptions
 ) -> tuple[Array, bool]:
     """(n, 2) values as metres, and False; or as latitudes and longitudes, and True."""
     if unit == "deg" and (options.crs or options.offset_m):
         raise SettingsError("crs and offset_m apply to metres, but these are degrees; set x=, y=")
+    crs = options.crs or crs
     if options.offset_m:
-        x_y, unit = x_y + options.offset_m, "m"
-    if unit != "deg" and (crs := options.crs or crs):
+        x_y, unit = x_y + np.divide(options.offset_m, geodesy.unit_m(crs) if crs else 1), "m"
+    if unit != "deg" and crs:
         return geodesy.projected_to_degrees(x_y, crs), True
     if unit is None and np.abs(x_y).max() <= 180 and np.ptp(x_y, axis=0).max() < _MAX_DEGREE_SPAN:
         raise SettingsError(
@@ -185,6 +186,15 @@ def on_map(
     if origin_deg is not None:
         geodesy.check_reach(points_m, origin_deg)
     return geodesy.east_north_m(points_m, origin_deg), origin_deg or geodesy.origin_of(points_m)
+
+
+def _scale(name: str, crs: str | None) -> float:
+    """From the unit in a column's name to metres, or to the unit of `crs`, which may be feet."""
+    stated_m = stated_factor(name, METRES)
+    if stated_m is None or not crs:
+        return stated_m or 1.0
+    scale = stated_m / geodesy.unit_m(crs)
+    return 1.0 if abs(scale - 1) < 1e-5 else scale  # "ft" then means the survey foot
 
 
 def _has_degrees(row: Row, following: Row) -> bool:
@@ -247,6 +257,7 @@ def _one_column(
     cells = [row[column] for _, row in rows if isinstance(row, list) and len(row) > column]
     is_wkt = any(_WKT.fullmatch(plain(cell)) for cell in cells)
     in_metres = options.unit == "m" or bool(options.crs)
+    scale = _scale(table.header[column], options.crs)
     stated = "lon-lat" if in_metres else options.order or ("lon-lat" if is_wkt else None)
     order = stated or _order(table.header[column], cells)
 
@@ -254,7 +265,7 @@ def _one_column(
         if len(parts := _halves(row[column])) != 2:
             raise SettingsError(f"the position {reprlib.repr(row[column])} is not two numbers")
         if in_metres:
-            return numbers.read(parts[0], "x"), numbers.read(parts[1], "y")
+            return scale * numbers.read(parts[0], "x"), scale * numbers.read(parts[1], "y")
         return _lon_lat(*(parts if order == "lat-lon" else parts[::-1]))
 
     unit = "m" if in_metres else "deg"

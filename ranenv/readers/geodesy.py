@@ -1,6 +1,8 @@
 """Latitude and longitude to metres."""
 
-from typing import TypeAlias
+import contextlib
+from collections.abc import Iterator
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -61,13 +63,26 @@ def check_reach(points_m: Array, origin_deg: Origin) -> None:
 
 def projected_to_degrees(x_y: Array, crs: str) -> Array:
     """(n, 2) eastings and northings in the system `crs`, as latitudes and longitudes."""
-    pyproj = import_extra("data", "pyproj", "crs")
-    try:
+    with _projecting(crs) as pyproj:
         transformer = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
         longitude, latitude = transformer.transform(*x_y.T.tolist(), errcheck=True)
+    return np.column_stack([latitude, longitude])
+
+
+def unit_m(crs: str) -> float:
+    """The length in which the system `crs` counts; 1 if it is no projection."""
+    with _projecting(crs) as pyproj:
+        system = pyproj.CRS(crs)
+    return float(system.axis_info[0].unit_conversion_factor) if system.is_projected else 1.0
+
+
+@contextlib.contextmanager
+def _projecting(crs: str) -> Iterator[Any]:
+    pyproj = import_extra("data", "pyproj", "crs")
+    try:
+        yield pyproj
     except pyproj.exceptions.ProjError as error:
         raise SettingsError(f"crs: {crs!r} cannot place these positions: {error}") from None
-    return np.column_stack([latitude, longitude])
 
 
 def _centre_m(origin_deg: Origin) -> Array:

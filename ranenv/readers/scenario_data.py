@@ -144,6 +144,12 @@ class _Frame:
         self._is_stated = not means_none(settings.get("origin_deg"))
         self._unplaced = [] if self.origin_deg else list(kept)  # in metres from nobody knows where
         self._files: dict[str, bool] = {}  # whether each was in degrees
+        if kept and base["origin_deg"] and self.origin_deg not in (None, base["origin_deg"]):
+            warnings.warn(
+                f"origin_deg: does not move {kept[0]}, whose metres count from "
+                f"{base['origin_deg']}; give that file again beside origin_deg",
+                stacklevel=5,
+            )
 
     def read(self, field: str, source: Any) -> tuple[Any, SiteList | None]:
         path, options = _file(field, source)

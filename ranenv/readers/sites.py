@@ -25,6 +25,7 @@ from ranenv.readers.coordinates import (
 from ranenv.readers.geodesy import Origin, earth_centred_m
 from ranenv.readers.table import BadRows, Row, Table, fold
 from ranenv.readers.text import naming
+from ranenv.readers.units import DEGREES, METRES, power_conversion, stated_factor
 from ranenv.settings import SettingsError
 
 _EXTRAS = ("height_m", "azimuth_deg", "power_dbm", "power_w")
@@ -130,7 +131,7 @@ def _read_rows(
     """For each wanted row: its number, x, y and the extras in `names`. Then the unit, and how."""
     numbers = Numbers(options.decimal, table.separator == ",")
     coordinates = find_coordinates(table, options, numbers)
-    extras = {name: table.column(name, getattr(options, name)) for name in names}
+    extras = [_extra(table, name, getattr(options, name), numbers) for name in names]
     filters = [_filter(table, name, wanted) for name, wanted in (options.where or {}).items()]
     values: list[tuple[float, ...]] = []
     rows, sum_x = 0, 0.0
@@ -138,7 +139,7 @@ def _read_rows(
         rows += 1
         if all(passes(row) for passes in filters):
             try:
-                more = (_extra(name, numbers.read(row[i], name)) for name, i in extras.items())
+                more = (read(row) for read in extras)
                 x, y = coordinates.read(row)
                 if math.isclose(x, sum_x) and len(values) > 1 and any(map(is_total, row)):
                     raise SettingsError("is the total of the rows above")
@@ -153,12 +154,24 @@ def _read_rows(
     return np.array(values), coordinates.unit, coordinates.meaning
 
 
-def _extra(name: str, value: float) -> float:
-    if name in ("height_m", "power_w") and value <= 0:
-        raise SettingsError(f"the {name} {value:g} is not positive")
-    if name == "azimuth_deg" and abs(value) > 360:
-        raise SettingsError(f"the {name} {value:g} is more than a turn")
-    return value % 360 if name == "azimuth_deg" else value
+def _extra(table: Table, name: str, chosen: str | int, numbers: Numbers) -> Callable[[Row], float]:
+    """Reads one of `_EXTRAS` in its own unit, whichever the column's name states."""
+    column = table.column(name, chosen)
+    if name.startswith("power"):
+        factor, offset = power_conversion(name, table.header[column])
+    else:
+        factors = METRES if name == "height_m" else DEGREES
+        factor, offset = stated_factor(table.header[column], factors) or 1.0, 0.0
+
+    def read(row: Row) -> float:
+        value = factor * numbers.read(row[column], name) + offset
+        if name in ("height_m", "power_w") and value <= 0:
+            raise SettingsError(f"the {name} {value:g} is not positive")
+        if name == "azimuth_deg" and abs(value) > 360:
+            raise SettingsError(f"the {name} {value:g} is more than a turn")
+        return value % 360 if name == "azimuth_deg" else value
+
+    return read
 
 
 def _filter(table: Table, name: str, wanted: object) -> Callable[[Row], bool]:

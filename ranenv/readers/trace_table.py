@@ -9,15 +9,15 @@ from ranenv.readers.coordinates import (
     find_coordinates,
     only_column,
     open_positions,
-    unit_factor,
 )
 from ranenv.readers.samples import Samples, TraceOptions
 from ranenv.readers.table import BadRows, Table, columns_named, fold
+from ranenv.readers.units import SECONDS, stated_factor
 from ranenv.settings import SettingsError
 
 TIME_NAMES = ("time", "t", "timestamp", "datetime", "seconds")
 _ID_NAMES = ("id", "user", "ue", "node", "vehicle", "person", "device", "name", "agent", "uid")
-_SECONDS = {"ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
+_MAX_SECONDS = 1e11  # since 1970, the year 5138; in milliseconds, 1973
 _ABSENT = {"", "nan", "na", "n/a", "null", "none"}
 
 
@@ -27,7 +27,7 @@ def read_trace_table(path: Path, options: TraceOptions) -> tuple[Samples, BadRow
     bad, samples = BadRows(options.skip_bad_rows, table.place), Samples()
     numbers = Numbers(options.decimal, table.separator == ",")
     time = _column(table, "time", options.time, TIME_NAMES)
-    unit_s = options.time_unit_s or unit_factor(table.header[time], _SECONDS)
+    stated_s = options.time_unit_s or stated_factor(table.header[time], SECONDS)
     is_sumo = fold(table.header[time]) == "timestep_time" and options.id is None
     if is_sumo:
         groups = _sumo_groups(table, options, numbers)
@@ -37,10 +37,12 @@ def read_trace_table(path: Path, options: TraceOptions) -> tuple[Samples, BadRow
         name = None if is_one_user else _column(table, "id", options.id, _ID_NAMES)
         groups = [("", name, coordinates)]
     needed = [time] if is_sumo else [time, time if name is None else name, *coordinates.columns]
-    last_cell, time_s = None, 0.0
+    last_cell, time_s, unit_s = None, 0.0, 1.0
     for count, (line, row) in enumerate(table.records(needed, bad)):
         try:
             if row[time] != last_cell:
+                # A time on the clock has its own units, whatever the column is called.
+                unit_s = (options.time_unit_s if ":" in row[time] else stated_s) or 1.0
                 time_s, last_cell = unit_s * numbers.seconds(row[time]), row[time]
                 if is_sumo:
                     samples.clock_s.append(time_s)
@@ -57,6 +59,11 @@ def read_trace_table(path: Path, options: TraceOptions) -> tuple[Samples, BadRow
         if count % 2**16 == 0:
             samples.check_size()
     numbers.check()
+    if stated_s is None and time_s > _MAX_SECONDS:
+        raise SettingsError(
+            f"the time {last_cell!r} is too late to be in seconds; "
+            "set time_unit_s, such as 0.001 for milliseconds"
+        )
     samples.unit, samples.crs, samples.place = groups[0][2].unit, table.crs, table.place
     samples.notes += [
         f"SUMO floating-car data, {table.form}" if is_sumo else table.form,
