@@ -245,6 +245,12 @@ def test_the_vector_members_are_the_agents_of_seeded_copies():
     assert_equal(features[18:], list(single.reset()[0].values()))
 
 
+def test_unseeded_copies_of_an_environment_that_was_used_play_different_episodes():
+    (env := small("CompPower")).reset(seed=0)
+    first, second = np.split(shared_policy_env(env, copies=2).reset(), 2)
+    assert not np.allclose(first, second)
+
+
 @pytest.mark.parametrize(
     ("make", "message"),
     [

@@ -20,6 +20,7 @@ from ranenv.experiments.sweeps.plan import read_plan
 from ranenv.experiments.sweeps.runs import play, read_run
 
 STORED = ROOT / "tests/stored"
+AGENT = STORED / "agent-1.npz"
 GOOD = {
     "env": '"comppower"',
     "scenarios": '"tiny"',
@@ -114,6 +115,42 @@ def test_files_are_found_beside_the_sweep_and_count_by_their_content(tmp_path, m
         np.save(moved / name, [[2e-9]])
         assert run_names(moved / "s.toml").isdisjoint(each.name for each in planned)
     assert "has changed since the sweep began" in play(planned[0]).error
+
+
+def write_agent(path, sign):
+    with np.load(AGENT) as stored:
+        np.savez(path, **dict(stored) | {"weight_2": sign * stored["weight_2"]})
+
+
+def test_a_file_with_options_and_an_agent_are_found_beside_the_sweep_too(tmp_path, monkeypatch):
+    for name, east_m, sign in (("here", 900, -1), ("own", 300, 1)):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "masts.csv").write_text(f"a,b\n0,0\n{east_m},0\n")
+        write_agent(tmp_path / name / "a.npz", sign)
+    monkeypatch.chdir(tmp_path / "here")
+    sites = '{ horizon = 3, sites = { path = "masts.csv", x = "a", y = "b" } }'
+    planned = read_plan(write(tmp_path / "own", controllers='"a.npz"', set=sites)).runs()
+    env = planned[0].setup.make_env()
+    assert env.scenario.sites[1] == (300, 0)
+    expected = ranenv.evaluate(env, ranenv.make_controller(AGENT, env), [0]).rewards
+    assert_equal([json.loads(play(planned[0]))["rewards"]], expected)
+    moved = shutil.move(tmp_path / "own", tmp_path / "moved")
+    assert run_names(moved / "s.toml") == {each.name for each in planned}
+
+
+def test_an_agent_in_the_home_folder_that_is_trained_anew_runs_again(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    write_agent(tmp_path / "a.npz", 1)
+    names = run_names(path := write(tmp_path, controllers='"~/a.npz"'))
+    write_agent(tmp_path / "a.npz", -1)
+    assert names.isdisjoint(run_names(path))
+
+
+@pytest.mark.filterwarnings("error")
+def test_delays_without_a_warmup_get_a_warning(tmp_path):
+    with pytest.warns(UserWarning, match="warmup: is 0, .* set it to 60"):
+        read_plan(write(tmp_path, set='{ utility = "delay" }'))
+    read_plan(write(tmp_path, set='{ utility = "delay" }', warmup="0"))
 
 
 def test_an_option_that_json_cannot_hold_becomes_text():

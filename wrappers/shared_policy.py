@@ -46,6 +46,9 @@ class SharedPolicyVecEnv(VecEnv):
             f"copies={copies} of this network",
         )
         self.teams = [Team(copy.deepcopy(env), reward, view) for _ in range(copies)]
+        # Copies of an environment that has been reset would all play the same episodes.
+        for team, stream in zip(self.teams, env.np_random.spawn(copies), strict=True):
+            team.env.np_random = stream
         self._actions = np.empty(0)
         self.num_envs = copies * self.view.num_agents
         super().__init__(self.num_envs, *self.view.agent_spaces())

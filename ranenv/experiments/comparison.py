@@ -1,6 +1,7 @@
 """Several controllers on the same channels: the work behind `ranenv compare`."""
 
 import math
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -106,6 +107,16 @@ def run_comparison(
         except ActionError as error:
             raise SettingsError(f"{entrant.label}: {error}") from None
     return Comparison(env, best_first(results), left_out, baseline)
+
+
+def warn_if_unsettled(scenario: Scenario, warmup: int) -> None:
+    """For a `warmup` shorter than the one that a comparison takes by itself."""
+    if warmup < (needed := _default_warmup(scenario)):
+        warnings.warn(
+            f"warmup: is {warmup}, but under 'delay' the first steps are an overload that "
+            f"outweighs the rest; set it to {needed}, as compare does",
+            stacklevel=2,
+        )
 
 
 def _default_warmup(scenario: Scenario) -> int:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ranenv.env import RanEnv, task_name
-from ranenv.experiments.comparison import Entrant, choose_baseline, enter
+from ranenv.experiments.comparison import Entrant, choose_baseline, enter, warn_if_unsettled
 from ranenv.experiments.evaluation import check_seeds, check_warmup
 from ranenv.experiments.sweeps import sweep_file
 from ranenv.experiments.sweeps.runs import Run, Setup, fingerprint
@@ -78,6 +78,8 @@ def read_plan(path: Path) -> Plan:
                 settings = sweep_file.with_files_found(file.set | point, path.parent)
                 with _about(f"case {label}"):
                     setup, entries = _prepare(task, base, settings, entrants, file.warmup)
+                if "warmup" not in file.model_fields_set:
+                    warn_if_unsettled(setup.scenario, file.warmup)
                 cases.append(Case(label, {"scenario": name, **point}, setup, entries))
     return Plan(file.title or path.stem, cases, seeds, baseline)
 

@@ -81,7 +81,8 @@ def fingerprint(env: RanEnv, entrant: Entrant, policy: Controller, warmup: int) 
     digests = {file: _file_digest(file) for file in files}
     # A file counts by its content, so a sweep's folder may be moved.
     options = {key: digests.get(str(value)) or value for key, value in entrant.options.items()}
-    parts = (__version__, settings, entrant.name, options, warmup, sorted(digests.values()))
+    name = Path(entrant.name).name if digests.get(entrant.name) else entrant.name
+    parts = (__version__, settings, name, options, warmup, sorted(digests.values()))
     text = json.dumps(parts, sort_keys=True, default=to_json)
     return hashlib.sha256(text.encode()).hexdigest()[:20]
 

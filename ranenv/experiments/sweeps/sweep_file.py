@@ -108,21 +108,28 @@ def read_entrants(entry: object, folder: Path) -> list[Entrant]:
         entrants = _table_entrants(entry)
     else:
         raise SettingsError(f"should be a name or a table, not {entry!r}")
-    return [e._replace(options=with_files_found(e.options, folder)) for e in entrants]
+    return [
+        e._replace(name=_found(e.name, folder), options=with_files_found(e.options, folder))
+        for e in entrants
+    ]
 
 
 def with_files_found(settings: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """Text that names a file, as seen from `folder`, becomes the file's full path."""
-    found = dict(settings)
-    for key, value in settings.items():
-        if looks_like_file(value) and os.path.isfile(path := folder / os.path.expanduser(value)):  # noqa: PTH111, PTH113
-            found[key] = str(path.resolve())
-    return found
+    return {key: _found(value, folder) for key, value in settings.items()}
 
 
 def looks_like_file(value: object) -> bool:
     """A bare word such as "jakes" is never a file."""
     return isinstance(value, str) and ("." in value or "/" in value or os.sep in value)
+
+
+def _found(value: Any, folder: Path) -> Any:
+    if isinstance(value, dict) and "path" in value:  # a file with its reader's options
+        return value | {"path": _found(value["path"], folder)}
+    if looks_like_file(value) and os.path.isfile(path := folder / os.path.expanduser(value)):  # noqa: PTH111, PTH113
+        return str(path.resolve())
+    return value
 
 
 def _encoding_was_guessed(path: Path) -> bool:

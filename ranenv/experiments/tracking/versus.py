@@ -9,7 +9,7 @@ from pydantic import Field
 
 from ranenv.arrays import Array
 from ranenv.env import unwrap
-from ranenv.experiments.comparison import Entrant
+from ranenv.experiments.comparison import Entrant, warn_if_unsettled
 from ranenv.experiments.evaluation import check_warmup, evaluate
 from ranenv.experiments.progress import Progress
 from ranenv.experiments.tracking import setting
@@ -49,6 +49,7 @@ def run_versus(
     """Score by the reward; under proportional fairness, by the throughput that it stands for."""
     scenario = unwrap(env).scenario
     check_warmup(warmup, scenario.horizon)
+    warn_if_unsettled(scenario, warmup)
     setting.warn_if_speed_is_idle(env)
     policies = [make_controller(entrant.name, env, **entrant.options) for entrant in entrants]
     envs = [
