@@ -1,6 +1,5 @@
 """`Scenario`: everything about a network that no policy controls."""
 
-import hashlib
 import math
 import os
 from collections.abc import Mapping
@@ -11,32 +10,24 @@ import numpy as np
 from pydantic import Field, InstanceOf, model_validator
 
 from ranenv.arrays import Array
-from ranenv.events import Events, check_events
+from ranenv.events import Events
 from ranenv.presets import PRESETS
+from ranenv.readers.bulk import BULK_FIELDS, as_lists, digest
 from ranenv.readers.channels import Channels
 from ranenv.readers.coordinates import OriginField
-from ranenv.readers.scenario_data import (
-    SITE_FIELDS,
-    implied_by_gains,
-    implied_by_places,
-    trace_steps,
-)
+from ranenv.readers.scenario_data import SITE_FIELDS, with_implied
 from ranenv.readers.scenario_file import read_scenario_file, write_scenario_file
 from ranenv.readers.trace import Trace
-from ranenv.settings import Settings, SettingsError, means_none, unknown_name
+from ranenv.scenario_checks import check_scenario
+from ranenv.settings import Settings, SettingsError, unknown_name
 
 THERMAL_NOISE_DBM_PER_HZ = -174.0
-MAX_SNR_DB = 250.0  # leaves room for shadowing and fading below float32's 385 dB
-MAX_CHANNELS_PER_BAND = 1e6
-
 TASK_FIELDS = ("subbands", "cooperation", "max_cluster", "peak_density", "strong_user_weight")
 """Options of some tasks. They are fields so that presets and files can set them."""
 
 Positions: TypeAlias = tuple[tuple[float, float], ...]
 Arrivals: TypeAlias = Annotated[float, Field(ge=0, le=1e9)]
 Height: TypeAlias = Annotated[float, Field(gt=0, le=1e5)]
-
-_BULK_FIELDS = ("trace", "gains", "channels")
 
 
 class Scenario(Settings):
@@ -114,7 +105,7 @@ class Scenario(Settings):
 
     def __init__(self, /, **settings: Any) -> None:
         defaults = {name: field.default for name, field in Scenario.model_fields.items()}
-        super().__init__(**_with_implied(settings, defaults))
+        super().__init__(**with_implied(settings, defaults))
 
     @classmethod
     def load(cls, source: "ScenarioSource") -> "Scenario":
@@ -145,19 +136,19 @@ class Scenario(Settings):
             kept = ("origin_deg", *SITE_FIELDS) if changes["sites"] is self.sites else ()
             changes = {name: getattr(self, name) for name in kept} | changes
         changed = Scenario.__new__(Scenario)  # the fields that stay have been read already
-        Settings.__init__(changed, **{**dict(self), **_with_implied(changes, dict(self))})
+        Settings.__init__(changed, **{**dict(self), **with_implied(changes, dict(self))})
         return changed
 
     def to_dict(self) -> dict[str, Any]:
         """All fields as plain numbers, strings and lists, ready for JSON or for `load`."""
         events = [event.to_dict() for event in self.events]
-        return {name: _plain(value) for name, value in self} | {"events": events}
+        return {name: as_lists(value) for name, value in self} | {"events": events}
 
     def summary(self) -> dict[str, Any]:
         """`to_dict`, but a trace, gains and channels, which may be huge, are only identified."""
-        bulk = {name: value for name in _BULK_FIELDS if (value := getattr(self, name)) is not None}
+        bulk = {name: value for name in BULK_FIELDS if (value := getattr(self, name)) is not None}
         fields = self.model_copy(update=dict.fromkeys(bulk)).to_dict()
-        return fields | {name: _digest(value) for name, value in bulk.items()}
+        return fields | {name: digest(value) for name, value in bulk.items()}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a TOML file that `load` reads back, and that needs no other file."""
@@ -231,139 +222,14 @@ class Scenario(Settings):
 
     def _identity(self) -> tuple[object, ...]:
         return tuple(
-            str(_digest(value)) if name in _BULK_FIELDS and value is not None else value
+            str(digest(value)) if name in BULK_FIELDS and value is not None else value
             for name, value in self
         )
 
     @model_validator(mode="after")
-    def _check_sizes(self) -> Self:
-        if self.layout == "given" and self.sites is None:
-            raise ValueError("layout: 'given' needs sites")
-        if self.layout != "given" and self.sites is not None:
-            raise ValueError(f"layout: should be 'given' beside sites, not {self.layout!r}")
-        if self.sites is not None and 0 < np.ptp(self.sites, axis=0).max() < 1:
-            raise ValueError(
-                "sites: all lie within a metre; an array is in metres, and degrees go in a CSV file"
-            )
-        if self.sites is not None and len(self.sites) != self.num_sites:
-            each = f", with {self.sectors} sectors at each" if self.sectors > 1 else ""
-            raise ValueError(
-                f"sites: has {len(self.sites)} entries, but num_aps is {self.num_aps}{each}"
-            )
-        for name in ("users", "weights", "serving"):
-            if (values := getattr(self, name)) is not None and len(values) != self.num_users:
-                raise ValueError(
-                    f"{name}: has {len(values)} entries, but num_users is {self.num_users}"
-                )
-        if self.serving is not None and max(self.serving) >= self.num_aps:
-            raise ValueError(
-                f"serving: names AP {max(self.serving)}, but APs are 0 to {self.num_aps - 1}"
-            )
-        if self.channel_hz and self.bandwidth_hz / self.channel_hz > MAX_CHANNELS_PER_BAND:
-            raise ValueError("channel_hz: is less than a millionth of bandwidth_hz")
-        return self
-
-    @model_validator(mode="after")
-    def _check_places(self) -> Self:
-        for name in SITE_FIELDS:
-            if isinstance(values := getattr(self, name), tuple) and len(values) != self.num_sites:
-                raise ValueError(
-                    f"{name}: has {len(values)} entries, but there are {self.num_sites} sites"
-                )
-        if self.trace is None or self.gains is not None:
-            return self
-        if self.users is not None:
-            raise ValueError("users: cannot be given beside a trace")
-        if self.trace.num_users != self.num_users:
-            raise ValueError(
-                f"trace: has {self.trace.num_users} users, but num_users is {self.num_users}"
-            )
-        if self.horizon > (steps := trace_steps(self.trace, self.epoch_s)):
-            raise ValueError(
-                f"horizon: is {self.horizon}, but the trace lasts {steps} steps of epoch_s"
-            )
-        return self
-
-    @model_validator(mode="after")
-    def _check_channels(self) -> Self:
-        if self.channels is None:
-            return self
-        shape = self.channels["channel"].shape
-        if self.gains is None or (1, *self.gains.shape)[-3:] != shape[:3]:
-            raise ValueError("channels: is set by gains, and does not fit them")
-        if shape[3] != self.num_antennas:
-            raise ValueError(f"num_antennas: is {self.num_antennas}, but gains has {shape[3]}")
-        if self.gains_unit not in ("linear", "snr"):
-            raise ValueError("gains_unit: should be 'linear' or 'snr' for complex channels")
-        return self
-
-    @model_validator(mode="after")
-    def _check_traffic(self) -> Self:
-        if isinstance(self.arrivals_per_s, tuple) and len(self.arrivals_per_s) != self.num_users:
-            raise ValueError(
-                f"arrivals_per_s: has {len(self.arrivals_per_s)} entries, "
-                f"but num_users is {self.num_users}"
-            )
-        if self.traffic == "full-buffer" and self.utility == "delay":
-            raise ValueError("traffic: should be 'poisson' under the utility 'delay'")
-        if self.traffic == "poisson" and self.hot_spots and not self.has_positions:
-            raise ValueError("hot_spots: needs positions, which a scenario with gains lacks")
-        check_events(self)
-        return self
-
-    @model_validator(mode="after")
-    def _check_gains(self) -> Self:
-        if self.gains is None:
-            loss_db = 10 * self.path_loss_exponent * math.log10(self.min_distance_m)
-            peak_db = self.snr_1m_db - loss_db
-            if peak_db > MAX_SNR_DB:
-                raise ValueError(
-                    f"power_dbm: with this path loss, the SNR at min_distance_m is "
-                    f"{peak_db:.0f} dB; at most {MAX_SNR_DB:.0f} dB is supported"
-                )
-            return self
-        if self.gains.shape[-2:] != (self.num_users, self.num_aps):
-            raise ValueError(
-                f"gains: has shape {self.gains.shape}, but num_users is {self.num_users} "
-                f"and num_aps is {self.num_aps}"
-            )
-        if self.gains.ndim == 3 and self.horizon > len(self.gains):
-            raise ValueError(f"horizon: is {self.horizon}, but gains has {len(self.gains)} steps")
-        if self.gains_unit in ("linear", "snr") and self.gains.min() < 0:
-            raise ValueError("gains: has negative values; if they are in dB, set gains_unit='db'")
-        with np.errstate(over="ignore"):
-            peak = self.given_snr(np.array([self.gains.min(), self.gains.max()])).max()
-        if peak > 10 ** (MAX_SNR_DB / 10):
-            raise ValueError(f"gains: gives an SNR above {MAX_SNR_DB:.0f} dB; check gains_unit")
+    def _check_together(self) -> Self:
+        check_scenario(self)
         return self
 
 
 ScenarioSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Scenario
-
-
-def _with_implied(settings: Mapping[str, Any], base: Mapping[str, Any]) -> dict[str, Any]:
-    """Read the files that `settings` names, and add the fields that their data decide."""
-    settings = dict(settings)
-    implied = implied_by_places(settings, base) | implied_by_gains(settings, base)
-    if str(settings.get("utility")) == "delay" or not all(
-        means_none(settings.get(name)) for name in ("arrivals_per_s", "buffer_packets")
-    ):
-        implied["traffic"] = "poisson"
-    if not means_none(settings.get("weights")):  # a preset's groups would bend them in silence
-        implied["strong_user_weight"] = 1.0
-    return implied | settings
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, Trace | Channels):
-        return {name: array.tolist() for name, array in value.arrays().items()}
-    return np.asarray(value).tolist() if isinstance(value, tuple | np.ndarray) else value
-
-
-def _digest(value: Array | Trace | Channels) -> dict[str, Any]:
-    """The shape of the main array, and a hash of all."""
-    arrays = {"gains": value} if isinstance(value, np.ndarray) else value.arrays()
-    digest = hashlib.sha256()
-    for array in arrays.values():
-        digest.update(array.astype(array.dtype.newbyteorder("<"), copy=False).tobytes())
-    return {"shape": list(next(iter(arrays.values())).shape), "sha256": digest.hexdigest()}

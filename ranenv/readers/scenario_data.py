@@ -1,7 +1,7 @@
 """Turns the fields of a scenario that name files into data, and finds the fields that they set.
 
-Each function changes `settings` in place and returns what is implied. `base` holds the fields of
-the scenario underneath, or the defaults.
+`base` holds the fields of the scenario underneath, or the defaults. The private functions change
+`settings` in place, and return what is implied.
 """
 
 import contextlib
@@ -30,7 +30,20 @@ _PLACED = ("sites", "users", "trace")
 _FAR_M = 20e3
 
 
-def implied_by_places(settings: dict[str, Any], base: Mapping[str, Any]) -> dict[str, Any]:
+def with_implied(settings: Mapping[str, Any], base: Mapping[str, Any]) -> dict[str, Any]:
+    """Read the files that `settings` names, and add the fields that their data decide."""
+    settings = dict(settings)
+    implied = _implied_by_places(settings, base) | _implied_by_gains(settings, base)
+    if str(settings.get("utility")) == "delay" or not all(
+        means_none(settings.get(name)) for name in ("arrivals_per_s", "buffer_packets")
+    ):
+        implied["traffic"] = "poisson"
+    if not means_none(settings.get("weights")):  # a preset's groups would bend them in silence
+        implied["strong_user_weight"] = 1.0
+    return implied | settings
+
+
+def _implied_by_places(settings: dict[str, Any], base: Mapping[str, Any]) -> dict[str, Any]:
     """For `sites`, `users` and `trace`, which are put on one map."""
     given = [name for name in _PLACED if not means_none(settings.get(name))]
     implied: dict[str, Any] = {}
@@ -68,7 +81,7 @@ def trace_steps(trace: Trace, epoch_s: float) -> float:
     return math.floor((trace.end_s - trace.start_s + TOLERANCE_S) / epoch_s) + 1
 
 
-def implied_by_gains(settings: dict[str, Any], base: Mapping[str, Any]) -> dict[str, Any]:
+def _implied_by_gains(settings: dict[str, Any], base: Mapping[str, Any]) -> dict[str, Any]:
     """For `gains`, and the `channels` that come with complex or saved ones."""
     if isinstance(stored := settings.get("channels"), Mapping):
         with naming("channels"):
