@@ -20,7 +20,7 @@ from ranenv.learning import training
 from ranenv.learning.agent import Agent
 from ranenv.learning.controller import SHIPPED
 from ranenv.learning.options import PAPERS_CONTROLLERS
-from ranenv.wrappers import ForLearning, shared_policy_env
+from ranenv.wrappers import ForLearning, WeightController, shared_policy_env
 
 STORED = ROOT / "tests" / "stored"
 TRAIN = "train comppower --scenario tiny --set horizon=10 --out a.npz --checkpoints 2"
@@ -91,6 +91,31 @@ def test_an_interrupted_run_resumes_from_its_checkpoint(run, monkeypatch, tmp_pa
     assert 0.8 < np.corrcoef(before, after)[0, 1] < 1
 
 
+def test_a_resumed_run_keeps_the_scale_of_its_rewards(run, tmp_path):
+    def returns(arguments):
+        run(f"{TRAIN} --algo sac --copies 1 --checkpoints 1 {arguments}")
+        return torch.load(tmp_path / "a.checkpoint")["returns"]
+
+    before, after = returns("--steps 10"), returns("--steps 11 --resume")
+    assert after["count"] - before["count"] == pytest.approx(18)  # one step of 6 × 3 agents
+
+
+def test_a_users_trace_is_only_identified_in_the_files_and_early_ones_resume(run, tmp_path):
+    (walk := tmp_path / "walk.csv").write_text("time,id,x,y\n0,ann,100,0\n9,ann,400,0\n")
+    run(line := f"{TRAIN} --steps 0 --set trace=walk.csv --against equal-power")
+    assert Agent.load(tmp_path / "a.npz").description.scenario["trace"].keys() == {
+        "shape",
+        "sha256",
+    }
+    state = torch.load(tmp_path / "a.checkpoint")
+    history = json.loads(state["history"])
+    history["settings"]["trace"] = ranenv.Scenario(trace=walk).to_dict()["trace"]
+    torch.save(state | {"history": json.dumps(history)}, tmp_path / "a.checkpoint")
+    assert "a.npz (new)" in run(f"{line} --resume --against a.npz").out
+    walk.write_text(walk.read_text().replace("400", "401"))
+    assert "was trained with trace=" in run(f"{line} --resume", 2).err
+
+
 def test_a_stored_checkpoint_resumes(run, tmp_path):
     shutil.copy(STORED / "training-1.checkpoint", tmp_path / "a.checkpoint")
     run(f"{TRAIN} --width 4 --copies 1 --steps 300 --resume")
@@ -158,6 +183,17 @@ def test_models_that_cannot_be_exported_are_refused(tiny, tmp_path):
     elu.save(tmp_path / "model.zip")
     with pytest.raises(SettingsError, match=r"convert it with ranenv\.export_agent"):
         ranenv.make_controller(str(tmp_path / "model.zip"), tiny)
+
+
+def test_a_model_that_bent_a_controller_does_not_pass_as_one_that_sets_powers(tmp_path):
+    env = RanEnv("Uplink", num_aps=2, num_users=4, horizon=2)
+    model = PPO("MlpPolicy", on_top := WeightController(env, "equal-power"))
+    assert model.action_space == ForLearning(env).action_space
+    assert np.isfinite(ranenv.evaluate(on_top, model, 1).mean_reward)
+    with pytest.raises(SettingsError, match="put the same wrapper on env"):
+        ranenv.evaluate(env, model, 1)
+    with pytest.raises(SettingsError, match="on top of a controller"):
+        ranenv.export_agent(model, env, tmp_path / "a.npz")
 
 
 def test_a_stored_agent_plays_as_it_did(tiny):

@@ -146,6 +146,11 @@ class WeightController(_OnTop):
         return action
 
 
+def is_on_top(env: gym.Env[Any, Any]) -> bool:
+    """Whether one of the wrappers of `env` is of this module."""
+    return isinstance(env, _OnTop) or (isinstance(env, gym.Wrapper) and is_on_top(env.env))
+
+
 def _powers(action: Any) -> Any:
     """The continuous part of an action, or of its space."""
     return action["power"] if isinstance(action, Mapping) else action

@@ -9,13 +9,14 @@ import numpy as np
 
 from ranenv.env import unwrap
 from ranenv.learning.controller import ViewPolicy
-from ranenv.learning.export import trained_view
+from ranenv.learning.export import trained_on_top, trained_view
 from ranenv.policy import Controller
 from ranenv.settings import SettingsError
 from ranenv.tasks import TaskSpec
 from ranenv.tasks.own import own_task_type
 from ranenv.wrappers import ForLearning
 from ranenv.wrappers.agent_views import make_view
+from ranenv.wrappers.on_top import is_on_top
 
 
 class Player:
@@ -28,6 +29,10 @@ class Player:
             raise SettingsError(
                 "policy: should be a controller from make_controller, a model with predict(), "
                 f"or a function of the observation, not {policy!r}"
+            )
+        if hasattr(policy, "predict") and trained_on_top(policy) and not is_on_top(env):
+            raise SettingsError(
+                "policy: was trained on top of a controller; put the same wrapper on env"
             )
         task = unwrap(env).task_spec
         if hasattr(policy, "predict") and trained_view(policy, task) == "per-agent":

@@ -3,13 +3,18 @@
 import io
 import json
 import pickle
+import reprlib
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 
 from ranenv.learning.models import Model
+from ranenv.readers.bulk import digest
+from ranenv.readers.channels import Channels
+from ranenv.readers.trace import Trace
 from ranenv.settings import SettingsError
 from ranenv.writing import replacing, writing_to
 
@@ -26,11 +31,12 @@ class History:
 
 
 def save_checkpoint(path: Path, model: Model, history: History) -> None:
-    """The networks and their optimisers are saved; SAC's replay buffer is not."""
+    """Networks, optimisers and the rewards' scale are saved; SAC's replay buffer is not."""
     state = {
         "format": FORMAT,
         "history": json.dumps(vars(history), default=str),
         "parameters": model.get_parameters(),
+        "returns": {name: float(value) for name, value in vars(_returns(model)).items()},
         "log_entropy_weight": getattr(model, "log_ent_coef", None),
     }
     content = io.BytesIO()
@@ -48,12 +54,10 @@ def load_checkpoint(path: Path, model: Model, settings: dict[str, Any]) -> Histo
                 f"{path}: has format {state['format']!r}, but this ranenv reads format {FORMAT}"
             )
         history = History(**json.loads(state["history"]))
-        for name, value in json.loads(json.dumps(settings, default=str)).items():
-            if (before := history.settings.get(name, value)) != value:
-                raise SettingsError(
-                    f"{path}: was trained with {name}={before!r}, so it cannot go on with {value!r}"
-                )
+        _check_settings(path, history.settings, json.loads(json.dumps(settings, default=str)))
         model.set_parameters(state["parameters"], device="cpu")
+        for name, value in state.get("returns", {}).items():
+            setattr(_returns(model), name, np.float64(value))
         if (entropy_weight := getattr(model, "log_ent_coef", None)) is not None:
             entropy_weight.data.copy_(state["log_entropy_weight"])
     except SettingsError:
@@ -71,3 +75,20 @@ def load_checkpoint(path: Path, model: Model, settings: dict[str, Any]) -> Histo
     ):
         raise SettingsError(f"{path}: is not a checkpoint, or is damaged") from None
     return history
+
+
+def _check_settings(path: Path, stored: dict[str, Any], settings: dict[str, Any]) -> None:
+    for name, read in (("trace", Trace.from_arrays), ("channels", Channels)):
+        if stored.get(name) and "sha256" not in stored[name]:  # early checkpoints hold all the data
+            stored[name] = digest(read(stored[name]))
+    for name, value in settings.items():
+        if (before := stored.get(name, value)) != value:
+            raise SettingsError(
+                f"{path}: was trained with {name}={reprlib.repr(before)}, "
+                f"so it cannot go on with {reprlib.repr(value)}"
+            )
+
+
+def _returns(model: Any) -> Any:
+    """The running mean and variance by which rewards are scaled. The critic has learned those."""
+    return model.get_vec_normalize_env().ret_rms

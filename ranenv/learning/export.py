@@ -18,6 +18,7 @@ from ranenv.tasks import TaskSpec
 from ranenv.tasks.own import own_task_type
 from ranenv.wrappers.agent_views import make_view
 from ranenv.wrappers.flat import FEATURE_BOUND
+from ranenv.wrappers.on_top import is_on_top
 
 
 def export_agent(model: Any, env: gym.Env[Any, Any], path: str | Path) -> None:
@@ -29,6 +30,8 @@ def export_agent(model: Any, env: gym.Env[Any, Any], path: str | Path) -> None:
         env: the environment that it was trained on.
         path: ends in ".npz".
     """
+    if is_on_top(env) or trained_on_top(model):
+        raise SettingsError("model: works on top of a controller, which an agent file cannot hold")
     to_agent(model, env, {"algo": type(model).__name__.lower()}).save(agent_path(path))
 
 
@@ -47,6 +50,11 @@ def trained_view(model: Any, task: TaskSpec) -> Literal["per-agent", "flat"] | N
     if make_view(task).agent_spaces() == spaces:
         return "per-agent"
     return "flat" if make_view(task, "flat").agent_spaces() == spaces else None
+
+
+def trained_on_top(model: Any) -> bool:
+    """Whether `model` still knows that it bent a controller. On Uplink, its spaces do not tell."""
+    return any(map(is_on_top, getattr(getattr(model, "env", None), "envs", ())))
 
 
 def to_agent(model: Any, env: gym.Env[Any, Any], training: Mapping[str, Any]) -> Agent:
@@ -79,8 +87,8 @@ def to_agent(model: Any, env: gym.Env[Any, Any], training: Mapping[str, Any]) ->
 
 
 def scenario_record(scenario: Scenario) -> dict[str, Any]:
-    """The scenario's fields. An agent file is small and gets shared, so it only names `gains`."""
-    record = scenario.model_copy(update={"gains": None}).to_dict()
+    """The scenario's fields. An agent file is small and gets shared, so it only names bulk data."""
+    record = scenario.model_copy(update={"gains": None}).summary()
     if (gains := scenario.gains) is not None:
         record["gains"] = {"shape": list(gains.shape), "crc32": zlib.crc32(gains.tobytes())}
     return record

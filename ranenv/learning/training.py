@@ -102,7 +102,8 @@ class Training:
             samples = max(math.ceil(goal - self._steps), 1) * self._agents.view.num_agents
             model.learn(samples, counter, reset_num_timesteps=False)
             report(self._steps, self._checkpoint(lines))
-        return {self._files.agent.name: np.array(self._history.rewards[-1]), **lines}
+        name = self._files.agent.name  # a rival may be the agent that this file held before
+        return {name + " (new)" * (name in lines): np.array(self._history.rewards[-1]), **lines}
 
     def _checkpoint(self, lines: dict[str, Array]) -> float:
         """Measure the agent and write all three files. Returns its mean reward."""

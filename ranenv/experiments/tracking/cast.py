@@ -9,18 +9,12 @@ import gymnasium as gym
 from ranenv.arrays import Observation
 from ranenv.env import unwrap
 from ranenv.experiments.tracking.starts import Follower, make_follower, starts_of
+from ranenv.learning.options import PAPERS_CONTROLLERS
 from ranenv.policy import Controller
 from ranenv.registry import make_controller
 from ranenv.settings import SettingsError
 from ranenv.tasks.own import require_built_in
 
-_PAPERS_CONTROLLERS = {
-    "Multicell": "pattern-pursuit",
-    "CompPower": "proximal-comp",
-    "SectorPower": "virtual-vsa",
-    "Uplink": "dra",
-    "Beamforming": "primal-decomposition",
-}
 _REFERENCE_EFFORT = 5  # times the largest budget, at least
 
 
@@ -61,7 +55,7 @@ class Cast:
         reference: Controller | str | None,
     ) -> None:
         require_built_in(unwrap(env).task_spec, "references to track", "compare with evaluate")
-        name = _PAPERS_CONTROLLERS[unwrap(env).task_spec.name]
+        name = PAPERS_CONTROLLERS[unwrap(env).task_spec.name]
         policy = name if policy is None else policy
         if options and not isinstance(policy, str):
             raise SettingsError("options: are for a controller that is given by its name")
