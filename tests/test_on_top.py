@@ -91,7 +91,7 @@ def test_bad_arguments_are_named(wrapper):
     for arguments, message in (
         ((env, "equal-power", None, 0), "reach: "),
         ((env, ranenv.make_controller("random", env)), "controller: should be a name"),
-        ((ranenv.wrappers.ForLearning(env), "random"), "needs the environment's own spaces"),
+        ((ranenv.wrappers.ForLearning(env), "random"), "needs the environment's own Dict"),
     ):
         with pytest.raises(ranenv.SettingsError, match=message):
             wrapper(*arguments)

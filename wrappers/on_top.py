@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from ranenv.arrays import Array, Observation
-from ranenv.env import simulation_of, unwrap
+from ranenv.env import simulation_of
 from ranenv.policy import Controller
 from ranenv.registry import make_controller
 from ranenv.settings import Settings, SettingsError
@@ -17,8 +17,8 @@ from ranenv.tasks.actions import real_array
 from ranenv.tasks.multicell.scheduling import Cells, equal_subbands
 
 from .flat import View, flat_features, flat_spaces, view_of
-
-_TINY = 1e-30
+from .flat.features import TINY
+from .learning import plain_task
 
 
 class _Reach(Settings):
@@ -35,9 +35,7 @@ class _OnTop(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs, a
         options: Mapping[str, Any] | None,
         reach: float,
     ) -> None:
-        task = unwrap(env).task_spec
-        if not isinstance(env.observation_space, gym.spaces.Dict):
-            raise SettingsError(f"env: {type(self).__name__} needs the environment's own spaces")
+        task = plain_task(env, type(self).__name__)
         if not isinstance(controller, str):
             raise SettingsError("controller: should be a name, with its settings in options=")
         gym.utils.RecordConstructorArgs.__init__(
@@ -99,7 +97,7 @@ class CorrectController(_OnTop):
     def _observe(self, obs: Observation) -> Array:
         self._proposal = self.controller.act(obs)
         powers = np.ravel(_powers(self._proposal))
-        shown = np.arcsinh(powers / (np.abs(powers).mean() + _TINY)).clip(-self._bound, self._bound)
+        shown = np.arcsinh(powers / (np.abs(powers).mean() + TINY)).clip(-self._bound, self._bound)
         return np.append(super()._observe(obs), shown.astype(np.float32))
 
     def _task_action(self, change: Array, obs: Observation) -> Any:

@@ -12,11 +12,10 @@ from ranenv.settings import SettingsError
 from ranenv.tasks import TaskSpec
 
 from ..flat import FEATURE_BOUND, view_of
+from ..flat.features import TINY
 
 Memory: TypeAlias = dict[str, Array]
 """What a view keeps of the last action."""
-
-TINY = 1e-30
 
 
 class AgentView(abc.ABC):

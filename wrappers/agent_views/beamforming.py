@@ -10,7 +10,7 @@ from ranenv.controllers.linear_beams.downlink import Downlink
 from ranenv.tasks import TaskSpec
 from ranenv.tasks.beamforming.rates import squared
 
-from ..beamforming_view import requests
+from ..flat.beamforming import requests
 from .base import FlatRows, Memory, relative_weight
 
 

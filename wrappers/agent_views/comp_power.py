@@ -8,7 +8,7 @@ from ranenv.arrays import Array, Observation
 from ranenv.tasks import TaskSpec
 from ranenv.tasks.comp_power.rates import antenna_total
 
-from ..comp_power_view import interference
+from ..flat.comp_power import interference
 from .base import FlatRows, Memory, relative_weight
 
 

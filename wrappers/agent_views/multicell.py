@@ -11,8 +11,9 @@ from ranenv.tasks.multicell.rates import efficiencies
 from ranenv.tasks.multicell.scheduling import equal_subbands, options_of
 from ranenv.tasks.multicell.task import MulticellOptions
 
-from ..multicell_view import default_pairing, feasible_action
-from .base import TINY, AgentView, Memory, relative_weight
+from ..flat.features import TINY
+from ..flat.multicell import default_pairing, feasible_action
+from .base import AgentView, Memory, relative_weight
 
 _NEAREST_USERS = 6
 _BYTES_PER_CHOICE = 140  # for each subband, AP and user, while features are computed

@@ -10,7 +10,8 @@ from ranenv.tasks.sector_power import sinr
 from ranenv.tasks.sector_power.actions import gain_shape, power_action
 from ranenv.tasks.sector_power.options import STRICT
 
-from .base import TINY, AgentView, Memory, relative_weight
+from ..flat.features import TINY
+from .base import AgentView, Memory, relative_weight
 
 _STEP_NEPERS = 0.2
 _FLOOR = 0.01  # of an equal share, so that a beam can come back

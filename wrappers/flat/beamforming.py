@@ -1,4 +1,4 @@
-"""How an agent sees Beamforming. Trained agents depend on every number here."""
+"""How an agent sees Beamforming."""
 
 import numpy as np
 
@@ -7,11 +7,10 @@ from ranenv.controllers.linear_beams import beams
 from ranenv.controllers.linear_beams.downlink import Downlink, as_action, as_complex
 from ranenv.tasks import TaskSpec
 
-from .features import log_weight
+from .features import TINY, log_weight
 
 _ACTION_RANGE_NEPERS = 4.0
 _PROTECTION_SCALES = (0.0, 0.1, 0.3, 1.0, 3.0, 10.0, 100.0)
-_TINY = 1e-30
 
 
 class BeamformingView:
@@ -32,11 +31,7 @@ class BeamformingView:
         channel, serving, _ = downlink
         scheduled = beams.schedule(downlink, obs["active"] > 0)
         power, beam = downlink.equal_shares(scheduled), beams.unit_rows(downlink.own_channel)
-        gain = np.empty((len(serving), len(serving)))  # [u, v]: of the beam for v, at user u
-        for ap in np.unique(serving):
-            gain[:, serving == ap] = np.abs(channel[:, ap].conj() @ beam[serving == ap].T) ** 2
-        own_gain = gain.diagonal().copy()
-        np.fill_diagonal(gain, 0)
+        own_gain, gain = _heard(downlink, beam)
         same_cell = serving[:, None] == serving
         inside, outside = (gain * same_cell) @ power, (gain * ~same_cell) @ power
         features = (
@@ -45,7 +40,7 @@ class BeamformingView:
             np.log10(own_gain / (1 + inside + outside) + 1e-2),
             np.log10(1 + outside) - 1,
             np.log10(1 + obs["active"] @ (gain * ~same_cell)) - 1,
-            2 * (gain * same_cell * obs["active"]).max(axis=1) / (own_gain + _TINY) - 1,
+            2 * (gain * same_cell * obs["active"]).max(axis=1) / (own_gain + TINY) - 1,
             np.log10(np.maximum(downlink.cell_total(obs["active"]), 1) / channel.shape[2]),
             2.0 * scheduled - 1,
         )
@@ -65,7 +60,7 @@ class BeamformingView:
         power = np.linalg.norm(precoder, axis=1) ** 2
         scheduled = beams.schedule(downlink, obs["active"] > 0)
         shares = power * np.maximum(downlink.cell_total(scheduled), 1) + ~scheduled
-        boost = np.log(np.maximum(shares, _TINY)) / _ACTION_RANGE_NEPERS
+        boost = np.log(np.maximum(shares, TINY)) / _ACTION_RANGE_NEPERS
         return np.stack([boost, np.sqrt(_fitted_protection(downlink, precoder))], axis=-1)
 
 
@@ -79,6 +74,17 @@ def requests(action: Array, downlink: Downlink, active: Array) -> tuple[Array, A
     return request * active, np.maximum(protect, 0) ** 2 * active
 
 
+def _heard(downlink: Downlink, beam: Array) -> tuple[Array, Array]:
+    """Of (U, N) beams: each user's (U,) power from its own, and at [u, v] from another's."""
+    channel, serving, _ = downlink
+    heard = np.empty((len(serving), len(serving)))
+    for ap in np.unique(serving):
+        heard[:, serving == ap] = np.abs(channel[:, ap].conj() @ beam[serving == ap].T) ** 2
+    own = heard.diagonal().copy()
+    np.fill_diagonal(heard, 0)
+    return own, heard
+
+
 def _protecting_beams(downlink: Downlink, protection: Array) -> Array:
     at_every_ap = np.outer(protection, np.ones(downlink.channel.shape[1]))
     return beams.regularised_beams(downlink.channel, downlink.serving, at_every_ap)
@@ -90,15 +96,10 @@ def _fitted_protection(downlink: Downlink, precoder: Array) -> Array:
     At an optimum, each is in proportion to the user's loss per unit of interference, and they sum
     to the power spent. Other precoders fit better with more or with less.
     """
-    channel, serving, weight = downlink
-    heard = np.empty((len(serving), len(serving)))
-    for ap in np.unique(serving):
-        heard[:, serving == ap] = np.abs(channel[:, ap].conj() @ precoder[serving == ap].T) ** 2
-    signal = heard.diagonal().copy()
-    np.fill_diagonal(heard, 0)
+    signal, heard = _heard(downlink, precoder)
     noise = 1 + heard.sum(axis=1)
-    price = weight * signal / (noise + signal) / noise
-    dual_power = price * np.linalg.norm(precoder) ** 2 / (price.sum() + _TINY)
+    price = downlink.weight * signal / (noise + signal) / noise
+    dual_power = price * np.linalg.norm(precoder) ** 2 / (price.sum() + TINY)
 
     def alignment(protection: Array) -> float:
         along = (_protecting_beams(downlink, protection).conj() * precoder).sum(axis=1)

@@ -1,4 +1,4 @@
-"""How an agent sees CompPower. Trained agents depend on every number here."""
+"""How an agent sees CompPower."""
 
 import numpy as np
 
@@ -6,10 +6,9 @@ from ranenv.arrays import Array, Observation
 from ranenv.tasks import TaskSpec
 from ranenv.tasks.comp_power.rates import antenna_total
 
-from .features import log_weight
+from .features import TINY, log_weight
 
 _ACTION_RANGE_NEPERS = 4.0
-_TINY = 1e-30
 
 
 class CompPowerView:
@@ -31,10 +30,10 @@ class CompPowerView:
         noise = 1 + interference(obs, active / crowd)[:, None]
         # The slope of the weighted rate in this link's power, beside its antenna's other links.
         slope = weight * gain / (noise + signal)
-        relative_slope = slope * crowd / (antenna_total(slope, cluster) + _TINY)
+        relative_slope = slope * crowd / (antenna_total(slope, cluster) + TINY)
         features = (
             np.log10(gain + 1e-3) / 2 - 0.5,
-            2 * received / (signal + _TINY) - 1,
+            2 * received / (signal + TINY) - 1,
             np.log10(relative_slope + 1e-2),
             log_weight(obs)[:, None],
             np.log10(noise),
@@ -52,7 +51,7 @@ class CompPowerView:
     def view_action(self, action: Array, obs: Observation) -> Array:
         """(U, K) actions for (U, K) powers. Less than e⁻⁴ equal shares is out of reach."""
         crowd = _crowd(obs)
-        return np.asarray(np.log(np.maximum(action * crowd, _TINY)) / _ACTION_RANGE_NEPERS)
+        return np.asarray(np.log(np.maximum(action * crowd, TINY)) / _ACTION_RANGE_NEPERS)
 
 
 def _crowd(obs: Observation) -> Array:

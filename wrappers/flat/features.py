@@ -4,11 +4,11 @@ import numpy as np
 
 from ranenv.arrays import Array, Observation
 
-_TINY = 1e-30
+TINY = 1e-30
 
 
 def log_weight(obs: Observation) -> Array:
     """(U,) logarithms of each weight over the mean of those who are present."""
     weight = obs["weight"].astype(np.float64)
     mean = weight.sum() / max(np.count_nonzero(obs["active"]), 1)
-    return np.asarray(np.log10(weight / (mean + _TINY) + 1e-2))
+    return np.asarray(np.log10(weight / (mean + TINY) + 1e-2))

@@ -1,4 +1,4 @@
-"""How an agent sees Multicell. Trained agents depend on every number here."""
+"""How an agent sees Multicell."""
 
 import numpy as np
 
@@ -6,14 +6,13 @@ from ranenv.arrays import Array, Observation
 from ranenv.tasks import TaskSpec
 from ranenv.tasks.multicell.scheduling import Cells, as_action, equal_subbands, options_of
 
-from .features import log_weight
+from .features import TINY, log_weight
 
 _NEAREST_USERS = 6
 _FEATURES = 6
 _WIDTH_RANGE_NEPERS = 2.0
 _POWER_RANGE_NEPERS = 4.0
 _DEFAULT_LEAD = 0.5
-_TINY = 1e-30
 
 
 class MulticellView:
@@ -43,7 +42,7 @@ class MulticellView:
             np.where(obs["mean_gain"].argmax(axis=1)[users] == aps, 1.0, -1.0),
             log_weight(obs)[users],
             np.log10(average + 1e-2),
-            np.minimum(obs["demand"][users] / (average + _TINY), 2),
+            np.minimum(obs["demand"][users] / (average + TINY), 2),
         )
         return np.asarray(np.stack(features, axis=-1) * obs["active"][users, None])
 
@@ -64,12 +63,12 @@ class MulticellView:
 
     def view_action(self, action: dict[str, Array], obs: Observation) -> Array:
         """The nearest action. An AP whose user is not among its choices falls silent."""
-        widths, pairing = np.maximum(action["spectrum"], _TINY), action["pairing"]
+        widths, pairing = np.maximum(action["spectrum"], TINY), action["pairing"]
         width_level = np.log(widths / widths.max()) / _WIDTH_RANGE_NEPERS + 1
         is_default = (pairing == default_pairing(self._task, obs))[..., None]
         is_nearest = (pairing[..., None] == self._candidates(obs)) & ~is_default
         chosen = np.concatenate([is_default, is_nearest], axis=2) & (pairing >= 0)[..., None]
-        density = np.maximum(action["power"] / self._options.even_density, _TINY)
+        density = np.maximum(action["power"] / self._options.even_density, TINY)
         level = np.where(chosen.any(axis=2), np.log(density) / _POWER_RANGE_NEPERS, -1)
         per_ap = np.concatenate([level[..., None], 2.0 * chosen - 1], axis=2)
         return np.concatenate([width_level, per_ap.ravel()])

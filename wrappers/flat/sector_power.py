@@ -1,4 +1,4 @@
-"""How an agent sees SectorPower. Trained agents depend on every number here."""
+"""How an agent sees SectorPower."""
 
 import math
 from typing import Any
@@ -12,10 +12,9 @@ from ranenv.tasks.sector_power.actions import gain_shape, power_action
 from ranenv.tasks.sector_power.decisions import best_users
 from ranenv.tasks.sector_power.options import SCHEDULERS
 
-from .features import log_weight
+from .features import TINY, log_weight
 
 _ACTION_RANGE_NEPERS = 4.0
-_TINY = 1e-30
 
 
 class SectorPowerView:
@@ -43,7 +42,7 @@ class SectorPowerView:
         price = np.zeros(own.shape[:2])
         np.add.at(price, link[:2], benefit / noise[link])
         harm = np.einsum("uj,uajb->ajb", price, gain) * density - benefit * served_ratio
-        unit = benefit.mean(axis=(1, 2), keepdims=True) + _TINY
+        unit = benefit.mean(axis=(1, 2), keepdims=True) + TINY
         features = (
             np.log10(served_ratio + 1e-3),
             np.where(served >= 0, log_weight(obs)[served], -2),
@@ -61,7 +60,7 @@ class SectorPowerView:
 
     def view_action(self, action: dict[str, Any], obs: Observation) -> Array:
         """The levels of the powers, and a score of 1 for the scheduler and -1 for the others."""
-        shares = np.maximum(action["power"] * action["power"][0].size, _TINY)
+        shares = np.maximum(action["power"] * action["power"][0].size, TINY)
         scheduler = np.asarray(action["scheduler"]).item()
         scores = [1 if scheduler in choice else -1 for choice in enumerate(SCHEDULERS)]
         return np.concatenate([np.log(shares).ravel() / _ACTION_RANGE_NEPERS, scores])

@@ -1,4 +1,4 @@
-"""A task's view as flat spaces and features."""
+"""Every task as one agent with flat spaces. Trained agents depend on every number in here."""
 
 from collections.abc import Callable
 from typing import Any, Protocol
@@ -10,11 +10,11 @@ from ranenv.arrays import Array, Observation
 from ranenv.tasks import TaskSpec
 from ranenv.tasks.own import require_built_in
 
-from .beamforming_view import BeamformingView
-from .comp_power_view import CompPowerView
-from .multicell_view import MulticellView
-from .sector_power_view import SectorPowerView
-from .uplink_view import UplinkView
+from .beamforming import BeamformingView
+from .comp_power import CompPowerView
+from .multicell import MulticellView
+from .sector_power import SectorPowerView
+from .uplink import UplinkView
 
 FEATURE_BOUND = 5.0
 

@@ -1,4 +1,4 @@
-"""How an agent sees Uplink. Trained agents depend on every number here."""
+"""How an agent sees Uplink."""
 
 import numpy as np
 
@@ -7,10 +7,9 @@ from ranenv.tasks import TaskSpec
 from ranenv.tasks.uplink import affordable, options_of
 from ranenv.tasks.uplink.cells import measure_interference, own_and_cross_gains
 
-from .features import log_weight
+from .features import TINY, log_weight
 
 _ACTION_EXPONENT = 4
-_TINY = 1e-30
 
 
 class UplinkView:
@@ -36,8 +35,8 @@ class UplinkView:
         features = (
             np.log10(own + 1e-3) / 2 - 1,
             np.log10(cross + 1e-3) / 2 - 0.5,
-            np.log10(own / (mean_own + _TINY) + 1e-2),
-            np.log10(merit / (best_merit[serving] + _TINY) + 1e-3) + 1,
+            np.log10(own / (mean_own + TINY) + 1e-2),
+            np.log10(merit / (best_merit[serving] + TINY) + 1e-3) + 1,
             log_weight(obs),
             2 * obs["energy"] / options_of(self._task).bucket_size - 1,
             np.log10(interference[serving]) / 2 - 1,
