@@ -161,6 +161,17 @@ def test_a_bid_earns_what_its_withdrawal_would_cost():
     assert_allclose(replay.rewards / 2, lost, atol=1e-5)  # a subband has half the band
 
 
+def test_subbands_that_are_taken_in_parts_give_the_same_features(monkeypatch):
+    def features():
+        team = Team(small("Multicell", subbands=5), "shared")
+        team.reset(0)
+        return team.step(random_actions(team))[0]
+
+    whole = features()
+    monkeypatch.setattr(ranenv.wrappers.agent_views.multicell, "_CHOICES_AT_ONCE", 40)
+    assert_equal(features(), whole)
+
+
 def test_beams_earn_the_change_in_a_network_with_one_user_in_each_sector():
     gains = np.full((3, 3), 30.0) + 100 * np.eye(3)
     env = RanEnv("SectorPower", gains=gains, gains_unit="snr", subbands=2, utility="sum_rate")

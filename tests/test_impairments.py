@@ -96,6 +96,15 @@ def test_the_noisy_estimate_has_the_models_statistics():
     assert_allclose(to_db(seen["gain"] / true["gain"]), error_db, atol=1e-4)
 
 
+@every_env
+@pytest.mark.parametrize("wrapper", [NoisyChannel, QuantisedChannel])
+def test_a_large_channel_that_is_taken_in_parts_comes_out_the_same(env_id, wrapper, monkeypatch):
+    env = wrapper(make(env_id, **BUSY))
+    whole = env.reset(seed=0)
+    monkeypatch.setattr(ranenv.wrappers.impairments, "_ENTRIES_AT_ONCE", 40)
+    assert_equal(env.reset(seed=0), whole)
+
+
 def test_the_noise_follows_the_seed_and_is_new_in_every_step():
     env = NoisyChannel(make(scenario="tiny", fading="none", speed_kmh=0))
     gains = [

@@ -20,6 +20,7 @@ from ranenv.network.streams import Stream, generator
 from ranenv.settings import Settings, SettingsError
 
 _StepResult: TypeAlias = tuple[Observation, SupportsFloat, bool, bool, dict[str, Any]]
+_ENTRIES_AT_ONCE = 2**18
 
 
 class _Delay(Settings):
@@ -82,15 +83,30 @@ class ChannelImpairment(Impairment, abc.ABC):
 
     @abc.abstractmethod
     def _known(self, mean_gain: Array, channel: Array) -> tuple[Array, Array]:
-        """What is known of (U, A) `mean_gain`, and of (U, A, ...) gains or complex amplitudes."""
+        """What is known of the observation's (U, A) `mean_gain` and (U, A, ...) channel.
+
+        The channel is returned as a fresh float32 array.
+        """
 
     def _impaired(self, obs: Observation) -> Observation:
-        channel = obs[self._key] @ np.array([1, 1j]) if self._is_complex else obs[self._key]
-        mean_gain, channel = self._known(obs["mean_gain"], channel)
-        if self._is_complex:
-            channel = np.stack([channel.real, channel.imag], axis=-1)
-        known = {"mean_gain": mean_gain, self._key: channel}
-        return obs | {key: array.astype(np.float32) for key, array in known.items()}
+        mean_gain, channel = self._known(obs["mean_gain"], obs[self._key])
+        return obs | {"mean_gain": mean_gain.astype(np.float32), self._key: channel}
+
+    def _changed(self, channel: Array, change: Callable[[slice, Array], Array]) -> Array:
+        """A fresh channel. `change` takes some users, and their gains or complex amplitudes.
+
+        It gets a few at a time, since its intermediate arrays are many times as large.
+        """
+        changed = np.empty(channel.shape, np.float32)
+        at_once = max(_ENTRIES_AT_ONCE // channel[0].size, 1)
+        for first in range(0, len(channel), at_once):
+            users = slice(first, first + at_once)
+            if self._is_complex:
+                amplitude = change(users, channel[users] @ np.array([1, 1j]))
+                changed[users] = np.stack([amplitude.real, amplitude.imag], axis=-1)
+            else:
+                changed[users] = change(users, channel[users])
+        return changed
 
 
 class DelayedChannel(ChannelImpairment):
@@ -106,7 +122,8 @@ class DelayedChannel(ChannelImpairment):
 
     def _known(self, mean_gain: Array, channel: Array) -> tuple[Array, Array]:
         self._history.append((mean_gain, channel))
-        return self._history[0]
+        mean_gain, channel = self._history[0]
+        return mean_gain, channel.copy()
 
 
 class NoisyChannel(ChannelImpairment):
@@ -126,14 +143,19 @@ class NoisyChannel(ChannelImpairment):
         self._rng = generator(self._simulation.network.seeds[0], Stream.ESTIMATION_ERRORS)
 
     def _known(self, mean_gain: Array, channel: Array) -> tuple[Array, Array]:
-        share, per_link = self._noise.error_share, (..., *[None] * (channel.ndim - 2))
         level = 10 ** (self._noise.mean_error_db * self._rng.standard_normal(mean_gain.shape) / 10)
+        return mean_gain * level, self._changed(
+            channel, lambda users, true: self._estimate(true, mean_gain[users], level[users])
+        )
+
+    def _estimate(self, channel: Array, mean_gain: Array, level: Array) -> Array:
+        share, per_link = self._noise.error_share, (..., *[None] * (channel.ndim - 2))
         error = self._rng.standard_normal((*channel.shape, 2)).view(np.complex128)[..., 0]
         # The error has no preferred phase, so a gain's lost phase may be taken as zero.
         amplitude = channel if self._is_complex else np.sqrt(channel, dtype=np.float64)
         estimate = np.sqrt(1 - share) * amplitude + np.sqrt(share * mean_gain / 2)[per_link] * error
         estimate *= np.sqrt(level)[per_link]
-        return mean_gain * level, estimate if self._is_complex else np.abs(estimate) ** 2
+        return np.asarray(estimate if self._is_complex else np.abs(estimate) ** 2)
 
 
 class QuantisedChannel(ChannelImpairment):
@@ -146,11 +168,13 @@ class QuantisedChannel(ChannelImpairment):
         super().__init__(env, self._grid)
 
     def _known(self, mean_gain: Array, channel: Array) -> tuple[Array, Array]:
-        if not self._is_complex:
-            return self._rounded(mean_gain), self._rounded(channel)
+        rounded = self._rounded_amplitude if self._is_complex else self._rounded
+        return self._rounded(mean_gain), self._changed(channel, lambda _, true: rounded(true))
+
+    def _rounded_amplitude(self, amplitude: Array) -> Array:
         step_rad = 2 * np.pi / 2**self._grid.phase_bits
-        phasor = np.exp(1j * step_rad * np.rint(np.angle(channel) / step_rad))
-        return self._rounded(mean_gain), np.sqrt(self._rounded(np.abs(channel) ** 2)) * phasor
+        phasor = np.exp(1j * step_rad * np.rint(np.angle(amplitude) / step_rad))
+        return np.asarray(np.sqrt(self._rounded(np.abs(amplitude) ** 2)) * phasor)
 
     def _rounded(self, power: Array) -> Array:
         decades = self._grid.step_db / 10

@@ -30,7 +30,9 @@ class ParallelRanEnv(ParallelEnv[str, Array, Array]):  # type: ignore[misc]
         ]
         self.agents: list[str] = []
         self.info: dict[str, Any] = {}
-        self._spaces = {agent: view.agent_spaces() for agent in self.possible_agents}
+        # Made when asked for: a city has hundreds of thousands of agents.
+        self._spaces: dict[str, tuple[spaces.Box, spaces.Box] | None]
+        self._spaces = dict.fromkeys(self.possible_agents)
         own = view.agent_spaces()[0]
         self.state_space = spaces.Box(
             own.low[0], own.high[0], (view.num_agents * view.num_features,), np.float32
@@ -38,10 +40,10 @@ class ParallelRanEnv(ParallelEnv[str, Array, Array]):  # type: ignore[misc]
         self._features = np.zeros((view.num_agents, view.num_features), np.float32)
 
     def observation_space(self, agent: str) -> spaces.Box:
-        return self._spaces[agent][0]
+        return self._spaces_of(agent)[0]
 
     def action_space(self, agent: str) -> spaces.Box:
-        return self._spaces[agent][1]
+        return self._spaces_of(agent)[1]
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
@@ -82,6 +84,10 @@ class ParallelRanEnv(ParallelEnv[str, Array, Array]):  # type: ignore[misc]
 
     def close(self) -> None:
         self.env.close()
+
+    def _spaces_of(self, agent: str) -> tuple[spaces.Box, spaces.Box]:
+        self._spaces[agent] = both = self._spaces[agent] or self._team.view.agent_spaces()
+        return both
 
     def _by_agent(self, values: Any) -> dict[str, Any]:
         return dict(zip(self.possible_agents, values, strict=True))

@@ -17,6 +17,7 @@ from .base import AgentView, Memory, relative_weight
 
 _NEAREST_USERS = 6
 _BYTES_PER_CHOICE = 140  # for each subband, AP and user, while features are computed
+_CHOICES_AT_ONCE = 2**20
 _DEFAULT_LEAD = 0.5
 _LOSING_BID = -0.2  # close to 0, so that an imitator who wavers between users is not silent
 _POWER_RANGE_NEPERS = 4.0
@@ -39,9 +40,8 @@ class PairingAgents(AgentView):
         self.grid = (self._options.subbands, task.num_aps, 1 + min(_NEAREST_USERS, task.num_users))
         self._lead = _DEFAULT_LEAD * (np.arange(self.grid[2]) == 0)
         require_memory(
-            _BYTES_PER_CHOICE * self.grid[0] * task.num_aps * task.num_users,
-            f"agents for subbands={self.grid[0]}, num_aps={task.num_aps} "
-            f"and num_users={task.num_users}",
+            _BYTES_PER_CHOICE * task.num_aps * task.num_users,
+            f"agents for num_aps={task.num_aps} and num_users={task.num_users}",
         )
 
     def initial_memory(self) -> Memory:
@@ -52,9 +52,25 @@ class PairingAgents(AgentView):
 
     def features(self, obs: Observation, memory: Memory) -> Array:
         """(L, A, K + 1, 18). Prospects are taken while the other APs repeat their last action."""
-        users, even = self._candidates(obs), self._options.even_density
+        users, (subbands, aps, _) = self._candidates(obs), self.grid
+        served = np.zeros((subbands, self.task.num_users + 1))  # the last takes the silent APs' -1
+        np.put_along_axis(served, memory["pairing"], 1, axis=1)
+        band_share = served.mean(axis=0)
+        at_once = max(_CHOICES_AT_ONCE // (aps * self.task.num_users), 1)
+        parts = []
+        for first in range(0, subbands, at_once):
+            some = slice(first, first + at_once)
+            last = {key: array[some] for key, array in memory.items()}
+            parts.append(self._subband_features(obs, last, users[some], band_share))
+        return np.concatenate(parts)
+
+    def _subband_features(
+        self, obs: Observation, memory: Memory, users: Array, band_share: Array
+    ) -> Array:
+        """For the subbands that `memory` and `users` hold. `band_share` is each user's, of all."""
+        even = self._options.even_density
         gain, weight = obs["gain"].astype(np.float64), relative_weight(obs)
-        subbands, aps = np.arange(self.grid[0])[:, None, None], np.arange(self.grid[1])[:, None]
+        subbands, aps = np.arange(len(users))[:, None, None], np.arange(self.grid[1])[:, None]
         here, at_strongest = (subbands, aps, users), (subbands, gain.argmax(axis=1)[users], users)
         others = _OtherAps(self._options, gain, memory["pairing"], memory["power"])
         (loud, loud_harm), (soft, soft_harm) = (
@@ -80,7 +96,7 @@ class PairingAgents(AgentView):
             np.log10(soft_harm[here] + 1e-3) + 1,
             np.arcsinh(2 * margin[here]),
             np.arcsinh(margin[at_strongest]),
-            np.log10(others.band_share[users] + 0.1),
+            np.log10(band_share[users] + 0.1),
         )
         return np.where(users[..., None] >= 0, np.stack(np.broadcast_arrays(*features), -1), -1)
 
@@ -149,7 +165,6 @@ class _OtherAps:
         self.noise = 1 + _of_other_aps(~names * received)
         self.rate = np.log2(1 + self._signal**self._order / self.noise)
         self.partners = _of_other_aps(names.astype(np.float64))
-        self.band_share = names.any(axis=1).mean(axis=0)  # (U,): the subbands with any AP
         self.has_room = self.partners < options.cluster_size
 
     def worth(self, weight: Array, density: float) -> tuple[Array, Array]:
