@@ -277,6 +277,15 @@ def test_bad_arguments_are_named(make, message):
         make()
 
 
+@pytest.mark.parametrize("task", ["Multicell", "Beamforming"])
+@pytest.mark.filterwarnings("error")
+def test_local_rewards_that_would_take_minutes_get_a_warning(task):
+    city = RanEnv(task, num_aps=1280, num_users=1280)
+    Team(city, "shared")
+    with pytest.warns(UserWarning, match="use 'shared', or train on a smaller"):
+        Team(city, "local")
+
+
 def test_a_missing_extra_is_named_with_a_command_that_installs_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "pettingzoo", None)
     monkeypatch.delitem(sys.modules, "ranenv.wrappers.parallel", raising=False)

@@ -1,5 +1,6 @@
 """`Team`: an environment as many agents, on arrays. The PettingZoo and SB3 faces build on it."""
 
+import warnings
 from typing import Any
 
 import gymnasium as gym
@@ -13,6 +14,7 @@ from .agent_views import make_view
 from .learning import checked_task_action, plain_task
 
 REWARDS = ("local", "shared")
+_SLOW_OPERATIONS = 1e10
 
 
 class Team:
@@ -24,6 +26,13 @@ class Team:
         self.env = env
         self.view = make_view(plain_task(env, "a per-agent view"), view)
         self._is_local = reward == "local"
+        if self._is_local and self.view.local_reward_operations > _SLOW_OPERATIONS:
+            warnings.warn(
+                "reward: 'local' works out all rates once for each agent, which takes tens of "
+                "seconds or more per step at this size; use 'shared', or train on a smaller "
+                "network, since a shared policy plays any size",
+                stacklevel=2,
+            )
         self._obs: Observation | None = None
         self._memory = self.view.initial_memory()
 

@@ -34,6 +34,9 @@ class AgentView(abc.ABC):
     num_features: int
     num_actions: int
 
+    local_reward_operations: float = 0
+    """Roughly, in one step, for a view that works out the network's rates once for each agent."""
+
     def __init__(self, task: TaskSpec) -> None:
         self.task = task
 

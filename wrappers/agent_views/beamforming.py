@@ -21,6 +21,8 @@ class StreamAgents(FlatRows):
 
     def __init__(self, task: TaskSpec) -> None:
         super().__init__(task, (task.num_users,))
+        users, antennas, _ = task.action_space.shape or ()
+        self.local_reward_operations = users**2 * antennas * (users + task.num_aps * antennas)
 
     def local_rewards(
         self, action: Array, obs: Observation, memory: Memory, info: dict[str, Any]

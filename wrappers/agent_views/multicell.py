@@ -39,6 +39,8 @@ class PairingAgents(AgentView):
         self._options = options_of(task)
         self.grid = (self._options.subbands, task.num_aps, 1 + min(_NEAREST_USERS, task.num_users))
         self._lead = _DEFAULT_LEAD * (np.arange(self.grid[2]) == 0)
+        served = min(task.num_aps, task.num_users)
+        self.local_reward_operations = self.grid[0] * task.num_aps**2 * served
         require_memory(
             _BYTES_PER_CHOICE * task.num_aps * task.num_users,
             f"agents for num_aps={task.num_aps} and num_users={task.num_users}",
