@@ -25,7 +25,7 @@ def inlined(function: _Function) -> _Function:
 
 def _compile(function: _Function, **extra: bool) -> _Function:
     # With fastmath, a kernel rounds differently when freshly compiled and when read from the cache.
-    options = {"error_model": "numpy", "fastmath": False, **extra}
+    options = {"error_model": "numpy", "fastmath": False, "nogil": True, **extra}
     try:
         return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # numba found no folder that it may write to

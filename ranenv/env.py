@@ -10,9 +10,9 @@ import numpy as np
 from ranenv.arrays import Array, Observation
 from ranenv.render import FRAMES_PER_S, RENDER_MODES, Renderer
 from ranenv.scenario import Scenario, ScenarioSource
-from ranenv.settings import SettingsError, reject_unknown, unknown_name
+from ranenv.settings import Settings, SettingsError, reject_unknown, unknown_name
 from ranenv.simulation import Simulation
-from ranenv.tasks import TASKS, TaskSpec
+from ranenv.tasks import TASKS, Task, TaskSpec
 from ranenv.tasks.base import Outcome
 
 
@@ -40,7 +40,7 @@ class RanEnv(gym.Env[Observation, Any]):
     ) -> None:
         if render_mode is not None and render_mode not in RENDER_MODES:
             raise unknown_name("render_mode", render_mode, RENDER_MODES)
-        self._simulation = build_simulation(task, scenario, settings)
+        self._simulation = Simulation(*read_arguments(task, scenario, settings))
         self.render_mode = render_mode
         self._renderer = Renderer(self._simulation, render_mode) if render_mode else None
         self._started = False
@@ -131,10 +131,10 @@ class RanEnv(gym.Env[Observation, Any]):
             raise gym.error.ResetNeeded("no episode has begun; call reset() first")
 
 
-def build_simulation(
-    task: str, scenario: ScenarioSource | None, settings: Mapping[str, Any], batch_size: int = 1
-) -> Simulation:
-    """The simulation for an environment's arguments."""
+def read_arguments(
+    task: str, scenario: ScenarioSource | None, settings: Mapping[str, Any]
+) -> tuple[type[Task], Scenario, Settings]:
+    """The task, the scenario and the task's options that an environment's arguments name."""
     if task not in TASKS:
         raise unknown_name("task", task, TASKS)
     task_type = TASKS[task]
@@ -144,11 +144,11 @@ def build_simulation(
     scenario = base.replace(**fields)
     given = {**settings, **dict(scenario)}
     options = {name: given[name] for name in task_type.options_type.model_fields if name in given}
-    simulation = Simulation(task_type, scenario, task_type.options_type(**options), batch_size)
+    checked_options = task_type.options_type(**options)
     for name, reason in task_type.idle_settings(scenario).items():
         if name in fields and getattr(scenario, name) != getattr(base, name):
             warnings.warn(f"{name}: has no effect, because {reason}", stacklevel=3)
-    return simulation
+    return task_type, scenario, checked_options
 
 
 def _info(outcome: Outcome) -> dict[str, Any]:

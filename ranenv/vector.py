@@ -1,4 +1,4 @@
-"""`VectorEnv`: many environments in one simulation, on its batch axis."""
+"""`VectorEnv`: many environments on the batch axis of a simulation, or of one for each thread."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,9 +10,10 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
 from ranenv.arrays import Array, Observation
-from ranenv.env import build_simulation, check_seed
+from ranenv.env import check_seed, read_arguments
 from ranenv.scenario import ScenarioSource
 from ranenv.settings import SettingsError, unknown_name
+from ranenv.shards import Shards, worthwhile_threads
 from ranenv.tasks.base import Outcome
 
 Info = dict[str, Any]
@@ -22,7 +23,9 @@ class VectorEnv(gym.vector.VectorEnv[Observation, Any, Array]):
     """What `gym.make_vec` builds. Member i has the episodes of a `RanEnv` seeded with seed + i.
 
     Args:
-        autoreset_mode: one of Gymnasium's `AutoresetMode`s. The other arguments are `RanEnv`'s.
+        autoreset_mode: one of Gymnasium's `AutoresetMode`s.
+        threads: how many share a step; by default, as many as there are cores and work for.
+            No result depends on it. The other arguments are `RanEnv`'s.
     """
 
     def __init__(
@@ -32,10 +35,11 @@ class VectorEnv(gym.vector.VectorEnv[Observation, Any, Array]):
         scenario: ScenarioSource | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: None = None,
+        *,
+        threads: int | None = None,
         **settings: Any,
     ) -> None:
-        if isinstance(num_envs, bool) or not isinstance(num_envs, int | np.integer) or num_envs < 1:
-            raise SettingsError(f"num_envs: should be a whole number, 1 or more, not {num_envs!r}")
+        self.num_envs = _count("num_envs", num_envs)
         if render_mode is not None:
             raise SettingsError("render_mode: needs make_vec(..., vectorization_mode='sync')")
         try:
@@ -43,10 +47,13 @@ class VectorEnv(gym.vector.VectorEnv[Observation, Any, Array]):
         except ValueError:
             modes = (mode.value for mode in AutoresetMode)
             raise unknown_name("autoreset_mode", autoreset_mode, modes) from None
-        self.num_envs = int(num_envs)
         self.metadata = {"autoreset_mode": self._mode, "render_modes": []}
-        self._simulation = build_simulation(task, scenario, settings, self.num_envs)
-        self.scenario, self.task_spec = self._simulation.network.scenario, self._simulation.spec
+        task_type, self.scenario, options = read_arguments(task, scenario, settings)
+        if threads is None:
+            threads = worthwhile_threads(task_type, self.scenario, self.num_envs)
+        sizes = self.num_envs, _count("threads", threads)
+        self._simulation = Shards(task_type, self.scenario, options, *sizes)
+        self.task_spec, self.threads = self._simulation.spec, self._simulation.threads
         self.single_observation_space = self.task_spec.observation_space
         self.single_action_space = self.task_spec.action_space
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
@@ -77,17 +84,22 @@ class VectorEnv(gym.vector.VectorEnv[Observation, Any, Array]):
         restarting = bool(ended.any())
         if restarting and self._mode is AutoresetMode.DISABLED:
             raise gym.error.ResetNeeded(f"member {ended.argmax()} has ended; call reset()")
-        reward, outcome = simulation.step(simulation.task.batch_of_many(actions, self.num_envs))
+        obs, reward, outcome = simulation.step(actions)
         if restarting:  # these members' step is spent on the reset
             reward[ended] = 0
-            outcome = self._restart_within(outcome, ended.copy())
-        truncated = simulation.network.epoch >= self.scenario.horizon
+            obs, outcome = self._restart_within(outcome, ended.copy())
+        truncated = simulation.epoch >= self.scenario.horizon
         self._ended = truncated.copy()
         everyone, final = np.ones(self.num_envs, bool), {}
         if self._mode is AutoresetMode.SAME_STEP and truncated.any():
-            final = _final(simulation.observe(), outcome, truncated)
-            outcome = self._restart_within(outcome, truncated)
-        return simulation.observe(), reward, ~everyone, truncated, _info(outcome, everyone) | final
+            final = _final(obs, outcome, truncated)
+            obs, outcome = self._restart_within(outcome, truncated)
+        return obs, reward, ~everyone, truncated, _info(outcome, everyone) | final
+
+    def close_extras(self, **kwargs: Any) -> None:
+        """End the threads."""
+        if hasattr(self, "_simulation"):  # Gymnasium also closes one that failed to be built
+            self._simulation.close()
 
     def _member_seeds(self, seed: object) -> list[int | None]:
         if seed is None:
@@ -110,13 +122,19 @@ class VectorEnv(gym.vector.VectorEnv[Observation, Any, Array]):
             self._simulation.reset(episodes)
         self._ended[chosen] = False
 
-    def _restart_within(self, outcome: Outcome, chosen: Array) -> Outcome:
+    def _restart_within(self, outcome: Outcome, chosen: Array) -> tuple[Observation, Outcome]:
         """Restart some members, and give them a reset's part of `outcome`."""
         self._restart(chosen, [None] * self.num_envs)
         merged = self._simulation.idle()
         for key, values in merged.items():
             values[~chosen] = outcome[key][~chosen]
-        return merged
+        return self._simulation.observe(), merged
+
+
+def _count(name: str, value: object) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < 1:
+        raise SettingsError(f"{name}: should be a whole number, 1 or more, not {value!r}")
+    return int(value)
 
 
 def _info(outcome: Outcome, present: Array) -> Info:

@@ -1,6 +1,11 @@
 """The native vector environment, against Gymnasium's and SB3's loops over single ones."""
 
+import multiprocessing
+import pickle
+import threading
+
 import gymnasium as gym
+import numba
 import numpy as np
 import pytest
 from numpy.testing import assert_equal
@@ -28,8 +33,10 @@ def unmasked(info):
 
 @pytest.mark.parametrize("env_id", ENVS)
 @pytest.mark.parametrize("mode", list(gym.vector.AutoresetMode))
-def test_members_have_the_episodes_of_single_environments(env_id, mode):
-    native = gym.make_vec(env_id, 3, autoreset_mode=mode, **SETTINGS)
+@pytest.mark.parametrize("threads", [1, 2])
+def test_members_have_the_episodes_of_single_environments(env_id, mode, threads):
+    native = gym.make_vec(env_id, 3, autoreset_mode=mode, threads=threads, **SETTINGS)
+    assert native.threads == threads
     loop = gym.make_vec(env_id, 3, "sync", {"autoreset_mode": mode}, **SETTINGS)
     assert isinstance(native, VectorEnv) and native.metadata["autoreset_mode"] is mode
     assert (native.observation_space, native.action_space) == (
@@ -41,6 +48,7 @@ def test_members_have_the_episodes_of_single_environments(env_id, mode):
         *ours, our_info = call(native)
         *theirs, their_info = call(loop)
         assert_equal(ours, theirs)
+        assert ours[0] in native.observation_space
         assert_equal(unmasked(our_info), unmasked(their_info))
         return ours
 
@@ -58,7 +66,7 @@ def test_members_have_the_episodes_of_single_environments(env_id, mode):
 
 
 def test_bad_input_is_named_and_changes_nothing():
-    env, undisturbed = (gym.make_vec(MULTICELL, 2) for _ in range(2))
+    env, undisturbed = (gym.make_vec(MULTICELL, 2, threads=threads) for threads in (2, 1))
     actions = env.action_space.sample()
     with pytest.raises(gym.error.ResetNeeded):
         env.step(actions)
@@ -74,9 +82,42 @@ def test_bad_input_is_named_and_changes_nothing():
     with pytest.raises(ValueError, match="seed: has 3 entries"):
         env.reset(seed=[1, 2, 3])
     assert_equal(env.step(actions), undisturbed.step(actions))
-    for settings, message in (({"num_envs": 0}, "num_envs"), ({"autoreset_mode": "x"}, "NextStep")):
+    for settings, message in (
+        ({"num_envs": 0}, "num_envs"),
+        ({"threads": 0}, "threads"),
+        ({"autoreset_mode": "x"}, "NextStep"),
+    ):
         with pytest.raises(ranenv.SettingsError, match=message):
             gym.make_vec(COMP_POWER, **settings)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "members", "cores", "threads"),
+    [("tiny", 4, 4, 1), ("dense-128", 8, 4, 4), ("dense-128", 8, 1, 1), ("dense-128", 1, 4, 1)],
+)
+def test_threads_follow_the_cores_and_the_work(monkeypatch, scenario, members, cores, threads):
+    monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", cores)
+    assert gym.make_vec(MULTICELL, members, scenario=scenario).threads == threads
+
+
+@pytest.mark.filterwarnings("ignore:.*multi-threaded.*:DeprecationWarning")
+def test_threads_survive_a_copy_and_a_fork_and_end_with_close():
+    before = set(threading.enumerate())
+    env = gym.make_vec(COMP_POWER, 3, scenario="tiny", threads=3)
+    env.reset(seed=0)
+    actions = env.action_space.sample()
+    env.step(actions)
+    started = set(threading.enumerate()) - before
+    twin = pickle.loads(pickle.dumps(env))
+    context = multiprocessing.get_context("fork")
+    queue = context.Queue()
+    child = context.Process(target=lambda: queue.put(env.step(actions)), daemon=True)
+    child.start()
+    expected = env.step(actions)
+    assert_equal(queue.get(timeout=120), expected)
+    assert_equal(twin.step(actions), expected)
+    env.close()
+    assert started and not any(thread.is_alive() for thread in started)
 
 
 @pytest.mark.parametrize("env_id", ENVS)
