@@ -1,11 +1,14 @@
 """Array types, and the decorator that compiles loops over them."""
 
 from collections.abc import Callable
+from types import FunctionType
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from ranenv.kernel_cache import KernelCache
 
 Array: TypeAlias = NDArray[Any]
 Observation: TypeAlias = dict[str, Array]
@@ -14,7 +17,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile `function` on first use, and cache the result on disk."""
+    """Compile `function` on first use, and cache it on disk. Other threads can run beside it."""
     return _compile(function)
 
 
@@ -25,11 +28,9 @@ def inlined(function: _Function) -> _Function:
 
 def _compile(function: _Function, **extra: bool) -> _Function:
     # With fastmath, a kernel rounds differently when freshly compiled and when read from the cache.
-    options = {"error_model": "numpy", "fastmath": False, "nogil": True, **extra}
-    try:
-        return cast(_Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # numba found no folder that it may write to
-        return cast(_Function, numba.njit(**options)(function))
+    compiled = numba.njit(error_model="numpy", fastmath=False, nogil=True, **extra)(function)
+    compiled._cache = KernelCache(cast(FunctionType, function))
+    return cast(_Function, compiled)
 
 
 @kernel
