@@ -86,9 +86,8 @@ def channel(title: str, horizon: int) -> None:
     means, error = blocks.mean(axis=1), np.sqrt(blocks.var(axis=1, ddof=1).mean(axis=0) / 20)
     for (name, theory), parts, deviation in zip(expected.items(), means.T, error, strict=True):
         print(f"  {name}: first {parts[0]:.4f}, last {parts[-1]:.4f}, theory {theory:.4f}", end="")
-        report(
-            "; change", abs(parts[-1] - parts[0]) / deviation / 2**0.5, MAX_STANDARD_ERRORS, "SE"
-        )
+        change = abs(parts[-1] - parts[0]) / (np.sqrt(2) * deviation)
+        report("; change", change, MAX_STANDARD_ERRORS, "standard errors")
 
 
 def other_tasks() -> None:
@@ -104,10 +103,8 @@ def start_up() -> None:
     times_s = [float(subprocess.check_output([sys.executable, "-c", script])) for _ in range(9)]
     report("import ranenv, median of 9", float(np.median(times_s)), 1, "s")
     with tempfile.TemporaryDirectory() as cache:
-        command, variables = (
-            [sys.executable, "-c", EPISODE],
-            os.environ | {"NUMBA_CACHE_DIR": cache},
-        )
+        command = [sys.executable, "-c", EPISODE]
+        variables = os.environ | {"NUMBA_CACHE_DIR": cache}
         runs = [
             subprocess.Popen(command, env=variables, stdout=subprocess.PIPE)
             for _ in range(PROCESSES)

@@ -18,10 +18,11 @@ class BareKernels:
         gains, fading, scenario = network._large_scale, network._fading, network.scenario
         users, layout = gains.mobility, gains.layout
         request = task.batch_of_one(action).values()
+        self._rate, widths, density = (task.idle()[key] for key in ("rate", "spectrum", "power"))
         self._clock = scenario.epoch_s, network.time_s
         speed_m_per_s, time_s = scenario.speed_m_per_s, network.time_s
         self._arguments = (
-            (*request, network.gain, network.active, *task._limits),
+            (*request, network.gain, network.active, *task._limits, self._rate, widths, density),
             (users._legs, speed_m_per_s, time_s, users.position_m, users.travelled_m),
             (users._legs, users._keys, *layout.area, False, speed_m_per_s, 0.0, time_s),
             (
@@ -36,16 +37,16 @@ class BareKernels:
 
     def run(self, steps: int) -> np.ndarray:
         """The (U,) rates of the last step."""
-        return _loop(steps, *self._clock, *self._arguments)[0]
+        _loop(steps, *self._clock, *self._arguments)
+        return self._rate[0]
 
 
 @numba.njit
 def _loop(steps, epoch_s, time_s, sending, walking, turning, propagating, fading):
     for _ in range(steps):
-        rate = transmit(*sending)[0]
+        transmit(*sending)
         time_s[0] += epoch_s
         while not mobility._follow_legs(*walking):
             mobility._start_legs(*turning)
         large_scale._mean_gains(*propagating)
         jakes._fade(*fading)
-    return rate

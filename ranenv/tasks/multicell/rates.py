@@ -20,10 +20,12 @@ def transmit(
     peak_density: float,
     cluster_size: int,
     coherent: bool,
-) -> tuple[Array, Array, Array]:
-    """(B, U) rates, and the (B, L) widths and (B, L, A) densities as applied."""
-    rate = np.zeros(gain.shape[:2])
-    widths, density = np.empty(spectrum.shape), np.empty(power.shape)
+    rate: Array,
+    widths: Array,
+    density: Array,
+) -> None:
+    """Fill in the (B, U) `rate`, and the (B, L) `widths` and (B, L, A) `density` as applied."""
+    rate[:] = 0
     efficiency = np.empty(gain.shape[1])
     for member in range(len(gain)):
         _normalise(spectrum[member], widths[member])
@@ -35,7 +37,6 @@ def transmit(
                 efficiencies(gain[member], *pattern, cluster_size, coherent, efficiency)
                 for user in range(len(efficiency)):
                     rate[member, user] += widths[member, subband] * efficiency[user]
-    return rate, widths, density
 
 
 @kernel

@@ -117,7 +117,10 @@ class Multicell(Task):
     def apply(self, actions: dict[str, Array]) -> Outcome:
         network = self._network
         request = actions["spectrum"], actions["pairing"], actions["power"]
-        rate, widths, density = transmit(*request, network.gain, network.active, *self._limits)
+        # Made here, because returning arrays from a kernel takes several times as long.
+        rate, widths = np.empty(network.active.shape), np.empty(request[0].shape)
+        density = np.empty(request[2].shape)
+        transmit(*request, network.gain, network.active, *self._limits, rate, widths, density)
         return {
             "rate": rate,
             "throughput_bps": rate * network.scenario.bandwidth_hz,
