@@ -53,9 +53,7 @@ def _squared_distance(
                 for copy in range(len(shifts_m)):
                     east_m = position_m[member, user, 0] - shifts_m[copy, 0] - site_x_m
                     north_m = position_m[member, user, 1] - shifts_m[copy, 1] - site_y_m
-                    nearest_m2 = np.minimum(
-                        multiply_add(east_m, east_m, north_m * north_m), nearest_m2
-                    )
-                store_in_row(
-                    squared_m2, (member, user, ap), np.maximum(nearest_m2, min_distance_m**2)
-                )
+                    copy_m2 = multiply_add(east_m, east_m, north_m * north_m)
+                    nearest_m2 = np.minimum(copy_m2, nearest_m2)
+                nearest_m2 = np.maximum(nearest_m2, min_distance_m**2)
+                store_in_row(squared_m2, (member, user, ap), nearest_m2)

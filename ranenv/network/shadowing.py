@@ -207,10 +207,7 @@ def _sum_waves(
                 for wave in range(0, WAVES, WIDTH):
                     phase = i * load(phase_steps, (group, 0, wave))
                     phase += j * load(phase_steps, (group, 1, wave))
-                    store_in_row(waves, (k, wave), spread(phase, np.float32) * (2 / _TURN))
-            for k in range(_BLOCK):  # a loop of its own, so that more series are under way at once
-                for wave in range(0, WAVES, WIDTH):
-                    cosine, sine = cosine_and_sine(load(waves, (k, wave)))
+                    cosine, sine = cosine_and_sine(spread(phase, np.float32) * (2 / _TURN))
                     store_in_row(waves, (k, wave), cosine)
                     store_in_row(waves, (k, WAVES + wave), sine)
             vector = first
