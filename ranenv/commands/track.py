@@ -6,9 +6,9 @@ from typing import Annotated, Any
 
 import typer
 
-from ranenv.env import task_name
 from ranenv.experiments.arguments import parse_controllers, parse_settings
 from ranenv.experiments.comparison import make_env
+from ranenv.experiments.own_modules import load_task
 from ranenv.experiments.plots import check_picture_path
 from ranenv.experiments.progress import progress_bars
 from ranenv.experiments.results.wording import printable
@@ -76,7 +76,7 @@ def command(
     fields = parse_settings(settings or [])
     if "speed_kmh" in fields:
         raise SettingsError("speed_kmh: is chosen with --speeds, not with --set")
-    default = Scenario.load(TASKS[task_name(env)].default_scenario)
+    default = Scenario.load(TASKS[load_task(env)].default_scenario)
     if scenario is None and default.fading != "jakes" and "gains" not in fields:
         fields.setdefault("fading", "jakes")
     ran_env = make_env(env, scenario, fields)

@@ -12,6 +12,7 @@ from ranenv.experiments.progress import progress_bars
 from ranenv.extras import needs_extra
 from ranenv.learning.files import Files
 from ranenv.learning.options import PAPERS_CONTROLLERS, TrainingOptions
+from ranenv.tasks.own import require_built_in
 
 _DEFAULT = TrainingOptions()
 _INTERRUPTED = 130
@@ -75,6 +76,7 @@ def command(
         curve_seeds=curve_seeds,
     )
     ran_env = make_env(env, scenario, parse_settings(settings or []))
+    require_built_in(ran_env.task_spec, "views to train on", "train on its own spaces in Python")
     paper = PAPERS_CONTROLLERS[ran_env.task_spec.name]
     rivals = parse_controllers(against or f"{paper},equal-power")
     files = Files.beside(out)

@@ -6,8 +6,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ranenv.env import RanEnv, task_name
+from ranenv.env import RanEnv
 from ranenv.experiments.evaluation import Evaluation, check_warmup, evaluate
+from ranenv.experiments.own_modules import load_task
 from ranenv.experiments.progress import Progress
 from ranenv.experiments.results import documents
 from ranenv.experiments.results.wording import printable
@@ -69,7 +70,7 @@ class Comparison:
 
 def make_env(env_id: str, scenario: str | None, settings: Mapping[str, Any]) -> RanEnv:
     """The environment for settings that were typed, and so may clash with `RanEnv`'s arguments."""
-    task = task_name(env_id)
+    task = load_task(env_id)
     if "scenario" in settings:
         raise SettingsError("scenario: is chosen with --scenario, not with --set")
     reject_unknown("setting", settings, TASKS[task].setting_names())

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ranenv.env import RanEnv, task_name
+from ranenv.env import RanEnv
 from ranenv.experiments.comparison import Entrant, choose_baseline, enter, warn_if_unsettled
 from ranenv.experiments.evaluation import check_seeds, check_warmup
+from ranenv.experiments.own_modules import load_task
 from ranenv.experiments.sweeps import sweep_file
 from ranenv.experiments.sweeps.runs import Run, Setup, fingerprint
 from ranenv.experiments.sweeps.sweep_file import MAX_RUNS, SweepFile
@@ -62,7 +63,7 @@ def read_plan(path: Path) -> Plan:
     with _about(str(path)):
         file = sweep_file.read_sweep_file(path)
         with _about("env"):
-            task = task_name(file.env)
+            task = load_task(file.env)
         _check_setting_names(file, task)
         entrants = _entrants(file, path.parent)
         baseline = choose_baseline(file.baseline, entrants)
@@ -77,7 +78,7 @@ def read_plan(path: Path) -> Plan:
                 label = ", ".join([name, *sweep_file.assignments(point, file.grid)])
                 settings = sweep_file.with_files_found(file.set | point, path.parent)
                 with _about(f"case {label}"):
-                    setup, entries = _prepare(task, base, settings, entrants, file.warmup)
+                    setup, entries = _prepare(file.env, base, settings, entrants, file.warmup)
                 if "warmup" not in file.model_fields_set:
                     warn_if_unsettled(setup.scenario, file.warmup)
                 cases.append(Case(label, {"scenario": name, **point}, setup, entries))
@@ -138,9 +139,13 @@ def _located(name: str, folder: Path) -> str | Path:
 
 
 def _prepare(
-    task: str, base: Scenario, settings: Mapping[str, Any], entrants: Sequence[Entrant], warmup: int
+    env_id: str,
+    base: Scenario,
+    settings: Mapping[str, Any],
+    entrants: Sequence[Entrant],
+    warmup: int,
 ) -> tuple[Setup, list[Entry]]:
-    env = RanEnv(task, base, **settings)
+    env = RanEnv(load_task(env_id), base, **settings)
     check_warmup(warmup, env.scenario.horizon)
     options = {key: value for key, value in settings.items() if key not in Scenario.model_fields}
     entries = []
@@ -148,4 +153,4 @@ def _prepare(
         with _about("controllers"):
             described, policy = enter(entrant, env)
         entries.append(Entry(entrant, described, fingerprint(env, described, policy, warmup)))
-    return Setup(task, env.scenario, options, warmup), entries
+    return Setup(env_id, env.scenario, options, warmup), entries

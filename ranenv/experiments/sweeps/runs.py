@@ -16,6 +16,7 @@ from ranenv import __version__
 from ranenv.env import RanEnv
 from ranenv.experiments.comparison import Entrant, enter
 from ranenv.experiments.evaluation import Evaluation, evaluate
+from ranenv.experiments.own_modules import load_task
 from ranenv.experiments.results import documents
 from ranenv.experiments.results.documents import COSTS, Document, plain
 from ranenv.experiments.results.storage import to_json
@@ -23,6 +24,7 @@ from ranenv.experiments.sweeps.sweep_file import looks_like_file
 from ranenv.policy import Controller
 from ranenv.scenario import Scenario
 from ranenv.settings import SettingsError
+from ranenv.tasks.own import own_task_type
 
 FORMAT = 1
 _ARRAYS = ("rewards", "user_rates", "user_throughputs_bps", *COSTS)
@@ -34,7 +36,7 @@ _compiled: set[str] = set()
 class Setup:
     """What the runs of one case share. The scenario holds its files' data, not their names."""
 
-    task: str
+    env_id: str  # as it was written, so that a worker imports the module that it names
     scenario: Scenario
     task_options: Mapping[str, Any]
     warmup: int
@@ -42,7 +44,7 @@ class Setup:
 
     def make_env(self) -> RanEnv:
         """A fresh environment."""
-        return RanEnv(self.task, self.scenario, **self.task_options)
+        return RanEnv(load_task(self.env_id), self.scenario, **self.task_options)
 
 
 class Run(NamedTuple):
@@ -76,8 +78,9 @@ def fingerprint(env: RanEnv, entrant: Entrant, policy: Controller, warmup: int) 
     settings = {key: described[key] for key in ("env", "scenario", "task_options")}
     values = [entrant.name, *entrant.options.values(), *described["scenario"].values()]
     files = [str(value) for value in values if isinstance(value, Path) or looks_like_file(value)]
-    with contextlib.suppress(TypeError, OSError):  # a class need not have a file
-        files.append(inspect.getfile(type(policy)))
+    for kind in filter(None, (type(policy), own_task_type(type(env.task_spec.options)))):
+        with contextlib.suppress(TypeError, OSError):  # a class need not have a file
+            files.append(inspect.getfile(kind))
     digests = {file: _file_digest(file) for file in files}
     # A file counts by its content, so a sweep's folder may be moved.
     options = {key: digests.get(str(value)) or value for key, value in entrant.options.items()}
