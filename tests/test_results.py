@@ -181,3 +181,11 @@ def test_latex_prints_the_names(oddly_named, tmp_path):
     printed = (tmp_path / "paper.txt").read_text("utf-8")
     for piece in (NAMES[0], NAMES[2], NAMES[3], r"[1] \input{secret} 50% $a"):
         assert piece in printed
+
+
+def test_a_tasks_option_does_not_take_a_figures_column():
+    document = json.loads((ROOT / "tests/stored/sweep-results-1/results.json").read_text())
+    (comparison := document["comparisons"][0])["task_options"]["reward"] = "energy"
+    row = next(csv.DictReader(results_csv(comparison).splitlines()))
+    assert float(row["reward"]) == comparison["results"][0]["reward"]
+    assert row["task_reward"] == "energy"

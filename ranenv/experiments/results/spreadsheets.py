@@ -16,20 +16,7 @@ _MAX_LIST_CHARS = 1000
 def results_csv(document: Document) -> str:
     """A row for each case and controller: the figures, every setting and the versions."""
     return _csv(
-        {
-            **_names(comparison, result),
-            "baseline": comparison["baseline"],
-            "seeds": len(result["seeds"]),
-            **{
-                key: value
-                for key, value in result.items()
-                if not isinstance(value, list | dict) or key == "options"
-            },
-            "warmup": comparison["warmup"],
-            **comparison["scenario"],
-            **comparison["task_options"],
-            **{f"{name}_version": version for name, version in comparison["versions"].items()},
-        }
+        _result_row(comparison, result)
         for comparison in comparisons_in(document)
         for result in comparison["results"]
     )
@@ -48,6 +35,24 @@ def episodes_csv(document: Document) -> str:
         for result in comparison["results"]
         for row, seed in enumerate(result["seeds"])
     )
+
+
+def _result_row(comparison: Document, result: Document) -> dict[str, Any]:
+    row = {
+        **_names(comparison, result),
+        "baseline": comparison["baseline"],
+        "seeds": len(result["seeds"]),
+        **{
+            key: value
+            for key, value in result.items()
+            if not isinstance(value, list | dict) or key == "options"
+        },
+        "warmup": comparison["warmup"],
+    }
+    # An option of a user's task may have a figure's name, such as `reward`.
+    settings = comparison["scenario"] | comparison["task_options"]
+    row |= {f"task_{key}" if key in row else key: value for key, value in settings.items()}
+    return row | {f"{name}_version": version for name, version in comparison["versions"].items()}
 
 
 def _names(comparison: Document, result: Document) -> dict[str, Any]:
