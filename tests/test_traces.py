@@ -174,6 +174,13 @@ def test_milliseconds_since_1970_do_not_pass_as_seconds(read):
     assert read(table, time_unit_s=1e-3).mean_speed_m_per_s == pytest.approx(50)
 
 
+def test_a_spreadsheets_dates_do_not_pass_as_seconds(read):
+    table = "time,id,x,y\n45365.5,\u00e9,0,0\n45365.51,e\u0301,864,0"  # one name, spelt two ways
+    with pytest.warns(UserWarning, match="311,040 km/h on average.*86400"):
+        read(table)
+    assert read(table, time_unit_s=86400).mean_speed_m_per_s == pytest.approx(1)
+
+
 def test_persons_and_vehicles_are_told_apart(read):
     both = fcd(car(0) + car(500, kind="person") + car(9, kind="container"))
     assert read(both).ids == ("vehicle a", "person a")

@@ -1,6 +1,7 @@
 """Traces as tables: plain time, id, x, y, and SUMO's CSV."""
 
 import math
+import unicodedata
 from pathlib import Path
 
 from ranenv.readers.cells import Numbers
@@ -47,7 +48,7 @@ def read_trace_table(path: Path, options: TraceOptions) -> tuple[Samples, BadRow
                 if is_sumo:
                     samples.clock_s.append(time_s)
             for kind, name, coordinates in groups:
-                user = "0" if name is None else row[name].strip()
+                user = "0" if name is None else unicodedata.normalize("NFC", row[name].strip())
                 placed = any(row[i].strip().lower() not in _ABSENT for i in coordinates.columns)
                 if user:
                     x, y = coordinates.read(row) if placed or is_sumo else (math.nan, math.nan)

@@ -2,6 +2,7 @@
 
 import os
 import re
+import warnings
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from ranenv.readers.trace_table import read_trace_table
 from ranenv.readers.waypoints import read_bonnmotion, read_ns2
 from ranenv.settings import SettingsError
 
+_MAX_LIKELY_KMH = 2000
 _READERS = {"sumo": read_sumo, "ns-2": read_ns2, "bonnmotion": read_bonnmotion}
 
 
@@ -42,6 +44,12 @@ def read_trace(path: str | os.PathLike[str], **options: Any) -> Trace:
         if chosen.start_s is not None or chosen.end_s is not None:
             trace = _window(trace, chosen.start_s, chosen.end_s)
     bad.warn(path)
+    if form == "table" and (speed_kmh := 3.6 * trace.mean_speed_m_per_s) > _MAX_LIKELY_KMH:
+        warnings.warn(
+            f"{path}: its users move at {speed_kmh:,.0f} km/h on average; if its times are not "
+            "seconds, set time_unit_s, such as 86400 for a spreadsheet's dates",
+            stacklevel=2,
+        )
     return trace
 
 
