@@ -102,6 +102,7 @@ def present(frame):
         (lambda frames: gzip.compress(as_bonnmotion(frames, " 1.5").encode()), False),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*km/h on average")  # the frames are random
 def test_each_format_is_read_back(read, write, absences, seed):
     rng = np.random.default_rng(seed)
     frames = rng.uniform(-900, 900, (STEPS, USERS, 2))
