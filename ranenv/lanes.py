@@ -21,6 +21,7 @@ from numba.core import cgutils, codegen, config
 from numba.extending import intrinsic, models, overload, register_model
 
 from ranenv.arrays import Array, inlined
+from ranenv.plain_lanes import PlainLanes
 
 # numba keys its cache by the same features, so a cached kernel always has this width.
 _FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
@@ -62,6 +63,8 @@ class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
 
 
 def _intrinsic(typing: Callable[..., _Lowering]) -> Callable[..., Lanes]:
+    if config.DISABLE_JIT and hasattr(PlainLanes, typing.__name__):
+        return getattr(PlainLanes(WIDTH), typing.__name__)  # type: ignore[no-any-return]
     return intrinsic(typing)  # type: ignore[no-any-return]
 
 

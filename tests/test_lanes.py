@@ -1,5 +1,10 @@
 """Explicit vectors, against NumPy."""
 
+import os
+import subprocess
+import sys
+
+import gymnasium as gym
 import numba
 import numpy as np
 import pytest
@@ -74,3 +79,19 @@ def test_aligned_zeros_begin_on_a_cache_line():
         zeros = lanes.aligned_zeros((length, 3), np.float32)
         assert zeros.ctypes.data % 64 == 0
         assert_array_equal(zeros, np.zeros((length, 3), np.float32), strict=True)
+
+
+def test_the_channel_is_the_same_without_the_compiler(tmp_path):
+    settings = {"num_aps": 21, "num_users": 5, "speed_kmh": 500}
+    script = (
+        "import gymnasium as gym, numpy as np, ranenv\n"
+        f"env = gym.make('ranenv/Multicell-v0', **{settings})\n"
+        "env.reset(seed=0)\n"
+        "np.save('gain.npy', env.step(env.action_space.sample())[0]['gain'])"
+    )
+    variables = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=variables, check=True)
+    env = gym.make("ranenv/Multicell-v0", **settings)
+    env.reset(seed=0)
+    gain = env.step(env.action_space.sample())[0]["gain"]
+    assert_allclose(np.load(tmp_path / "gain.npy"), gain, rtol=1e-4)

@@ -186,8 +186,8 @@ def _find_triangles(
             corners[slot, 0], corners[slot, 1] = i, j
         # Averaging lowers the variance a little; this puts it back.
         scale = np.float32(1 / np.sqrt(squares + _CORNER_CORRELATION * (1 - squares)))
-        for slot in range(3):
-            weights[np.uint64(3 * user + slot)] *= scale
+        for corner in range(3):
+            weights[np.uint64(3 * user + corner)] *= scale
     return count
 
 
@@ -203,7 +203,8 @@ def _sum_waves(
         for start in range(0, count, _BLOCK):
             rows = moved[start], moved[start + 1], moved[start + 2], moved[start + 3]
             for k in range(_BLOCK):
-                i, j = np.int64(corners[rows[k], 0]), np.int64(corners[rows[k], 1])
+                i = spread(np.int64(corners[rows[k], 0]), np.int32)
+                j = spread(np.int64(corners[rows[k], 1]), np.int32)
                 for wave in range(0, WAVES, WIDTH):
                     phase = i * load(phase_steps, (group, 0, wave))
                     phase += j * load(phase_steps, (group, 1, wave))
