@@ -4,7 +4,7 @@ import numpy as np
 
 from ranenv.arrays import Array, kernel
 
-from .algebra import add_outer, cholesky, copy_scaled, normalise, set_identity, solve
+from ..algebra import add_outer, cholesky, copy_scaled, normalise, set_identity, solve
 from .downlink import Downlink
 
 _MIN_INDEPENDENCE = 1e-12  # share of a channel's power that must lie outside the others' span

@@ -12,7 +12,7 @@ import numpy as np
 
 from ranenv.arrays import Array, dot, inlined, kernel
 
-from ..linear_beams.algebra import cholesky, set_identity, solve
+from ..algebra import cholesky, set_identity, solve
 from .interior import advance, longest_step
 from .stations import couple, peak_load
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ranenv.arrays import Array, dot, kernel
 
-from ..linear_beams.algebra import (
+from ..algebra import (
     add_outer,
     cholesky,
     copy_scaled,

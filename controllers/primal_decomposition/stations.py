@@ -11,7 +11,7 @@ import numpy as np
 from ranenv.arrays import Array, kernel
 from ranenv.tasks.beamforming.rates import squared
 
-from ..linear_beams.algebra import inner
+from ..algebra import inner
 
 
 class Stations(NamedTuple):

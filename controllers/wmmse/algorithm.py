@@ -5,7 +5,7 @@ import numpy as np
 from ranenv.arrays import Array, kernel
 from ranenv.tasks.beamforming.rates import squared
 
-from ..linear_beams.algebra import (
+from ..algebra import (
     add_outer,
     cholesky,
     copy_scaled,

@@ -97,3 +97,19 @@ def solve(root: Array, vector: Array) -> None:
         for k in range(i + 1, len(vector)):
             entry -= root[k, i].conjugate() * vector[k]
         vector[i] = entry * root[i, i].real
+
+
+@inlined
+def long_dot(left: Array, right: Array) -> float:
+    """For real vectors. The processor overlaps its four sums, which `dot` would wait for."""
+    whole = len(left) // 4
+    a = b = c = d = 0.0
+    for block in range(whole):
+        i = 4 * block
+        a += left[i] * right[i]
+        b += left[i + 1] * right[i + 1]
+        c += left[i + 2] * right[i + 2]
+        d += left[i + 3] * right[i + 3]
+    for i in range(4 * whole, len(left)):
+        a += left[np.uint64(i)] * right[np.uint64(i)]
+    return (a + b) + (c + d)
