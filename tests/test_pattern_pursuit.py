@@ -6,11 +6,13 @@ import functools
 import cvxpy as cp
 import numpy as np
 import pytest
+import rustworkx
 from numpy.testing import assert_allclose
 
 import ranenv
 from helpers import MULTICELL, episode, make
 from ranenv.controllers.pattern_pursuit import budget, local_search, matching
+from ranenv.controllers.pattern_pursuit.graph import heaviest_matching
 from ranenv.controllers.pattern_pursuit.offers import Rules
 from ranenv.controllers.pattern_pursuit.pattern import Pattern
 from ranenv.controllers.pattern_pursuit.widths import max_min_widths, solve_widths
@@ -79,6 +81,21 @@ def test_the_inner_step_never_lowers_its_objective_and_forms_pairs(inner_step):
         assert sizes.max() <= 2 and power.max() <= 1 and (free or {*power} <= {0, 1})
         formed += (sizes == 2).sum()
     assert formed > 100
+
+
+@pytest.mark.parametrize("levels", [3, 10**6])  # with ties, and without
+def test_the_reduced_matching_weighs_as_much_as_the_whole_graphs(levels):
+    rng = np.random.default_rng(0)
+    for _ in range(200):
+        nodes = rng.integers(2, 40)
+        ends = np.argwhere(np.triu(rng.random((nodes, nodes)) < rng.uniform(1, 6) / nodes, 1))
+        weight = rng.integers(1, levels + 1, len(ends))
+        graph = rustworkx.PyGraph()
+        graph.extend_from_weighted_edge_list([*zip(*ends.T.tolist(), weight.tolist(), strict=True)])
+        best = rustworkx.max_weight_matching(graph, weight_fn=int)
+        matched = heaviest_matching(np.ascontiguousarray(ends), weight.astype(float), nodes)
+        assert len(np.unique(ends[matched])) == 2 * len(matched)
+        assert weight[matched].sum() == sum(graph.get_edge_data(*pair) for pair in best)
 
 
 def widths_problem(utility, seed, patterns):

@@ -111,8 +111,8 @@ class PatternPursuit(Controller):
     def _starting_pool(self, obs: Observation) -> Pool:
         """The last step's patterns, or else full reuse."""
         options, radio = self.options, self._radio
-        gain = radio.even_density * obs["gain"].astype(np.float64)
-        best = np.log1p(gain.max(axis=1)) / np.log(2)
+        gain = np.float32(radio.even_density) * obs["gain"]
+        best = np.log1p(gain.max(axis=1), dtype=np.float64) / np.log(2)
         objective = Objective.from_observation(self.task.utility, obs, best)
         widths, pairing, power = (self.memory[key].copy() for key in ("widths", "pairing", "power"))
         if not widths.any():

@@ -6,6 +6,8 @@ import numpy as np
 
 from ranenv.arrays import Array, kernel
 
+from ..algebra import long_dot
+
 
 @kernel
 def control_power(
@@ -22,9 +24,7 @@ def control_power(
     for iteration in range(iterations):
         caused[:] = 0
         for victim in range(count):
-            noise, signal = 1.0, power[victim] * strength[victim]
-            for source in range(count):
-                noise += cross[victim, source] * power[source]
+            noise, signal = 1 + long_dot(cross[victim], power), power[victim] * strength[victim]
             scale = weight[victim] * (1 + signal / noise)  # (35)
             y_squared[victim] = scale * signal / (noise + signal) ** 2  # (36)
             wanted[victim] = math.sqrt(scale * strength[victim] * y_squared[victim])

@@ -7,8 +7,8 @@ import numpy as np
 from ranenv.arrays import Array, kernel
 from ranenv.tasks.multicell.objective import Objective
 
-from .offers import Rules, offer
-from .pattern import LEAST_GAIN, Pattern, commit, discard, improvement, link, load, store
+from .offers import Rules, offer, present_profit
+from .pattern import LEAST_GAIN, Pattern, commit, discard, improvement, link, load, settle, store
 
 _MAX_SWEEPS = 30
 _TOLERANCE = 1e-4
@@ -22,7 +22,8 @@ def climb(
     value = load(pattern, Objective.linear(weight), np.zeros(len(weight)), 1.0, pairing, power)
     yield value
     for _ in range(_MAX_SWEEPS):
-        before, value = value, sweep(pattern, rules, value)
+        sweep(pattern, rules, value)
+        before, value = value, settle(pattern)
         store(pattern.aps, pairing, power)
         yield value
         if value - before <= _TOLERANCE * value:
@@ -30,9 +31,9 @@ def climb(
 
 
 @kernel
-def sweep(pattern: Pattern, rules: Rules, value: float) -> float:
-    """Give each AP the best of its shortlist, if that is better. Returns the new `value`."""
-    gain, gain_by_ap, users, aps, head = pattern
+def sweep(pattern: Pattern, rules: Rules, value: float) -> None:
+    """Give each AP the best of its shortlist, if that is better. `value` is the pattern's."""
+    users, aps, head = pattern.users, pattern.aps, pattern.head
     near, reach, starts, free, pairs = rules
     # Rows: the best single, the best pair, silence, less power and more. A user of -2 is no entry.
     partner, target, level = np.empty(5, np.int64), np.empty(5, np.int64), np.empty(5)
@@ -48,14 +49,14 @@ def sweep(pattern: Pattern, rules: Rules, value: float) -> float:
                     continue
                 if index == served and (-1 if alone else b) == mate:
                     continue
-                power, profit = offer(gain, users, aps, head, a, -1 if alone else b, index, free)
+                power, profit = offer(pattern, a, -1 if alone else b, index, free)
                 if alone and profit > single:
                     single, target[0], level[0] = profit, index, power
                 elif not alone and profit > double:
                     left = aps[b]["user"]
                     if left >= 0 and left != served:
                         share = 0.5 if users[left]["second"] >= 0 and left != index else 1.0
-                        profit -= share * max(users[left]["profit"], 0.0)
+                        profit -= share * present_profit(pattern, left)
                     if profit > double:
                         double, partner[1], target[1], level[1] = profit, b, index, power
         if served >= 0:
@@ -68,11 +69,11 @@ def sweep(pattern: Pattern, rules: Rules, value: float) -> float:
         for row in range(5):
             if target[row] > -2:
                 link(users, aps, head, a, partner[row], target[row], level[row])
-                rise = improvement(gain_by_ap, users, aps, head)
+                rise = improvement(pattern)
                 if rise > most:
                     best, most = row, rise
                 discard(aps, head)
         if best >= 0:
             link(users, aps, head, a, partner[best], target[best], level[best])
-            value = commit(gain, gain_by_ap, users, aps, head)
-    return value
+            commit(pattern)
+            value += most

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from typing import cast
 
 import numpy as np
-import rustworkx
 
 from ranenv.arrays import Array, kernel
 from ranenv.tasks.multicell.objective import Objective
 
 from .fractional import control_power
+from .graph import heaviest_matching
 from .offers import OFFER, Rules, offer
 from .pattern import (
     LEAST_GAIN,
@@ -22,13 +22,13 @@ from .pattern import (
     link,
     load,
     move,
+    settle,
     store,
 )
 
 _POWER_UPDATES = cast(int, np.int64(5))  # typed, as NOBODY is
 _MAX_ROUNDS = 30
 _TOLERANCE = 2e-4
-_WEIGHT_LEVELS = 2.0**50  # the matching takes whole numbers
 
 
 def climb(
@@ -42,51 +42,42 @@ def climb(
         if rules.power_control:
             _update_powers(pattern)
         ends, offers, surplus = _make_offers(pattern, rules, singles)
-        before, value = value, _accept(pattern, singles, ends, offers, _match(ends, surplus))
+        matched = heaviest_matching(ends, surplus, len(power))
+        before, value = value, _accept(pattern, singles, ends, offers, matched)
         store(pattern.aps, pairing, power)
         yield value
         if value - before <= _TOLERANCE * value:
             break
 
 
-def _match(ends: Array, surplus: Array) -> Array:
-    """The indices of a maximum-weight matching among (E, 2) edges of (E,) positive weight."""
-    edges = {(a, b): index for index, (a, b) in enumerate(ends.tolist())}
-    if len({ap for edge in edges for ap in edge}) == 2 * len(edges):  # no two compete
-        return np.arange(len(edges))
-    weights = surplus.tolist()
-    scale = _WEIGHT_LEVELS / max(weights)
-    graph: rustworkx.PyGraph[None, float] = rustworkx.PyGraph()
-    graph.extend_from_weighted_edge_list(
-        [(a, b, weights[i] * scale) for (a, b), i in edges.items()]
-    )
-    matched = rustworkx.max_weight_matching(graph, weight_fn=int)
-    return np.array([edges[(a, b) if a < b else (b, a)] for a, b in matched], np.int64)
-
-
 @kernel
 def _update_powers(pattern: Pattern) -> None:
     """Fractional programming on the present links."""
-    gain, gain_by_ap, users, aps, head = pattern
-    count = head[0]["num_served"]
-    cross, strength = np.zeros((count, count)), np.zeros(count)  # [victim, source]
-    power, weight = np.empty(count), np.empty(count)
+    gain, users, aps, head = pattern.gain, pattern.users, pattern.aps, pattern.head
+    links, count = np.empty((3, len(aps)), np.uint64), 0
+    served, first, second = links
+    paired, power, weight = np.empty((3, len(aps)))
+    for a in range(len(aps)):
+        index = aps[a]["user"]
+        if index >= 0 and users[index]["first"] == a:
+            b = users[index]["second"]
+            served[count], first[count], second[count], paired[count] = index, a, max(b, 0), b >= 0
+            power[count], weight[count] = aps[a]["power"], users[index]["weight"]
+            count += 1
+    cross, strength = np.empty((count, count)), np.empty(count)  # [victim, source]
+    for victim in range(count):
+        heard = gain[served[victim]]
+        for source in range(count):
+            cross[victim, source] = heard[first[source]] + paired[source] * heard[second[source]]
+        own = heard[first[victim]], paired[victim] * heard[second[victim]]
+        cross[victim, victim], strength[victim] = 0, joint(*own, head[0]["coherent"])
+    control_power(cross, strength, weight[:count], _POWER_UPDATES, 0.0, power[:count])
     for source in range(count):
-        index = aps[source]["served_user"]
-        for own in (users[index]["first"], users[index]["second"]):
-            if own >= 0:
-                power[source] = aps[own]["power"]
-                strength[source] = joint(strength[source], gain[index, own], head[0]["coherent"])
-                for victim in range(count):
-                    cross[victim, source] += gain_by_ap[own, aps[victim]["served_user"]]
-        cross[source, source], weight[source] = 0, users[index]["weight"]
-    control_power(cross, strength, weight, _POWER_UPDATES, 0.0, power)
-    for source in range(count):
-        index = aps[source]["served_user"]
-        for own in (users[index]["first"], users[index]["second"]):
-            if own >= 0:
-                move(aps, head, own, index, power[source])
-    commit(gain, gain_by_ap, users, aps, head)
+        index = np.int64(served[source])
+        for own_ap in (users[index]["first"], users[index]["second"]):
+            if own_ap >= 0:
+                move(aps, head, own_ap, index, power[source])
+    commit(pattern)
 
 
 @kernel
@@ -95,14 +86,14 @@ def _make_offers(pattern: Pattern, rules: Rules, singles: Array) -> tuple[Array,
 
     Returns the pairs that beat their two best singles: (E, 2) APs, (E,) offers and surpluses.
     """
-    gain, _, users, aps, head = pattern
+    aps = pattern.aps
     near, reach, starts, free, pairs = rules
     for a in range(len(aps)):
         for column in range(2):
             best = singles[a, column]
             best["user"], best["power"], best["profit"] = -1, 0.0, 0.0
         for index in reach[starts[a] : starts[a + 1]]:
-            power, profit = offer(gain, users, aps, head, a, NOBODY, index, free)
+            power, profit = offer(pattern, a, NOBODY, index, free)
             for column in range(1 if index == aps[a]["user"] else 2):
                 best = singles[a, column]
                 if profit > best["profit"]:
@@ -116,7 +107,7 @@ def _make_offers(pattern: Pattern, rules: Rules, singles: Array) -> tuple[Array,
             for b in near[index]:
                 if b <= a:
                     continue
-                power, profit = offer(gain, users, aps, head, a, b, index, free)
+                power, profit = offer(pattern, a, b, index, free)
                 alone = singles[a, 0]["profit"] + singles[b, 0]["profit"]
                 if singles[a, 0]["user"] == singles[b, 0]["user"]:  # only one of them can have it
                     alone = max(singles[a, 0]["profit"], singles[b, 0]["profit"])
@@ -136,9 +127,9 @@ def _make_offers(pattern: Pattern, rules: Rules, singles: Array) -> tuple[Array,
 @kernel
 def _accept(pattern: Pattern, singles: Array, ends: Array, offers: Array, matched: Array) -> float:
     """Take each connected part of the old and new pairings if the true objective rises by it."""
-    gain, gain_by_ap, users, aps, head = pattern
+    users, aps, head = pattern.users, pattern.aps, pattern.head
     count = len(aps)
-    least = LEAST_GAIN * commit(gain, gain_by_ap, users, aps, head) / count
+    least = LEAST_GAIN * settle(pattern) / count
     edge_of = np.full(count, -1, np.int64)
     for edge in matched:
         edge_of[ends[edge, 0]] = edge_of[ends[edge, 1]] = edge
@@ -176,15 +167,14 @@ def _accept(pattern: Pattern, singles: Array, ends: Array, offers: Array, matche
             if not _take_if_better(pattern, least):
                 move(aps, head, a, NOBODY, 0.0)
                 _take_if_better(pattern, least)
-    return commit(gain, gain_by_ap, users, aps, head)
+    return settle(pattern)
 
 
 @kernel
 def _take_if_better(pattern: Pattern, least: float) -> bool:
     """Make the change being weighed if it adds more than `least`; otherwise forget it."""
-    gain, gain_by_ap, users, aps, head = pattern
-    better = improvement(gain_by_ap, users, aps, head) > least
+    better = improvement(pattern) > least
     if better:
-        commit(gain, gain_by_ap, users, aps, head)
-    discard(aps, head)
+        commit(pattern)
+    discard(pattern.aps, pattern.head)
     return better

@@ -10,7 +10,7 @@ import numpy as np
 from ranenv.arrays import Array, inlined
 from ranenv.tasks.multicell.objective import LINEAR
 
-from .pattern import joint, worth
+from .pattern import Pattern, joint, value_of, worth
 
 OFFER = np.dtype([("user", np.int64), ("power", np.float64), ("profit", np.float64)])
 
@@ -35,35 +35,44 @@ class Rules(NamedTuple):
 
 
 @inlined
-def offer(
-    gain: Array, users: Array, aps: Array, head: Array, a: int, b: int, index: int, free: bool
-) -> tuple[float, float]:
+def offer(pattern: Pattern, a: int, b: int, index: int, free: bool) -> tuple[float, float]:
     """The best power for a link from `a`, or `a` and `b`, to user `index`; and its profit.
 
     The profit is the link's value less its price, and less the profit of a link that it ousts.
     Unless the power is `free`, it is the peak.
     """
+    gain, _, _, users, aps, head, noises, _, prices = pattern
     user, user_a = users[index], aps[a]["user"]
-    strength = gain[index, a]
-    noise = user["noise"] - (strength * aps[a]["power"] if user_a != index else 0.0)
-    price = aps[a]["price"] - (user["charged"] * strength if user_a != index else 0.0)
+    strength = np.float64(gain[index, a])
+    noise = noises[index] - (strength * aps[a]["power"] if user_a != index else 0.0)
+    price = prices[a] - (user["harm"] * strength if user_a != index else 0.0)
     user_b = -1
     if b >= 0:
         user_b = aps[b]["user"]
         strength = joint(strength, gain[index, b], head[0]["coherent"])
-        price += aps[b]["price"]
+        price += prices[b]
         if user_b != index:
             noise -= gain[index, b] * aps[b]["power"]
-            price -= user["charged"] * gain[index, b]
+            price -= user["harm"] * gain[index, b]
         if user_a != user_b:  # neither pays for the user whom the other leaves
             if user_a >= 0 and user_a != index:
-                price -= users[user_a]["charged"] * gain[user_a, b]
+                price -= users[user_a]["harm"] * gain[user_a, b]
             if user_b >= 0 and user_b != index:
-                price -= users[user_b]["charged"] * gain[user_b, a]
+                price -= users[user_b]["harm"] * gain[user_b, a]
     power, profit = _best_power(head[0], user, max(noise, 1.0) / strength, max(price, 0.0), free)
     if user_a != index and user_b != index:
-        profit -= max(user["profit"], 0.0)
+        profit -= present_profit(pattern, index)
     return power, profit
+
+
+@inlined
+def present_profit(pattern: Pattern, index: int) -> float:
+    """The value of a user's link less its price, or 0 if that is more."""
+    user, profit = pattern.users[index], value_of(pattern, index)
+    for own in (user["first"], user["second"]):
+        if own >= 0:
+            profit -= pattern.aps[own]["power"] * pattern.price[own]
+    return max(profit, 0.0)
 
 
 @inlined
