@@ -8,9 +8,9 @@ from pydantic import Field
 from ranenv.arrays import Array, Observation, kernel
 from ranenv.policy import Controller
 from ranenv.tasks import TaskSpec
-from ranenv.tasks.comp_power.clusters import strongest_clusters
 from ranenv.tasks.multicell.objective import BASE, DEMAND, WEIGHT, Objective, term
 from ranenv.tasks.multicell.scheduling import as_action, equal_subbands, options_of
+from ranenv.tasks.serving import strongest_clusters
 
 from ..proximal_comp.controller import ProximalCompOptions, allocate
 from ..proximal_comp.problem import Problem

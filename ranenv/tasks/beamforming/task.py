@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 from gymnasium import spaces
-from pydantic import Field
 
 from ranenv.arrays import Array, Observation
 from ranenv.network import Network
@@ -14,7 +13,8 @@ from ranenv.settings import Settings
 from ranenv.tasks.actions import real_array
 from ranenv.tasks.base import Outcome, Task, index_box, nonnegative_box
 from ranenv.tasks.beamforming.rates import transmit
-from ranenv.tasks.comp_power.clusters import renew_serving, strongest_clusters
+from ranenv.tasks.options import HysteresisDb
+from ranenv.tasks.serving import Serving
 
 _MAX_AMPLITUDE = 1e18  # above any that the largest `mean_gain` can give
 
@@ -22,7 +22,7 @@ _MAX_AMPLITUDE = 1e18  # above any that the largest `mean_gain` can give
 class BeamformingOptions(Settings):
     """`hysteresis_db`: how much stronger another AP must be for a user to switch to it."""
 
-    hysteresis_db: float = Field(default=3.0, ge=0, le=60)
+    hysteresis_db: HysteresisDb = 3.0
 
 
 class Beamforming(Task):
@@ -52,12 +52,10 @@ class Beamforming(Task):
 
     def __init__(self, network: Network, options: BeamformingOptions) -> None:
         scenario = network.scenario
-        batch, users, aps = network.mean_gain.shape
+        _, users, aps = network.mean_gain.shape
         self._network = network
         self._antennas = AntennaChannel(network)
-        self._hysteresis = 10 ** (options.hysteresis_db / 10)
-        self._pinned = scenario.serving_aps
-        self._serving = np.zeros((batch, users), np.int64)
+        self._serving = Serving(network, options.hysteresis_db)
         self._precoders = (users, scenario.num_antennas, 2)
         links = self._antennas.channel.shape[1:]
         self.observation_spaces = {
@@ -73,20 +71,17 @@ class Beamforming(Task):
 
     def reset(self, members: list[int]) -> None:
         self._antennas.reset(members)
-        for member in members:
-            mean_gain = self._network.mean_gain[member]
-            self._serving[member] = strongest_clusters(mean_gain, 1, self._pinned)[:, 0]
+        self._serving.reset(members)
 
     def follow_network(self) -> None:
         self._antennas.follow_network()
-        if self._pinned is None:
-            renew_serving(self._network.mean_gain, self._hysteresis, self._serving)
+        self._serving.follow_network()
 
     def observe(self) -> Observation:
         return {
             "mean_gain": self._network.mean_gain.copy(),
             "channel": self._antennas.channel.copy(),
-            "serving": self._serving.copy(),
+            "serving": self._serving.aps.copy(),
         }
 
     def batch_of_one(self, action: Any) -> Array:
@@ -95,9 +90,9 @@ class Beamforming(Task):
     def apply(self, actions: Array) -> Outcome:
         network, channel = self._network, self._antennas.channel
         rate, throughput_bps, power = transmit(
-            actions, channel, self._serving, network.active, network.scenario.bandwidth_hz
+            actions, channel, self._serving.aps, network.active, network.scenario.bandwidth_hz
         )
         return {"rate": rate, "throughput_bps": throughput_bps, "power": power}
 
     def idle(self) -> Outcome:
-        return self.apply(np.zeros((len(self._serving), *self._precoders)))
+        return self.apply(np.zeros((self._network.batch_size, *self._precoders)))

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 from gymnasium import spaces
-from pydantic import Field
 
 from ranenv.arrays import Array, Observation, kernel, scaled_members
 from ranenv.network import Network
@@ -13,8 +12,9 @@ from ranenv.settings import Settings
 from ranenv.tasks.actions import real_array
 from ranenv.tasks.base import Outcome, Task, index_box, nonnegative_box
 from ranenv.tasks.comp_power.channels import assign_channels, renew_channels
-from ranenv.tasks.comp_power.clusters import renew_clusters, strongest_clusters
 from ranenv.tasks.comp_power.rates import transmit
+from ranenv.tasks.options import HysteresisDb
+from ranenv.tasks.serving import renew_clusters, strongest_clusters
 
 CLUSTER_SIZE = 3
 
@@ -22,7 +22,7 @@ CLUSTER_SIZE = 3
 class CompPowerOptions(Settings):
     """`hysteresis_db`: how much better another antenna or channel must be for a user to switch."""
 
-    hysteresis_db: float = Field(default=3.0, ge=0, le=60)
+    hysteresis_db: HysteresisDb = 3.0
 
 
 class CompPower(Task):

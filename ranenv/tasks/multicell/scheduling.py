@@ -8,6 +8,9 @@ from ranenv.arrays import Array, Observation, kernel
 from ranenv.tasks.base import TaskSpec
 from ranenv.tasks.multicell.objective import BASE, DEMAND, WEIGHT, Objective, term
 from ranenv.tasks.multicell.task import MulticellOptions
+from ranenv.tasks.options import options_reader
+
+options_of = options_reader("Multicell", MulticellOptions)
 
 
 class Cells(NamedTuple):
@@ -40,13 +43,6 @@ class Cells(NamedTuple):
         order = np.argsort(-widths, kind="stable")
         _schedule(self.serving, efficiency, self.objective, widths, order, pairing)
         return pairing
-
-
-def options_of(task: TaskSpec) -> MulticellOptions:
-    """The task's options, with their type."""
-    if not isinstance(task.options, MulticellOptions):
-        raise TypeError(f"task: should be Multicell, not {task.name}")
-    return task.options
 
 
 def as_action(widths: Array, pairing: Array, density: Array | float) -> dict[str, Array]:

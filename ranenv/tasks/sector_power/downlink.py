@@ -94,9 +94,7 @@ class Downlink:
             total_rate += sinr.user_totals(served, rate, len(serving))
             total_sent += sent
 
-        if (
-            mode == GREEDY
-        ):  # its beams are not the action's, so only the subbands' totals carry over
+        if mode == GREEDY:  # its beams are not the action's, so only subbands' totals carry over
             total_sent = total_sent.sum(axis=2, keepdims=True) / power.shape[2]
         return total_rate / ttis, total_sent / (ttis * subbands)
 

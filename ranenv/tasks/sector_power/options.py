@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from ranenv.settings import Settings
+from ranenv.tasks.options import HysteresisDb
 
 SCHEDULERS = ("opportunistic", "strict", "average", "greedy")
 OPPORTUNISTIC, STRICT, AVERAGE, GREEDY = range(len(SCHEDULERS))
@@ -23,6 +24,6 @@ class SectorPowerOptions(Settings):
     angular_spread_deg: float = Field(default=5.0, ge=0, le=90)
     feedback_epochs: float = Field(default=100.0, ge=1)
     feedback_age_ttis: int = Field(default=4, ge=0, le=10**6)
-    hysteresis_db: float = Field(default=3.0, ge=0, le=60)
+    hysteresis_db: HysteresisDb = 3.0
     cost_step: float = Field(default=0.01, gt=0, le=1e3)
     greedy_stops: bool = False

@@ -12,7 +12,6 @@ from ranenv.scenario import Scenario
 from ranenv.settings import SettingsError
 from ranenv.tasks.actions import ActionError, action_parts, real_array
 from ranenv.tasks.base import Outcome, Task, index_box, nonnegative_box
-from ranenv.tasks.comp_power.clusters import renew_serving
 from ranenv.tasks.sector_power.downlink import Downlink, Users
 from ranenv.tasks.sector_power.options import (
     GREEDY,
@@ -22,6 +21,7 @@ from ranenv.tasks.sector_power.options import (
     SectorPowerOptions,
 )
 from ranenv.tasks.sector_power.sinr import within_budgets
+from ranenv.tasks.serving import Serving
 from ranenv.tasks.utilities import MIN_RATE
 
 
@@ -59,9 +59,7 @@ class SectorPower(Task):
         self._network = network
         self._downlink = Downlink(network, options, beams)
         self._resources = (aps, options.subbands, beams)
-        self._hysteresis = 10 ** (options.hysteresis_db / 10)
-        self._fixed_serving = scenario.serving_aps
-        self._serving = np.zeros((batch, users), np.int64)
+        self._serving = Serving(network, options.hysteresis_db)
         self.observation_spaces = {
             "mean_gain": nonnegative_box(users, aps),
             "gain": nonnegative_box(users, *self._resources),
@@ -77,26 +75,22 @@ class SectorPower(Task):
         return super().idle_settings(scenario) | {"channel_hz": "subbands divide bandwidth_hz"}
 
     def reset(self, members: list[int]) -> None:
+        self._serving.reset(members)
         for member in members:
-            strongest = self._network.mean_gain[member].argmax(axis=1)
-            self._serving[member] = (
-                strongest if self._fixed_serving is None else self._fixed_serving
-            )
             self._downlink.reset(member)
-        self._downlink.channel.follow_network(self._serving)
+        self._downlink.channel.follow_network(self._serving.aps)
 
     def follow_network(self) -> None:
-        if self._fixed_serving is None:
-            moved = renew_serving(self._network.mean_gain, self._hysteresis, self._serving)
-            for member, links in self._downlink.links.items():
-                links.hand_over(moved[member])
-        self._downlink.channel.follow_network(self._serving)
+        handed_over = self._serving.follow_network()
+        for member, links in self._downlink.links.items():
+            links.hand_over(handed_over[member])
+        self._downlink.channel.follow_network(self._serving.aps)
 
     def observe(self) -> Observation:
         return {
             "mean_gain": self._network.mean_gain.copy(),
             "gain": self._downlink.feedback.report(),
-            "serving": self._serving.copy(),
+            "serving": self._serving.aps.copy(),
         }
 
     def batch_of_one(self, action: Any) -> dict[str, Array]:
@@ -114,14 +108,14 @@ class SectorPower(Task):
         weight = state["weight"].astype(np.float64)
         average_rate = state["average_rate"].astype(np.float64).clip(MIN_RATE)
         for member, mode in enumerate(modes):
-            users = Users(self._serving[member], weight[member], average_rate[member])
+            users = Users(self._serving.aps[member], weight[member], average_rate[member])
             result = self._downlink.run_epoch(member, mode, power[member], users)
             outcome["rate"][member], outcome["sent_power"][member] = result
         outcome["throughput_bps"] = outcome["rate"] * self._network.scenario.bandwidth_hz
         return outcome
 
     def idle(self) -> Outcome:
-        users, beams = self._serving.shape, (len(self._serving), *self._resources)
+        users, beams = self._serving.aps.shape, (self._network.batch_size, *self._resources)
         shapes = {"rate": users, "throughput_bps": users, "power": beams, "sent_power": beams}
         return {key: np.zeros(shape) for key, shape in shapes.items()}
 

@@ -1,7 +1,7 @@
 """The task behind `ranenv/Uplink-v0`."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar, cast
+from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium import spaces
@@ -12,7 +12,8 @@ from ranenv.network import Network
 from ranenv.settings import Settings
 from ranenv.tasks.actions import real_array
 from ranenv.tasks.base import Outcome, Task, TaskSpec, index_box, nonnegative_box
-from ranenv.tasks.comp_power.clusters import renew_serving, strongest_clusters
+from ranenv.tasks.options import HysteresisDb, options_reader
+from ranenv.tasks.serving import Serving
 from ranenv.tasks.uplink.cells import stronger_half
 from ranenv.tasks.uplink.rates import spend, true_rates
 
@@ -23,7 +24,7 @@ class UplinkOptions(Settings):
     cancellation: bool = True
     peak_power: float | None = Field(default=None, ge=1e-6, le=1e9)
     bucket_size: float = Field(default=20.0, ge=1, le=1e9)
-    hysteresis_db: float = Field(default=3.0, ge=0, le=60)
+    hysteresis_db: HysteresisDb = 3.0
     strong_user_weight: float = 1.0  # the scenario's
 
     @property
@@ -32,9 +33,7 @@ class UplinkOptions(Settings):
         return min(self.peak_power or self.bucket_size, self.bucket_size)
 
 
-def options_of(task: TaskSpec) -> UplinkOptions:
-    """The options of an Uplink task."""
-    return cast(UplinkOptions, task.options)
+options_of = options_reader("Uplink", UplinkOptions)
 
 
 def affordable(power: Array, task: TaskSpec, obs: Observation) -> Array:
@@ -76,8 +75,7 @@ class Uplink(Task):
         batch, users, aps = network.gain.shape
         self._network = network
         self._options = options
-        self._fixed_serving = network.scenario.serving_aps
-        self._serving = np.zeros((batch, users), np.int64)
+        self._serving = Serving(network, options.hysteresis_db)
         self._energy = np.zeros((batch, users))
         self.weight_factors = np.ones((batch, users))
         self.observation_spaces = {
@@ -90,29 +88,26 @@ class Uplink(Task):
 
     def reset(self, members: list[int]) -> None:
         options = self._options
+        self._serving.reset(members)
         for member in members:
-            mean_gain = self._network.mean_gain[member]
-            self._serving[member] = strongest_clusters(mean_gain, 1, self._fixed_serving)[:, 0]
-            stronger = stronger_half(mean_gain, self._serving[member])
+            stronger = stronger_half(self._network.mean_gain[member], self._serving.aps[member])
             self.weight_factors[member] = np.where(stronger, options.strong_user_weight, 1)
         # Half full, and the first step's budget on top.
         self._energy[members] = min(options.bucket_size / 2 + 1, options.bucket_size)
 
     def follow_network(self) -> None:
-        if self._fixed_serving is None:
-            hysteresis = 10 ** (self._options.hysteresis_db / 10)
-            renew_serving(self._network.mean_gain, hysteresis, self._serving)
+        self._serving.follow_network()
 
     def observe(self) -> Observation:
         return {
             "mean_gain": self._network.mean_gain.copy(),
             "gain": self._network.gain.copy(),
-            "serving": self._serving.copy(),
+            "serving": self._serving.aps.copy(),
             "energy": self._energy.astype(np.float32),
         }
 
     def batch_of_one(self, action: Any) -> Array:
-        return real_array("action", action, self._serving.shape[1:])[None]
+        return real_array("action", action, self._energy.shape[1:])[None]
 
     def apply(self, actions: Array) -> Outcome:
         network, options = self._network, self._options
@@ -120,7 +115,7 @@ class Uplink(Task):
             actions, network.active, options.power_limit, options.bucket_size, self._energy
         )
         weight = self.tracker.observe(network.active)["weight"]
-        rate = true_rates(network.gain, self._serving, weight, power, options.cancellation)
+        rate = true_rates(network.gain, self._serving.aps, weight, power, options.cancellation)
         throughput_bps = rate * network.scenario.bandwidth_hz
         return {"rate": rate, "throughput_bps": throughput_bps, "power": power}
 

@@ -1,12 +1,36 @@
-"""Which antennas serve each user: the strongest by path loss and shadowing."""
+"""Which APs serve each user: the strongest by path loss and shadowing, with hysteresis."""
 
 import numpy as np
 
 from ranenv.arrays import Array, kernel
+from ranenv.network import Network
+
+
+class Serving:
+    """One AP for each user, in (B, U) `aps`. Where the scenario fixes it, it never changes."""
+
+    def __init__(self, network: Network, hysteresis_db: float) -> None:
+        self._network, self._fixed = network, network.scenario.serving_aps
+        self._hysteresis = 10 ** (hysteresis_db / 10)
+        self.aps = np.zeros(network.active.shape, np.int64)
+
+    def reset(self, members: list[int]) -> None:
+        """Begin the episodes of some members."""
+        for member in members:
+            mean_gain = self._network.mean_gain[member]
+            self.aps[member] = mean_gain.argmax(axis=1) if self._fixed is None else self._fixed
+
+    def follow_network(self) -> Array:
+        """Returns the (B, U) mask of the users who were handed over."""
+        handed_over = np.zeros(self.aps.shape, np.bool_)
+        if self._fixed is None:
+            clusters = self.aps.reshape(*self.aps.shape, 1)
+            renew_clusters(self._network.mean_gain, self._hysteresis, 0, clusters, handed_over)
+        return handed_over
 
 
 def strongest_clusters(mean_gain: Array, size: int, serving: Array | None) -> Array:
-    """(U, size) antennas for (U, A) gains, strongest first, behind the (U,) `serving` ones."""
+    """(U, size) APs for (U, A) gains, strongest first, behind the (U,) `serving` ones."""
     users = np.arange(len(mean_gain))
     remaining = mean_gain.copy()
     if serving is not None:
@@ -18,18 +42,11 @@ def strongest_clusters(mean_gain: Array, size: int, serving: Array | None) -> Ar
     return cluster
 
 
-def renew_serving(mean_gain: Array, hysteresis: float, serving: Array) -> Array:
-    """`renew_clusters` for one AP each, in (B, U) `serving`. Returns who was handed over."""
-    handed_over = np.empty(serving.shape, np.bool_)
-    renew_clusters(mean_gain, hysteresis, 0, serving.reshape(*serving.shape, 1), handed_over)
-    return handed_over
-
-
 @kernel
 def renew_clusters(
     mean_gain: Array, hysteresis: float, pinned: int, cluster: Array, handed_over: Array
 ) -> None:
-    """Replace a cluster's weakest antenna while an outsider is `hysteresis` times stronger.
+    """Replace a cluster's weakest AP while an outsider is `hysteresis` times stronger.
 
     `mean_gain` is (B, U, A) and `cluster` (B, U, K), whose first `pinned` slots never change.
     `handed_over` (B, U) is set where a cluster changed; such a cluster is sorted again.
