@@ -34,11 +34,7 @@ def town(task, tmp_path, ghost_m=None, **settings):
     ]
     rows += ["9,ghost,{},{}".format(*ghost_m)] if ghost_m else []
     (tmp_path / "trace.csv").write_text("\n".join(["t,id,x,y", *rows]))
-    settings = {
-        "utility": "proportional_fair",
-        "strong_user_weight": 1,
-        "fading": "none",
-    } | settings
+    settings = {"utility": "proportional_fair", "fading": "none"} | settings
     scenario = ranenv.Scenario.load(TASKS[task].default_scenario).replace(
         trace={"path": tmp_path / "trace.csv", "max_gap_s": 1},
         sites=[[-100, 0], [100, 0], [0, 120], [0, -120]],
@@ -81,7 +77,8 @@ def test_the_absent_send_no_messages(task, name, tmp_path):
 @pytest.mark.parametrize("utility", ["sum_rate", "proportional_fair", "max_min", "delay"])
 def test_whatever_is_asked_for_the_absent_is_not_sent(task, utility, tmp_path):
     """Random actions name absent users. Their gains then reach neither rates nor rewards."""
-    envs = [town(task, tmp_path, ghost_m, utility=utility) for ghost_m in ((99, 1), (-40, 900))]
+    settings = {"utility": utility, "strong_user_weight": 1}
+    envs = [town(task, tmp_path, ghost_m, **settings) for ghost_m in ((99, 1), (-40, 900))]
     envs[0].action_space.seed(0)
     (obs, _), _ = (env.reset(seed=0) for env in envs)
     for _ in range(STEPS):

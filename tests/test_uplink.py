@@ -127,6 +127,24 @@ def test_each_cells_stronger_half_gets_its_factor():
         assert reward == pytest.approx(np.mean(expected * info["rate"]))
 
 
+@pytest.mark.parametrize(
+    ("absent", "in_b"),
+    [
+        ([], [0, 1, 2]),
+        ([0, 1], [0, 1, 2, 3]),  # 2 and 3 are the stronger half of the four who are there
+        ([4, 5], [0, 1]),
+        ([0, 1, 2, 3, 4, 5], [0, 1, 2]),
+    ],
+)
+def test_the_absent_displace_nobody_from_a_group(absent, in_b):
+    events = [{"kind": "absence", "users": absent, "end_s": 0.5}] if absent else []
+    gains = np.arange(6.0, 0, -1)[:, None]
+    env = given(gains, strong_user_weight=0.25, events=events, epoch_s=1)
+    env.reset(seed=0)
+    obs = env.step(np.zeros(6))[0]
+    assert_equal(obs["weight"], np.where(np.isin(range(6), in_b), 0.25, 1))
+
+
 def test_the_groups_enter_proportional_fairness():
     env = given([[9], [1]], strong_user_weight=0.25, utility="proportional_fair", average_epochs=1)
     assert_allclose(env.reset(seed=0)[0]["weight"], [0.4, 1.6])

@@ -5,12 +5,19 @@ import numpy as np
 from ranenv.arrays import Array, kernel
 
 
-def stronger_half(mean_gain: Array, serving: Array) -> Array:
-    """(U,) true for the K // 2 strongest of each cell's K users: group B of Ko et al."""
+def stronger_half(mean_gain: Array, serving: Array, counted: Array | None = None) -> Array:
+    """(U,) true for the K // 2 strongest of each cell's K users: group B of Ko et al.
+
+    A user outside the (U,) mask `counted` displaces nobody, and is judged as if it alone joined.
+    """
     order, first = cancellation_order(mean_gain, serving, np.ones(len(serving), np.float32))
     cell = serving[order]
+    counts = np.ones(len(order), np.bool_) if counted is None else counted[order]
+    before = np.append(0, counts.cumsum())  # a cell's users come weakest first
+    stronger_mates = before[first[cell + 1]] - before[1:]
+    crowd = np.diff(before[first])[cell] + ~counts
     stronger = np.empty(len(serving), np.bool_)
-    stronger[order] = first[cell + 1] - np.arange(len(order)) <= np.diff(first)[cell] // 2
+    stronger[order] = stronger_mates < crowd // 2
     return stronger
 
 

@@ -90,10 +90,19 @@ class Uplink(Task):
         options = self._options
         self._serving.reset(members)
         for member in members:
-            stronger = stronger_half(self._network.mean_gain[member], self._serving.aps[member])
-            self.weight_factors[member] = np.where(stronger, options.strong_user_weight, 1)
+            self.weight_factors[member] = np.where(
+                self._in_group_b(member), options.strong_user_weight, 1
+            )
         # Half full, and the first step's budget on top.
         self._energy[members] = min(options.bucket_size / 2 + 1, options.bucket_size)
+
+    def _in_group_b(self, member: int) -> Array:
+        """(U,) by those who are present. A cell that starts empty goes by those to come."""
+        network, serving = self._network, self._serving.aps[member]
+        present = network.active[member] > 0
+        in_empty_cell = np.bincount(serving, present)[serving] == 0
+        counted = present | (in_empty_cell & network.planned)
+        return stronger_half(network.mean_gain[member], serving, counted)
 
     def follow_network(self) -> None:
         self._serving.follow_network()
