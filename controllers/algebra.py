@@ -35,6 +35,13 @@ def copy_scaled(source: Array, factor: complex, target: Array) -> None:
 
 
 @inlined
+def add_scaled(source: Array, factor: float, target: Array) -> None:
+    """target += factor · source."""
+    for i in range(len(source)):
+        target[i] += factor * source[i]
+
+
+@inlined
 def normalise(vector: Array) -> None:
     """Scale `vector` to unit length, unless it is zero."""
     total = energy(vector)

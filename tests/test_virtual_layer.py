@@ -15,6 +15,7 @@ from ranenv.controllers import branch_and_bound
 from ranenv.controllers.virtual_layer import alternating, layers
 from ranenv.controllers.virtual_layer.adjustment import adjust_power
 from ranenv.controllers.virtual_layer.problem import Problem
+from ranenv.controllers.virtual_layer.sensitivities import Messages
 from ranenv.controllers.virtual_layer.time_shares import improve_shares
 from ranenv.experiments.reproductions import run_reproduction
 from ranenv.experiments.reproductions.virtual_layer import measures, paper
@@ -48,6 +49,14 @@ def finite_differences(sector_values, density, step=1e-6):
     return np.transpose(slopes).reshape(-1, *density.shape)
 
 
+def each_sectors_messages(layer, problem, memory):
+    """(A, *density.shape): what arrives when one sector sends, and all the others are mute."""
+    price, own = layer.local_sensitivities(problem, memory)
+    senders = np.eye(problem.num_aps)
+    alone = (Messages(price * s[problem.serving, None], own * s[:, None, None]) for s in senders)
+    return np.array([layer.received(problem, messages) for messages in alone])
+
+
 def geometric_mean(values):
     return np.exp(np.log(values).mean(axis=-1))
 
@@ -57,7 +66,7 @@ def geometric_mean(values):
 def test_vsas_messages_are_the_slopes_of_each_sectors_utility(seed, curvature):
     problem, density = small_problem(seed, curvature)
     memory = {"density": density, "shares": np.zeros(problem.own.shape)}
-    messages = layers.VsaLayer().local_sensitivities(problem, memory)
+    messages = each_sectors_messages(layers.VsaLayer(), problem, memory)
 
     def utilities(density):
         rates = twin.beam_rates(problem.gain.astype(float), problem.serving, density)
@@ -71,7 +80,8 @@ def test_vsas_messages_are_the_slopes_of_each_sectors_utility(seed, curvature):
 def test_vsas_sum_is_the_slope_of_the_utility_with_13_solved_anew():
     problem, density = small_problem(0)
     memory = {"density": density, "shares": np.zeros(problem.own.shape)}
-    total = layers.VsaLayer(share_iterations=3000).local_sensitivities(problem, memory).sum(axis=0)
+    messages = layers.VsaLayer(share_iterations=3000).local_sensitivities(problem, memory)
+    total = messages.received(problem)
 
     def best_utility(density):
         rates = twin.beam_rates(problem.gain.astype(float), problem.serving, density)
@@ -118,7 +128,7 @@ def test_oas_and_cbas_messages_are_the_slopes_of_the_scheduled_objective(seed, i
 
     layer = layers.CbaLayer() if is_cba else layers.OaLayer()
     memory = {"density": density, "rate": rate.copy(), "cost": cost.copy()}
-    messages = layer.local_sensitivities(problem, memory)
+    messages = each_sectors_messages(layer, problem, memory)
     assert_allclose(messages, finite_differences(lagrangians, density), rtol=1e-5, atol=1e-7)
 
 
@@ -129,7 +139,8 @@ def test_a_sectors_messages_depend_on_its_own_users_alone(layer_type):
     changed = Problem(gain, problem.serving, np.ones(9), problem.priority)
     layer = layer_type()
     first, second = (
-        layer.local_sensitivities(p, layer.initial_memory(*gain.shape)) for p in (problem, changed)
+        each_sectors_messages(layer, p, layer.initial_memory(*gain.shape))
+        for p in (problem, changed)
     )
     assert_allclose(second[0], first[0], rtol=1e-9)
     assert not np.allclose(second[1], first[1])

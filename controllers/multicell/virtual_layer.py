@@ -5,13 +5,51 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ranenv.arrays import Array, Observation
+from ranenv.arrays import Array, Observation, kernel
 from ranenv.policy import Controller, Stats
 from ranenv.tasks import TaskSpec
 from ranenv.tasks.multicell.scheduling import Cells, as_action, equal_subbands, options_of
 
+from ..algebra import add_scaled
 from ..virtual_layer.layers import Layer, OaLayer, VsaLayer
 from ..virtual_layer.problem import Problem
+
+
+class _FlatProblem(Problem):
+    """One beam, whose gain is the same on all subbands. `gain` is a view that repeats it."""
+
+    @staticmethod
+    def _stored(gain: Array) -> Array:
+        return gain
+
+    def outside_noise(self, density: Array) -> Array:
+        sent = (density * self.occupied)[..., 0]
+        return _outside_noise(self.gain[:, :, 0, 0], self.serving, sent)
+
+    def charges(self, price: Array) -> Array:
+        return _charges(self.gain[:, :, 0, 0], self.serving, price)[..., None]
+
+
+@kernel
+def _outside_noise(gain: Array, serving: Array, density: Array) -> Array:
+    """(U, J), from (U, A) gains and (A, J) densities."""
+    noise = np.ones((len(gain), density.shape[1]))
+    for user in range(len(gain)):
+        for ap in range(len(density)):
+            if ap != serving[user]:
+                add_scaled(density[ap], gain[user, ap], noise[user])
+    return noise
+
+
+@kernel
+def _charges(gain: Array, serving: Array, price: Array) -> Array:
+    """(A, J), from (U, A) gains and (U, J) prices."""
+    total = np.zeros((gain.shape[1], price.shape[1]))
+    for user in range(len(gain)):
+        for ap in range(len(total)):
+            if ap != serving[user]:
+                add_scaled(price[user], gain[user, ap], total[ap])
+    return total
 
 
 class _Virtual(Controller):
@@ -35,13 +73,13 @@ class _Virtual(Controller):
         self.check_observation(obs)
         if not self.options.warm_start:
             self.memory = self.initial_memory()
-        mean_gain = obs["mean_gain"]
+        mean_gain = np.ascontiguousarray(obs["mean_gain"], np.float32)
         long_term = {
             **obs,
             "gain": np.broadcast_to(mean_gain[..., None, None], self._shape),
             "serving": mean_gain.argmax(axis=1),
         }
-        problem = Problem.from_observation(long_term, self.task.utility.name)
+        problem = _FlatProblem.from_observation(long_term, self.task.utility.name)
         peak = self._radio.peak_density or math.inf
         messages, settled = self._layer.iterate(problem, self.memory, peak)
         self.stats = Stats(self.options.iterations, messages, settled)

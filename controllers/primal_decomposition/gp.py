@@ -12,8 +12,8 @@ import numpy as np
 
 from ranenv.arrays import Array, dot, inlined, kernel
 
-from ..algebra import cholesky, set_identity, solve
-from .interior import advance, longest_step
+from ..algebra import add_scaled, cholesky, set_identity, solve
+from .interior import longest_step
 from .stations import couple, peak_load
 
 _TOLERANCE = 1e-7  # of the optimality conditions, with w scaled to sum 1
@@ -79,7 +79,7 @@ def solve_gp(
     peak = peak_load(load, trial)  # the objective never minds more power for all
     for stream in range(streams):
         power[stream] = trial[stream] / peak
-    advance(multiplier, total, dual)
+    add_scaled(dual, total, multiplier)
     return True
 
 
@@ -120,7 +120,7 @@ def _interior_point(
             # Centring must not push a constraint that is slack already further from its bound.
             centre = min(target, dual[m] * max(slack[m], 1.0))
             dual_step[m] = (centre + dual[m] * value[m]) / slack[m]
-            advance(step, -dual_step[m], share[m])
+            add_scaled(share[m], -dual_step[m], step)
         cholesky(hessian, 1e-14, hessian)
         solve(hessian, step)
         for m in range(constraints):
@@ -130,8 +130,8 @@ def _interior_point(
         length = longest_step(slack, slack_step, longest_step(dual, dual_step, 1.0))
         for stream in range(streams):
             length = min(length, _MAX_STEP_NEPERS / abs(step[stream]))
-        advance(slack, length, slack_step)
-        advance(dual, length, dual_step)
+        add_scaled(slack_step, length, slack)
+        add_scaled(dual_step, length, dual)
         for stream in range(streams):
             power[stream] *= np.exp(length * step[stream])
     return False

@@ -13,10 +13,3 @@ def longest_step(values: Array, change: Array, at_most: float) -> float:
         if length * change[i] < -_TO_BOUNDARY * values[i]:
             length = -_TO_BOUNDARY * values[i] / change[i]
     return length
-
-
-@inlined
-def advance(values: Array, length: float, change: Array) -> None:
-    """values += length · change."""
-    for i in range(len(values)):
-        values[i] += length * change[i]

@@ -12,6 +12,7 @@ from ranenv.arrays import Array, dot, kernel
 
 from ..algebra import (
     add_outer,
+    add_scaled,
     cholesky,
     copy_scaled,
     inner,
@@ -20,7 +21,7 @@ from ..algebra import (
     solve,
     whiten,
 )
-from .interior import advance, longest_step
+from .interior import longest_step
 from .stations import couple, peak_load
 
 _TOLERANCE = 1e-6  # of t², as a share
@@ -153,8 +154,8 @@ def _interior_point(
         solve(hessian, step)
         for m in range(constraints):
             slack_step[m] = (centre - slack[m] * step[m]) / price[m] - slack[m]
-        advance(price, longest_step(price, step, 1.0), step)
-        advance(slack, longest_step(slack, slack_step, 1.0), slack_step)
+        add_scaled(step, longest_step(price, step, 1.0), price)
+        add_scaled(slack_step, longest_step(slack, slack_step, 1.0), slack)
     return best, False
 
 
@@ -205,7 +206,7 @@ def _uplink_powers(response: Array, price: Array, noise: Array, uplink: Array) -
     """Fill (L,) `uplink` for the present beams, and return their priced load."""
     uplink.fill(0.0)
     for m in range(len(price)):
-        advance(uplink, price[m], response[m])
+        add_scaled(response[m], price[m], uplink)
     return dot(uplink, noise)
 
 

@@ -68,7 +68,7 @@ def maximise_bound(
     for _ in range(ascents):
         pull = problem.slope(rate)[:, None, None] * bound.alpha
         messages, gathered = interference_slopes(problem, pull, noise)
-        harm, goal = np.maximum(-messages.sum(axis=0), 0), density.copy()
+        harm, goal = np.maximum(-messages.received(problem), 0), density.copy()
         gathered, harm, power = (x.reshape(problem.num_aps, -1) for x in (gathered, harm, goal))
         _balance(gathered, harm, power, floor, float(problem.subbands))
         for _ in range(_HALVINGS):

@@ -15,6 +15,7 @@ from ranenv.tasks.sector_power.sinr import served_sinr, user_totals
 from . import sensitivities
 from .adjustment import adjust_power, starting_density
 from .problem import Problem
+from .sensitivities import Messages
 from .time_shares import improve_shares
 
 Memory: TypeAlias = dict[str, Array]
@@ -67,8 +68,13 @@ class Layer(abc.ABC, Generic[_Options]):
         return {"density": starting_density(aps, subbands, beams if self.controls_beams else 1)}
 
     @abc.abstractmethod
-    def local_sensitivities(self, problem: Problem, memory: Memory) -> Array:
-        """Each sector's (A, A, ...) messages, from its own users' feedback alone."""
+    def local_sensitivities(self, problem: Problem, memory: Memory) -> Messages:
+        """Each sector's messages, from its own users' feedback alone."""
+
+    def received(self, problem: Problem, messages: Messages) -> Array:
+        """(15), with one entry for each density that the layer controls."""
+        total = messages.received(problem)
+        return total if self.controls_beams else total.sum(axis=2, keepdims=True) / total.shape[2]
 
     def iterate(
         self, problem: Problem, memory: Memory, peak_density: float = math.inf
@@ -81,8 +87,7 @@ class Layer(abc.ABC, Generic[_Options]):
         start = np.minimum(power, peak_density, out=power).copy()
         for _ in range(options.iterations):
             messages = self.local_sensitivities(problem, memory)
-            total = messages.sum(axis=0) * problem.occupied  # (15)
-            total = self._smoothed(total, memory)
+            total = self._smoothed(self.received(problem, messages) * problem.occupied, memory)
             adjust_power(total.reshape(power.shape), step, *limits, power)
         senders = int(problem.occupied.sum())
         reach = 2 * senders * options.iterations * step
@@ -102,7 +107,7 @@ class VsaLayer(Layer[VsaOptions]):
         shares = np.zeros((users, subbands, beams))
         return super().initial_memory(users, aps, subbands, beams) | {"shares": shares}
 
-    def local_sensitivities(self, problem: Problem, memory: Memory) -> Array:
+    def local_sensitivities(self, problem: Problem, memory: Memory) -> Messages:
         density, shares = memory["density"], memory["shares"]
         sinr, noise = problem.beam_sinr(density)
         iterations = self.options.share_iterations
@@ -123,7 +128,7 @@ class _SchedulingLayer(Layer[_Scheduling]):
 
     def _schedule(
         self, problem: Problem, own: Array, scheduler: schedulers.Opportunistic, rate: Array
-    ) -> tuple[Array, Array]:
+    ) -> tuple[Messages, Array]:
         """One run, which updates the (U,) virtual `rate`. Returns messages and densities sent."""
         noise = problem.outside_noise(scheduler.nominal)
         if (new := (rate == 0) & (problem.priority > 0)).any():
@@ -147,12 +152,11 @@ class OaLayer(_SchedulingLayer[OaOptions]):
     options_type = OaOptions
     controls_beams = False
 
-    def local_sensitivities(self, problem: Problem, memory: Memory) -> Array:
+    def local_sensitivities(self, problem: Problem, memory: Memory) -> Messages:
         beams = problem.own.shape[2]
         density = np.repeat(memory["density"] / beams, beams, axis=2)
         scheduler = schedulers.Opportunistic(density, problem.serving)
-        messages, _ = self._schedule(problem, problem.best_beam_gain, scheduler, memory["rate"])
-        return np.asarray(np.einsum("majb->maj", messages)[..., None] / beams)
+        return self._schedule(problem, problem.best_beam_gain, scheduler, memory["rate"])[0]
 
 
 class CbaLayer(_SchedulingLayer[CbaOptions]):
@@ -164,7 +168,7 @@ class CbaLayer(_SchedulingLayer[CbaOptions]):
         cost = np.zeros((aps, subbands, beams))
         return super().initial_memory(users, aps, subbands, beams) | {"cost": cost}
 
-    def local_sensitivities(self, problem: Problem, memory: Memory) -> Array:
+    def local_sensitivities(self, problem: Problem, memory: Memory) -> Messages:
         density, cost, rate = memory["density"], memory["cost"], memory["rate"]
         unit = decisions.cost_unit(problem.slope(rate), rate, problem.serving, *cost.shape[:2])
         price = unit * cost
@@ -173,7 +177,7 @@ class CbaLayer(_SchedulingLayer[CbaOptions]):
         # The slope of the Lagrangian: a higher target eases its own constraint (16), and raises
         # the cost of every beam in use.
         paid = (price * sent).sum(axis=2, keepdims=True) / density.sum(axis=2, keepdims=True)
-        sensitivities.own_messages(messages)[:] += price - paid
+        messages.own[:] += price - paid
         return messages
 
 

@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from ranenv.arrays import Array, Observation
+from ranenv.arrays import Array, Observation, kernel
 from ranenv.tasks.sector_power import sinr
 from ranenv.tasks.sector_power.downlink import CURVATURE
 from ranenv.tasks.utilities import MIN_RATE
@@ -26,7 +26,7 @@ class Problem:
     def __init__(
         self, gain: Array, serving: Array, active: Array, priority: Array, curvature: float = 1.0
     ) -> None:
-        self.gain = np.ascontiguousarray(gain, np.float32)
+        self.gain = self._stored(gain)
         self.serving = np.ascontiguousarray(serving, np.int64)
         users, self.num_aps, self.subbands, _ = self.gain.shape
         if self.serving.shape != (users,) or not 0 <= serving.min() <= serving.max() < self.num_aps:
@@ -38,6 +38,10 @@ class Problem:
         self.priority = priority / (priority.mean() or 1.0)
         self.curvature = float(curvature)
         self.rate_per_nat = 1 / (self.subbands * math.log(2))
+
+    @staticmethod
+    def _stored(gain: Array) -> Array:
+        return np.ascontiguousarray(gain, np.float32)
 
     @classmethod
     def from_observation(cls, obs: Observation, utility: str) -> Self:
@@ -66,6 +70,10 @@ class Problem:
         """(U, J) noise plus the other sectors' interference."""
         return sinr.outside_noise(self.gain, self.serving, density * self.occupied)
 
+    def charges(self, price: Array) -> Array:
+        """(A, J, N) what other sectors' users lose by a unit of each beam, at (U, J) prices."""
+        return _charges(self.gain, self.serving, price)
+
     def beam_sinr(self, density: Array) -> tuple[Array, Array]:
         """(11): the (U, J, N) SINRs with every beam on, and their denominators."""
         noise = sinr.beam_noise(self.own, self.outside_noise(density), self.serving, density)
@@ -74,3 +82,19 @@ class Problem:
     def rates(self, ratio: Array) -> Array:
         """What a subband at each SINR in `ratio` adds to a rate."""
         return sinr.shannon_rate(ratio, self.subbands)
+
+
+@kernel
+def _charges(gain: Array, serving: Array, price: Array) -> Array:
+    users, aps, subbands, beams = gain.shape
+    links = gain.reshape(users, aps, -1)
+    total, charge = np.zeros((aps, subbands * beams)), np.empty(subbands * beams)
+    for user in range(users):
+        for subband in range(subbands):
+            for beam in range(beams):
+                charge[np.uint64(subband * beams + beam)] = price[user, subband]
+        for ap in range(aps):
+            if ap != serving[user]:
+                for resource in range(len(charge)):
+                    total[ap, resource] += charge[resource] * links[user, ap, resource]
+    return total.reshape(aps, subbands, beams)

@@ -1,9 +1,10 @@
-"""What the sectors tell each other: (A, A, J, N) messages, where entry [m, a, j, b] is the slope
-of sector m's utility in the density of sector a on beam b of subband j.
+"""What the sectors tell each other: the slope of each one's utility in every (A, J, N) density.
 
 For a rate log(1 + F) with F = signal / d, the slope in an interfering beam of gain G is
 −F / (1 + F) · G / d. The paper's printed cross-sector derivatives differ from this, and are wrong.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,44 +13,49 @@ from ranenv.arrays import Array, kernel
 from .problem import Problem
 
 
+class Messages(NamedTuple):
+    """Sector m tells sector a the sum over m's users of −`price` times their gains from a.
+
+    Written out, these A² messages would outweigh the gains, and only their sums are needed.
+    """
+
+    price: Array  # (U, J): what a user loses per unit of interference
+    own: Array  # (A, J, N): what each sector tells itself
+
+    def received(self, problem: Problem) -> Array:
+        """(15): the (A, J, N) sum of what each sector is told."""
+        return np.asarray(self.own - problem.charges(self.price))
+
+
 def every_beam_on(
     problem: Problem, density: Array, sinr: Array, noise: Array, worth: Array
-) -> Array:
+) -> Messages:
     """(14), from the (U, J, N) SINRs and denominators of (11), and `worth`: ∂U/∂X times φ."""
     pull = problem.rate_per_nat * worth * sinr / (1 + sinr)
     messages, gathered = interference_slopes(problem, pull, noise)
-    own_messages(messages)[:] += gathered / density
+    messages.own[:] += gathered / density
     return messages
 
 
-def interference_slopes(problem: Problem, pull: Array, noise: Array) -> tuple[Array, Array]:
+def interference_slopes(problem: Problem, pull: Array, noise: Array) -> tuple[Messages, Array]:
     """For a utility Σ `pull` · log(SINR), with (U, J, N) denominators `noise`.
 
     Returns the messages that count interference alone, and each beam's (A, J, N) total pull.
     """
     price, inside, gathered = _prices(problem.own, problem.serving, pull, noise, problem.num_aps)
-    messages = _outside_messages(problem.gain, problem.serving, price)
-    own_messages(messages)[:] = inside
-    return messages, gathered
+    return Messages(price, inside), gathered
 
 
 def scheduled_beams(
     problem: Problem, own: Array, noise: Array, slope: Array, served: Array, sent: Array
-) -> Array:
+) -> Messages:
     """(9) and (22), for one decision that shares each subband's total among the `served` beams.
 
     `own` (U, J, N) and `noise` (U, J) give its SINRs, and `slope` is ∂U/∂X. A sector's own beams
     count only through that total, so they have one slope.
     """
     price, total_slope = _decision_prices(own, noise, problem.rate_per_nat * slope, served, sent)
-    messages = _outside_messages(problem.gain, problem.serving, price)
-    own_messages(messages)[:] = total_slope[..., None]
-    return messages
-
-
-def own_messages(messages: Array) -> Array:
-    """A writable (A, J, N) view of what each sector tells itself."""
-    return messages.reshape(-1, *messages.shape[2:])[:: len(messages) + 1]
+    return Messages(price, np.repeat(total_slope[..., None], own.shape[2], axis=2))
 
 
 @kernel
@@ -97,20 +103,3 @@ def _decision_prices(
                 # Raising the total is the same as lowering the noise from outside.
                 total_slope[ap, subband] += price[user, subband] * noise[user, subband] / budget
     return price, total_slope
-
-
-@kernel
-def _outside_messages(gain: Array, serving: Array, price: Array) -> Array:
-    """Each sector charges the others' beams for what its users hear of them, at (U, J) prices."""
-    users, aps, subbands, beams = gain.shape
-    links = gain.reshape(users, aps, -1)
-    messages, charge = np.zeros((aps, aps, subbands * beams)), np.empty(subbands * beams)
-    for user in range(users):
-        sender = np.uint64(serving[user])
-        for subband in range(subbands):
-            for beam in range(beams):
-                charge[np.uint64(subband * beams + beam)] = price[user, subband]
-        for ap in range(aps):
-            for resource in range(len(charge)):
-                messages[sender, ap, resource] -= charge[resource] * links[user, ap, resource]
-    return messages.reshape(aps, aps, subbands, beams)

@@ -19,7 +19,7 @@ def within_budgets(request: Array) -> Array:
 
 def own_gain(gain: Array, serving: Array) -> Array:
     """(U, J, N) float64 gains from each user's own sector."""
-    return np.asarray(gain[np.arange(len(gain)), serving], np.float64)
+    return np.ascontiguousarray(gain[np.arange(len(gain)), serving], np.float64)
 
 
 def occupied(serving: Array, active: Array, num_aps: int) -> Array:
