@@ -27,7 +27,7 @@ def assign_channels(mean_gain: Array, cluster: Array, planned: Array) -> tuple[A
     crowding = antenna_total(np.ones(cluster.shape), cluster).sum(axis=1)
     channel = _first_fit(np.argsort(-crowding, kind="stable"), cluster, mean_gain.shape[1])
     count = int(channel.max()) + 1
-    _settle(mean_gain, cluster, count, channel)
+    _settle(mean_gain, mean_gain.T.copy(), cluster, count, channel)
     everyone[planned] = channel
     return everyone, count
 
@@ -65,6 +65,7 @@ def renew_channels(
                     best, free = _best_channel(
                         user,
                         mean_gain[member],
+                        mean_gain[member].T,
                         active[member],
                         cluster[member],
                         channel[member],
@@ -108,13 +109,16 @@ def _first_fit(order: Array, cluster: Array, num_aps: int) -> Array:
 
 
 @kernel
-def _settle(mean_gain: Array, cluster: Array, count: int, channel: Array) -> None:
-    """Each move lowers the network's total mutual interference, so the moves die out."""
+def _settle(gain: Array, gain_by_ap: Array, cluster: Array, count: int, channel: Array) -> None:
+    """Each move lowers the network's total mutual interference, so the moves die out.
+
+    Every user reads its antennas' columns, which miss the cache unless `gain_by_ap` is a copy.
+    """
     active = np.ones(len(channel), np.float32)
     for _ in range(_MAX_SWEEPS):
         moved = False
         for user in range(len(channel)):
-            best = _best_channel(user, mean_gain, active, cluster, channel, count, 1.0)[0]
+            best = _best_channel(user, gain, gain_by_ap, active, cluster, channel, count, 1.0)[0]
             moved |= best != channel[user]
             channel[user] = best
         if not moved:
@@ -125,6 +129,7 @@ def _settle(mean_gain: Array, cluster: Array, count: int, channel: Array) -> Non
 def _best_channel(
     user: int,
     mean_gain: Array,
+    gain_by_ap: Array,
     active: Array,
     cluster: Array,
     channel: Array,
@@ -134,7 +139,7 @@ def _best_channel(
     """The free channel with the least mutual interference, and True; else the least of all.
 
     The present channel is kept unless another is `hysteresis` times quieter, or is free where
-    the present one is not.
+    the present one is not. `gain_by_ap` is the transpose of `mean_gain`.
     """
     own = np.zeros(mean_gain.shape[1], np.bool_)
     for slot in range(cluster.shape[1]):
@@ -144,9 +149,10 @@ def _best_channel(
         if other != user and active[other]:
             mutual, clash = 0.0, False
             for slot in range(cluster.shape[1]):
-                mutual += mean_gain[user, cluster[other, slot]]
-                mutual += mean_gain[other, cluster[user, slot]]
-                clash |= own[cluster[other, slot]]
+                theirs, ours = np.uint64(cluster[other, slot]), np.uint64(cluster[user, slot])
+                mutual += mean_gain[user, theirs]
+                mutual += gain_by_ap[ours, other]
+                clash |= own[theirs]
             interference[channel[other]] += mutual
             taken[channel[other]] |= clash
     best = channel[user]
