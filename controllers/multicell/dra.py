@@ -107,22 +107,21 @@ def _respond(
                 rate[user] += earned[row, user]
     weight, quality, cost = np.empty(len(serving)), np.empty(len(serving)), np.empty(len(serving))
     members, mean_charge = np.empty(len(serving), np.int64), np.zeros(aps)
+    heard = np.empty(len(serving))  # one AP's column of `gain`, which would miss the cache
     for ap in range(aps):
         count = 0
         for user in range(len(serving)):
-            members[count] = user
+            members[count], heard[user] = user, gain[user, ap]
             count += serving[user] == ap
         for row in range(subbands):
             charge = 0.0  # c·h, for the users whom the other APs serve here
             for other, victim in enumerate(pairing[row]):
-                charge += price * gain[victim, ap] if other != ap and victim >= 0 else 0.0
+                charge += price * heard[victim] if other != ap and victim >= 0 else 0.0
             mean_charge[ap] += charge / subbands
             for k, user in enumerate(members[:count]):
                 rate[user] = max(rate[user] - earned[row, user], 0.0)
-                quality[k], cost[k] = (
-                    _quality(gain[user], ap, density[row]),
-                    multiplier[ap] + charge,
-                )
+                quality[k] = _quality(gain[user], ap, density[row])
+                cost[k] = multiplier[ap] + charge
                 x = users[user, BASE] + rate[user] + np.log2(1 + quality[k]) / (2 * subbands)
                 weight[k] = term(kind, users[user, WEIGHT], users[user, DEMAND], x)[1] / unit
             best, power = best_single_user(weight[:count], quality[:count], cost[:count], cap, 1.0)

@@ -89,13 +89,13 @@ class PrimalDecomposition(Controller):
 
     def _conflicts(self, links: Links, mean_gain: Array) -> tuple[Array, Array]:
         """(K,) the two links of each limit: on one subband, and the victim within range."""
-        link_at = np.full((links.subband[-1] + 1, self.task.num_aps), -1)
-        link_at[links.subband, links.ap] = np.arange(len(links.ap))
-        others = link_at[links.subband]
-        source, column = np.nonzero(
-            (others >= 0) & (np.arange(others.shape[1]) != links.ap[:, None])
-        )
-        victim = others[source, column]
-        pairs = links.user[victim], links.ap[source]
-        near = (mean_gain[pairs] >= 10 ** (self.options.range_db / 10)) & (links.gain[pairs] > 0)
-        return source[near], victim[near]
+        in_range = (mean_gain >= 10 ** (self.options.range_db / 10)) & (links.gain > 0)
+        user, ap = np.nonzero(in_range)
+        to_user, from_ap = (np.full((links.subband[-1] + 1, size), -1) for size in in_range.shape)
+        to_user[links.subband, links.user] = np.arange(len(links.ap))
+        from_ap[links.subband, links.ap] = np.arange(len(links.ap))
+        source, victim = from_ap[:, ap], to_user[:, user]
+        kept = (source >= 0) & (victim >= 0) & (source != victim)
+        source, victim = source[kept], victim[kept]
+        order = np.lexsort((victim, source))
+        return source[order], victim[order]

@@ -95,51 +95,55 @@ class ProximalComp(Controller):
         outside = np.maximum(gain.sum(axis=1) - inside, 0)
         efficiency = np.log1p(signal / (1 / radio.even_density + outside)) / np.log(2)
         objective = Objective.from_observation(self.task.utility, obs, efficiency)
-        admitted = np.zeros((radio.subbands, len(gain)), bool)
-        _fill_channels(objective, efficiency, cluster, member, self.options.serve_all, admitted)
+        admitted = self._fill_channels(objective, efficiency, cluster, member)
         subband, user = np.nonzero(admitted)
         slope, _ = unit_slopes(objective, efficiency * admitted.mean(axis=0))
         return subband, user, slope[user] * len(user) / (slope[user].sum() or 1.0)
 
+    def _fill_channels(
+        self, objective: Objective, efficiency: Array, cluster: Array, member: Array
+    ) -> Array:
+        """(L, U) mask. Each channel takes users by their gain in utility for each AP used."""
+        subbands, size, rate = self._radio.subbands, member.sum(axis=1), np.zeros(len(cluster))
+        admitted, share = np.zeros((subbands, len(cluster)), bool), efficiency / subbands
+        for channel in admitted:
+            merit = _merits(*objective, efficiency, share, size, self.options.serve_all, rate)
+            _admit_in_order((-merit).argsort(kind="stable"), merit, cluster, member, channel)
+            rate += channel * share
+        return admitted
+
 
 @kernel
-def _fill_channels(
-    objective: Objective,
+def _merits(
+    kind: int,
+    users: Array,
     efficiency: Array,
-    cluster: Array,
-    member: Array,
+    share: Array,
+    size: Array,
     serve_all: bool,
-    admitted: Array,
-) -> None:
-    """Fill (L, U) `admitted`. Each channel takes users by their gain in utility for each AP used.
+    rate: Array,
+) -> Array:
+    """(U,) for one more channel, which adds `share`. With `serve_all`, those with none go first."""
+    merit = np.empty(len(rate))
+    for user in range(len(rate)):
+        x = users[user, BASE] + rate[user] + share[user] / 2
+        slope = term(kind, users[user, WEIGHT], users[user, DEMAND], x)[1]
+        merit[user] = slope * efficiency[user] / size[user]
+        if serve_all and rate[user] == 0:
+            merit[user] *= _PRECEDENCE
+    return merit
 
-    With `serve_all`, users who have no channel yet come first.
-    """
-    kind, users = objective
-    subbands, taken = len(admitted), np.empty(cluster.max() + 1, np.bool_)
-    rate, merit = np.zeros(len(users)), np.empty(len(users))
-    for subband in range(subbands):
-        for user in range(len(users)):
-            x = users[user, BASE] + rate[user] + efficiency[user] / (2 * subbands)
-            slope = term(kind, users[user, WEIGHT], users[user, DEMAND], x)[1]
-            size = 0
-            for inside in member[user]:
-                size += inside
-            merit[user] = slope * efficiency[user] / size
-            if serve_all and rate[user] == 0:
-                merit[user] *= _PRECEDENCE
-        taken[:] = False
-        while True:
-            user = 0
-            for other in range(len(merit)):
-                user = other if merit[other] > merit[user] else user
-            if not merit[user] > 0:
-                break
-            merit[user], free = 0.0, True
-            for slot in range(cluster.shape[1]):
-                free &= not (member[user, slot] and taken[cluster[user, slot]])
-            if free:
-                admitted[subband, user] = True
-                rate[user] += efficiency[user] / subbands
-                for slot in range(cluster.shape[1]):
-                    taken[cluster[user, slot]] |= member[user, slot]
+
+@kernel
+def _admit_in_order(
+    order: Array, merit: Array, cluster: Array, member: Array, admitted: Array
+) -> None:
+    """Fill (U,) `admitted` with the users of some merit whose APs nobody before them has taken."""
+    taken = np.zeros(cluster.max() + 1, np.bool_)
+    for user in order:
+        free = merit[user] > 0
+        for slot in range(cluster.shape[1]):
+            free &= not (member[user, slot] and taken[cluster[user, slot]])
+        admitted[user] = free
+        for slot in range(cluster.shape[1]):
+            taken[cluster[user, slot]] |= free and member[user, slot]
