@@ -61,13 +61,15 @@ def _blossom(ends: Array, weight: Array) -> list[int]:
     """The best matching among the edges that have `weight`."""
     left, scale = np.flatnonzero(weight), _WEIGHT_LEVELS / weight.max()
     graph: rustworkx.PyGraph[None, int] = rustworkx.PyGraph()
-    graph.extend_from_weighted_edge_list([*zip(*ends[left].T.tolist(), left.tolist(), strict=True)])
+    # Most nodes have no edge left. Numbered anew, they do not each become a part.
+    numbers = np.cumsum(np.bincount(ends[left].ravel()) > 0) - 1
+    a, b = numbers[ends[left]].T.tolist()
+    graph.extend_from_weighted_edge_list([*zip(a, b, left.tolist(), strict=True)])
     matched = []
     for nodes in rustworkx.connected_components(graph):
-        if len(nodes) > 1:
-            part = graph.subgraph(sorted(nodes))
-            pairs = rustworkx.max_weight_matching(part, weight_fn=lambda e: int(weight[e] * scale))
-            matched += [part.get_edge_data(a, b) for a, b in pairs]
+        part = graph.subgraph(sorted(nodes))
+        pairs = rustworkx.max_weight_matching(part, weight_fn=lambda e: int(weight[e] * scale))
+        matched += [part.get_edge_data(*pair) for pair in pairs]
     return matched
 
 

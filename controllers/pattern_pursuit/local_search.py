@@ -7,8 +7,10 @@ import numpy as np
 from ranenv.arrays import Array, kernel
 from ranenv.tasks.multicell.objective import Objective
 
+from .changes import LEAST_GAIN, discard, improvement, link
 from .offers import Rules, offer, present_profit
-from .pattern import LEAST_GAIN, Pattern, commit, discard, improvement, link, load, settle, store
+from .pattern import Pattern
+from .updates import commit, load, settle, store
 
 _MAX_SWEEPS = 30
 _TOLERANCE = 1e-4

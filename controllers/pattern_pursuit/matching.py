@@ -8,23 +8,12 @@ import numpy as np
 from ranenv.arrays import Array, kernel
 from ranenv.tasks.multicell.objective import Objective
 
+from .changes import LEAST_GAIN, discard, improvement, link, move
 from .fractional import control_power
 from .graph import heaviest_matching
 from .offers import OFFER, Rules, offer
-from .pattern import (
-    LEAST_GAIN,
-    NOBODY,
-    Pattern,
-    commit,
-    discard,
-    improvement,
-    joint,
-    link,
-    load,
-    move,
-    settle,
-    store,
-)
+from .pattern import NOBODY, Pattern, joint
+from .updates import commit, load, settle, store
 
 _POWER_UPDATES = cast(int, np.int64(5))  # typed, as NOBODY is
 _MAX_ROUNDS = 30

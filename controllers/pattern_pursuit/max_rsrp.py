@@ -81,9 +81,8 @@ def _trade(objective: Objective, efficiency: Array, widths: Array, pairing: Arra
                         weight, demand = users[user, WEIGHT], users[user, DEMAND]
                         x = users[user, BASE] + rate[user]
                         before += term(kind, weight, demand, x)[0]
-                        after += term(kind, weight, demand, max(x + width * efficiency[user], 0.0))[
-                            0
-                        ]
+                        x = max(x + width * efficiency[user], 0.0)
+                        after += term(kind, weight, demand, x)[0]
                     if after > before + 1e-9 * abs(before):
                         rate[giver] = max(rate[giver] - passed * efficiency[giver], 0.0)
                         rate[taker] += passed * efficiency[taker]

@@ -11,7 +11,8 @@ from ranenv.tasks.multicell.rates import efficiencies
 
 from .local_search import sweep
 from .offers import Rules
-from .pattern import PAIR, Pattern, load, store
+from .pattern import PAIR, Pattern
+from .updates import load, store
 from .widths import mix, solve_widths
 
 InnerStep: TypeAlias = Callable[[Pattern, Rules, Array, Array, Array], Iterator[float]]

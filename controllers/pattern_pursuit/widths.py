@@ -7,6 +7,8 @@ import numpy as np
 from ranenv.arrays import Array, dot, kernel
 from ranenv.tasks.multicell.objective import BASE, LINEAR, WEIGHT, Objective, evaluate
 
+from ..algebra import add_scaled, cholesky, solve
+
 _MAX_NEWTON_STEPS = 300
 _MAX_HALVINGS = 60
 _RIDGE = 1e-12
@@ -72,8 +74,7 @@ def mix(widths: Array, rates: Array, rate: Array) -> None:
     rate[:] = 0
     for pattern in range(len(widths)):
         if widths[pattern]:
-            for user in range(len(rate)):
-                rate[user] += widths[pattern] * rates[pattern, user]
+            add_scaled(rates[pattern], widths[pattern], rate)
 
 
 @kernel
@@ -101,10 +102,12 @@ def _newton_step(
                     hessian[i, j] += row[i] * row[j]
     for i in range(size):
         hessian[i, i] += _RIDGE * (hessian[i, i] + abs(gradient[free[i]]) + mean)
+    factor = np.empty((size, size))
     while True:
         for i in range(size):
             row[i] = gradient[free[i]] - gradient[widest]
-        _solve_positive(hessian.copy(), row)
+        cholesky(hessian, 0.0, factor)
+        solve(factor, row)
         blocked = -1
         for i in range(size):
             if widths[free[i]] == 0 and row[i] < 0 and (blocked < 0 or row[i] < row[blocked]):
@@ -116,27 +119,6 @@ def _newton_step(
     for i in range(size):
         step[free[i]] = row[i]
         step[widest] -= row[i]
-
-
-@kernel
-def _solve_positive(matrix: Array, vector: Array) -> None:
-    """Cholesky's method on the lower triangle, in place. A pivot lost to rounding gives 0."""
-    size = len(vector)
-    for i in range(size):
-        for j in range(i + 1):
-            entry = matrix[i, j]
-            for k in range(j):
-                entry -= matrix[i, k] * matrix[j, k]
-            if j < i:
-                matrix[i, j] = entry / matrix[j, j]
-                vector[i] -= matrix[i, j] * vector[j]
-            else:
-                matrix[i, i] = math.sqrt(entry) if entry > 0 else np.inf
-        vector[i] /= matrix[i, i]
-    for i in range(size - 1, -1, -1):
-        vector[i] /= matrix[i, i]
-        for k in range(i):
-            vector[k] -= matrix[i, k] * vector[i]
 
 
 @kernel
