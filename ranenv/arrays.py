@@ -20,7 +20,8 @@ def kernel(function: _Function) -> _Function:
 
 def inlined(function: _Function) -> _Function:
     """A `kernel` so small that a call from another would cost more than its work."""
-    return _compile(function, forceinline=True)
+    # Without reference counts, which otherwise outweigh the work. So it cannot allocate arrays.
+    return _compile(function, forceinline=True, _nrt=False)
 
 
 def _compile(function: _Function, **extra: bool) -> _Function:
