@@ -7,8 +7,9 @@ BIN := $(VENV)/bin
 demo: $(VENV)/.installed
 	$(BIN)/ranenv compare
 
+# A worker for each core. They finish together, because an idle one takes tests from the others.
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses logical --maxprocesses 8 --dist worksteal
 
 # mypy cannot follow the mapping of controllers/ and wrappers/, so it reads the assembled package.
 lint: $(VENV)/.installed-dev
@@ -19,8 +20,9 @@ lint: $(VENV)/.installed-dev
 	cd build/assembled && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml \
 		--cache-dir ../../.mypy_cache ranenv
 
-benchmark: $(VENV)/.installed
-	set -e; for script in $(filter-out %/machine.py,$(wildcard benchmarks/*.py)); do \
+# machine.py and floor.py are modules that the scripts import.
+benchmark: $(VENV)/.installed-bench
+	set -e; for script in $(filter-out %/machine.py %/floor.py,$(wildcard benchmarks/*.py)); do \
 		echo $$script; $(BIN)/python $$script; done
 
 $(BIN)/pip:
@@ -32,6 +34,6 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --editable .
 	touch $@
 
-$(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --editable '.[dev]'
+$(VENV)/.installed-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --editable '.[$*]'
 	touch $@ $(VENV)/.installed

@@ -1,10 +1,17 @@
-"""Fixtures that several test files share."""
+"""The threads of a test run, and fixtures that several test files share."""
 
+import os
 import sys
 
 import pytest
 
 from ranenv import cli
+
+
+def pytest_configure():
+    # Workers and subprocesses inherit these. Each has one core, where more threads would only spin.
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ[name] = "1"
 
 
 @pytest.fixture
