@@ -50,7 +50,7 @@ class Controller(abc.ABC):
     """
 
     tasks: ClassVar[tuple[str, ...] | None] = None
-    """The names of the tasks that it plays; None for all."""
+    """The tasks that it plays, by id or, if built in, by name ("Uplink"); None for all."""
 
     reference: ClassVar[bool] = False
     """True for a slow reference solver, which `ranenv compare` runs only when it is named."""

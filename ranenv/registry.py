@@ -181,14 +181,19 @@ def _checked(name: str, controller: object) -> type[Controller]:
         raise SettingsError(
             f"{name}: should be a subclass of ranenv.Controller, not {controller!r}"
         )
+    if inspect.isabstract(controller):
+        missing = ", ".join(sorted(controller.__abstractmethods__))
+        raise SettingsError(f"{name}: {controller.__name__} should define {missing}")
     return controller
 
 
 def _refusal(name: str, controller: type[Controller], task: str) -> str | None:
     """Why a controller cannot play `task`, if it cannot."""
-    if controller.tasks is not None and task not in controller.tasks:
+    known = TASKS.get(task)  # an unpickled environment's task need not be registered
+    names = (task, known.env_id()) if known else (task,)
+    if controller.tasks is not None and not any(one in controller.tasks for one in names):
         return f"does not play {task}"
-    own = own_task_type(TASKS[task].options_type) if task in TASKS else None
+    own = own_task_type(known.options_type) if known else None
     if own and name == "learned":
         return f"does not play {task}, since ranenv ships agents only for its built-in tasks"
     if own and name == "equal-power" and own.equal_power is Task.equal_power:

@@ -33,6 +33,17 @@ def test_a_registered_controller_is_listed_and_built():
     assert ranenv.evaluate(env, ranenv.make_controller("silent", env), 1).mean_reward == 0
 
 
+def test_a_controller_may_name_its_task_by_the_id():
+    ranenv.register_controller("by-id", type("ById", (Silent,), {"tasks": ("ranenv/Uplink-v0",)}))
+    assert "by-id" in ranenv.list_controllers("Uplink")
+    assert "by-id" not in ranenv.list_controllers("CompPower")
+
+
+def test_a_controller_without_act_is_refused_before_it_can_break_a_comparison():
+    with pytest.raises(SettingsError, match="idle: Idle should define act"):
+        ranenv.register_controller("idle", type("Idle", (ranenv.Controller,), {}))
+
+
 def test_a_controller_for_another_task_is_refused_with_those_that_fit():
     env = make(scenario="tiny")
     ranenv.register_controller("alien", type("Alien", (Silent,), {"tasks": ("Other",)}))

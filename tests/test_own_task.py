@@ -216,6 +216,43 @@ def test_options_reach_the_task_and_its_controllers():
         assert own(Lossy, subbands=3).scenario.subbands == 3
 
 
+class Typed(Links):
+    def __init__(
+        self,
+        scenario,
+        steps: int = 1,
+        limit: "float" = np.inf,
+        rule: str = "a",
+        strict=False,
+        maybe: bool | None = None,
+        table: list[float] = (),
+    ):
+        super().__init__(scenario)
+
+
+@pytest.mark.parametrize(
+    ("option", "message"),
+    [
+        ({"steps": 1.5}, "steps: should be a valid integer"),
+        ({"steps": True}, "steps: is not a switch"),
+        ({"limit": "high"}, "limit: should be a valid number"),
+        ({"rule": 3}, "rule: should be a valid string"),
+        ({"strict": "very"}, "strict: should be a valid boolean"),
+    ],
+)
+def test_an_option_of_a_plain_type_is_checked(option, message):
+    with pytest.raises(SettingsError, match=message):
+        own(Typed, **option)
+
+
+def test_other_options_pass_as_they_are_and_survive_a_pickle():
+    given = {"steps": np.int64(3), "limit": np.inf, "maybe": True, "table": np.ones(2)}
+    options = pickle.loads(pickle.dumps(own(Typed, **given))).task_spec.options
+    assert_equal(dict(options), {"rule": "a", "strict": False} | given)
+    assert isinstance(options.table, np.ndarray)
+    assert own(Typed, maybe="none").task_spec.options.maybe is None
+
+
 def test_controllers_that_fit_are_listed_and_the_others_say_why():
     assert ranenv.list_controllers(own(Lossy)) == ["equal-power", "random"]
     env = own(Links)  # registered again, as a notebook does
@@ -334,6 +371,9 @@ ONES = np.ones(6)
         (variant(equal_power=lambda self, obs: 0), "Mine.equal_power: should be a @staticmethod"),
         (variant(__init__=lambda self: None), "should take the scenario first"),
         (variant(__init__=lambda self, scenario, loss: None), "'loss' should be a keyword with"),
+        (variant(__init__=lambda self, scenario, **more: None), r"each option, .* take \*\*more"),
+        (variant(__init__=lambda self, scenario, model_dump=1: None), "'model_dump' is reserved"),
+        (variant(__init__=lambda self, scenario, _loss=1: None), "'_loss' is reserved"),
         (variant(__init__=lambda self, scenario, subbands=2: None), "'subbands' is already a"),
         (variant(__init__=lambda self, scenario, num_envs=2: None), "'num_envs' is already a"),
         (variant(__init__=lambda self, scenario: None), "should set self.action_space"),

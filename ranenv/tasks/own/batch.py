@@ -2,42 +2,32 @@
 
 import copy
 import functools
-import inspect
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium import spaces
-from pydantic import create_model
 
 from ranenv.arrays import Array, Observation
 from ranenv.idle_settings import idle_settings
 from ranenv.network import Network
 from ranenv.network.streams import Stream, generator
 from ranenv.scenario import Scenario
-from ranenv.settings import Settings, SettingsError
+from ranenv.settings import SettingsError
 from ranenv.tasks import base
 from ranenv.tasks.actions import action_parts
 from ranenv.tasks.own import checks
 from ranenv.tasks.own.interface import NetworkState, Task
-
-
-class _Options(Settings):
-    """The keywords of a user's `__init__`."""
-
-    ranenv_origin: ClassVar[tuple[str, type[Task]]]  # the id and the class; no option has this name
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _restored_options, (*self.ranenv_origin, dict(self))
+from ranenv.tasks.own.options import Options, options_type, own_task_type
 
 
 class _Batch(base.Task):
     """An instance of the user's task for each member. `batched_type` fills in the class."""
 
     controls = ""
-    options_type: ClassVar[type[_Options]]
+    options_type: ClassVar[type[Options]]
 
-    def __init__(self, network: Network, options: _Options) -> None:
+    def __init__(self, network: Network, options: Options) -> None:
         self._network = network
         own_type = options.ranenv_origin[1]
         self._tasks = [
@@ -152,26 +142,9 @@ class _Batch(base.Task):
 @functools.cache
 def batched_type(env_id: str, task: type[Task]) -> type[_Batch]:
     """The class that `Simulation` runs for a user's task. Its name is the whole id."""
-    parameters = list(inspect.signature(task).parameters.values())
-    if not parameters or parameters[0].kind is inspect.Parameter.KEYWORD_ONLY:
-        raise SettingsError(f"{task.__name__}.__init__: should take the scenario first")
-    fields: dict[str, Any] = {}
-    for keyword in parameters[1:]:
-        if keyword.default is keyword.empty or keyword.name.startswith("_"):
-            raise SettingsError(
-                f"{task.__name__}.__init__: the option {keyword.name!r} should be a keyword with "
-                "a default, and without a leading underscore"
-            )
-        fields[keyword.name] = (bool if isinstance(keyword.default, bool) else Any, keyword.default)
-    options = create_model(f"{task.__name__}Options", __base__=_Options, **fields)
-    options.ranenv_origin = (env_id, task)
+    options = options_type(env_id, task)
     members = {"name": env_id, "default_scenario": task.default_scenario, "options_type": options}
     return type(task.__name__, (_Batch,), members)
-
-
-def own_task_type(options_type: type[Settings]) -> type[Task] | None:
-    """The user's class behind a task's options; None for a built-in task."""
-    return options_type.ranenv_origin[1] if issubclass(options_type, _Options) else None
 
 
 def require_built_in(task: base.TaskSpec, what: str, advice: str) -> None:
@@ -184,10 +157,6 @@ def _stacked(members: Sequence[Mapping[str, Array]]) -> dict[str, Array]:
     return {key: np.stack([member[key] for member in members]) for key in members[0]}
 
 
-# pickle finds classes by name, which those made at run time lack, so these two make them again.
 def _blank_batch(env_id: str, task: type[Task]) -> _Batch:
+    """For pickle, which finds classes by name, and so cannot find one made at run time."""
     return object.__new__(batched_type(env_id, task))
-
-
-def _restored_options(env_id: str, task: type[Task], values: dict[str, Any]) -> _Options:
-    return batched_type(env_id, task).options_type(**values)

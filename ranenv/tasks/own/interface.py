@@ -43,6 +43,7 @@ class Task(abc.ABC):
     A subclass sets `action_space` in `__init__` and implements `apply`; the rest is optional.
     The keywords of `__init__` after `scenario` are the task's options, and need defaults. Each
     member of a vector environment has an instance of its own, so no array has a batch axis.
+    docs/own-task.md has an example.
     """
 
     default_scenario: ClassVar[str] = "arena"
