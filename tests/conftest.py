@@ -16,11 +16,12 @@ def pytest_configure():
 
 @pytest.fixture
 def run(monkeypatch, capsys, tmp_path):
-    """Runs a command line in this process, and returns what it printed."""
+    """Runs a command line, or a list of its words, in this process, and returns what it printed."""
 
     def run_command(line, status=0):
         monkeypatch.chdir(tmp_path)
-        monkeypatch.setattr(sys, "argv", ["ranenv", *line.split()])
+        words = line.split() if isinstance(line, str) else line
+        monkeypatch.setattr(sys, "argv", ["ranenv", *words])
         with pytest.raises(SystemExit) as exit_:  # any other exception would be a traceback
             cli.main()
         assert exit_.value.code == status

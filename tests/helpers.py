@@ -1,5 +1,7 @@
 """What several test files share."""
 
+import subprocess
+import sys
 from pathlib import Path
 
 import gymnasium as gym
@@ -32,6 +34,13 @@ def episode(env, name, seed, steps, **options):
     policy = ranenv.make_controller(name, env, **options)
     policy.reset(seed=seed)
     return play(env, policy, env.reset(seed=seed)[0], steps)[0]
+
+
+def python(*arguments, cwd):
+    """What a new Python process prints. It must succeed."""
+    done = subprocess.run([sys.executable, *arguments], cwd=cwd, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
 
 
 def to_db(values):

@@ -1,22 +1,11 @@
-"""Packaging, the examples, and the code in the manual."""
+"""Packaging and the examples."""
 
 import re
-import subprocess
-import sys
 import tomllib
+from pathlib import Path
 
-import pytest
-
-import ranenv
-from helpers import ROOT
-
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def python(*arguments, cwd):
-    done = subprocess.run([sys.executable, *arguments], cwd=cwd, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
+import manual
+from helpers import ROOT, python
 
 
 def rewards(output):
@@ -70,15 +59,14 @@ def test_the_ppo_example_learns(tmp_path):
     assert found["PPO"] > (found["equal-power"] + found["proximal-comp"]) / 2
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_manuals_code_runs_and_its_links_lead_somewhere(page, tmp_path):
-    text = page.read_text(encoding="utf-8")
-    if blocks := re.findall(r"^```python\n(.*?)^```", text, re.M | re.S):
-        python("-c", "\n".join(blocks), cwd=tmp_path)
-    for target in re.findall(r"\]\(([^)#:]+)[)#]", text):
-        assert (page.parent / target).exists()
+def test_the_own_task_example_gains_by_sleeping(tmp_path):
+    found = rewards(python(ROOT / "examples/own_task.py", cwd=tmp_path))
+    assert found["greedy-sleep"] > 1.1 * found["equal-power"] > found["random"]
 
 
-def test_the_manual_explains_every_field():
-    text = (ROOT / "docs/scenarios.md").read_text(encoding="utf-8")
-    assert [name for name in ranenv.Scenario.model_fields if f"`{name}`" not in text] == []
+def test_no_example_is_left_out():
+    """Each is run here, or by a command of the manual."""
+    shell = [b.text for page in manual.PAGES for b in manual.blocks(page) if b.language == "sh"]
+    run = "".join([Path(__file__).read_text(), *shell])
+    examples = [path.name for path in (ROOT / "examples").iterdir() if path.is_file()]
+    assert [name for name in examples if f"examples/{name}" not in run] == []
