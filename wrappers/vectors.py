@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 from gymnasium.vector import AutoresetMode
 
 from ranenv.env import task_name
+from ranenv.extras import needs_extra
 from ranenv.vector import VectorEnv
 
 if TYPE_CHECKING:
@@ -12,14 +13,12 @@ if TYPE_CHECKING:
 
 
 def vec_env(env_id: str, num_envs: int = 1, *, flat: bool = True, **settings: Any) -> "VecEnv":
-    """An SB3 `VecEnv` on one batched simulation. Member i is an environment with seed + i.
+    """An SB3 `VecEnv` on the native vector environment. Member i is an environment with seed + i.
 
     With `flat` it has the spaces of `ForLearning`; without, the environment's own.
     """
-    try:
+    with needs_extra("rl", "vec_env"):
         from .native_vec_env import NativeVecEnv
-    except ModuleNotFoundError as error:
-        raise ModuleNotFoundError(f"{error}; vec_env needs: pip install 'ranenv[rl]'") from None
     mode = AutoresetMode.SAME_STEP
     return NativeVecEnv(
         VectorEnv(task_name(env_id), num_envs, autoreset_mode=mode, **settings), flat
