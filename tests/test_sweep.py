@@ -10,13 +10,14 @@ from sweep_helpers import Lab, wait_for
 import ranenv
 from helpers import make
 
+# Jakes fading would cost each new process a second for its traces.
 SWEEP = """
 env = "comppower"
 scenarios = ["tiny"]
 seeds = [0, 1, 2, 5]
 warmup = 2
 controllers = ["equal-power", "moody", { name = "proximal-comp", options = { iterations = 2 } }]
-set = { horizon = 8, utility = "proportional_fair", hysteresis_db = 0.5 }
+set = { horizon = 8, utility = "proportional_fair", hysteresis_db = 0.5, fading = "iid" }
 grid = { speed_kmh = [3, 300] }
 """
 
@@ -57,7 +58,7 @@ def test_a_sweep_gives_what_evaluate_gives(unbroken):
     for comparison, speed_kmh in zip(unbroken["comparisons"], (3, 300), strict=True):
         assert comparison["grid"] == {"scenario": "tiny", "speed_kmh": speed_kmh}
         settings = {"utility": "proportional_fair", "hysteresis_db": 0.5, "speed_kmh": speed_kmh}
-        env = make(scenario="tiny", horizon=8, **settings)
+        env = make(scenario="tiny", horizon=8, fading="iid", **settings)
         assert comparison["task_options"]["hysteresis_db"] == 0.5
         baseline, random, ours = (
             ranenv.evaluate(env, ranenv.make_controller(name, env, **keys), [0, 1, 2, 5], warmup=2)
