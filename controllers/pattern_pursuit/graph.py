@@ -1,5 +1,8 @@
 """A maximum-weight matching, in a time that suits the large, thin graphs of neighbouring APs."""
 
+import itertools
+import operator
+
 import numpy as np
 import rustworkx
 
@@ -14,19 +17,16 @@ def heaviest_matching(ends: Array, weight: Array, num_nodes: int) -> Array:
     The blossom algorithm's time is at least quadratic, so it gets only what two exact rules leave
     undecided, one connected part at a time.
     """
-    weight = weight.copy()
-    reserves = _reduce(ends, weight, num_nodes)
-    matched = _blossom(ends, weight) if weight.any() else []
+    reserves, undecided, stops = _thin(ends, weight, num_nodes)
+    matched: list[int] = []
+    for start, stop in itertools.pairwise(stops.tolist()):
+        matched += _blossom(undecided[start:stop].tolist())
     return _complete(ends, np.array(matched, np.int64), reserves, num_nodes)
 
 
 @kernel
-def _reduce(ends: Array, weight: Array, num_nodes: int) -> Array:
-    """Remove edges, by setting their `weight` to 0. Returns those to fall back on, in order.
-
-    An edge that outweighs its best rivals at both ends together is taken, and they go. An edge to
-    a leaf waits in reserve: its rivals are worth only what they have over it.
-    """
+def _thin(ends: Array, weight: Array, num_nodes: int) -> tuple[Array, Array, Array]:
+    """What `_reduce` and `_parts` return. A node's edges are edges[first[node]:first[node + 1]]."""
     first = np.zeros(num_nodes + 2, np.int64)
     for node in ends.ravel():
         first[node + 2] += 1
@@ -34,6 +34,19 @@ def _reduce(ends: Array, weight: Array, num_nodes: int) -> Array:
     for place, node in enumerate(ends.ravel()):
         edges[first[node + 1]] = place // 2
         first[node + 1] += 1
+    left = weight.copy()
+    reserves = _reduce(ends, first, edges, left)
+    undecided, stops = _parts(ends, first[:-1], edges, left)
+    return reserves, undecided, stops
+
+
+@kernel
+def _reduce(ends: Array, first: Array, edges: Array, weight: Array) -> Array:
+    """Remove edges, by setting their `weight` to 0. Returns those to fall back on, in order.
+
+    An edge that outweighs its best rivals at both ends together is taken, and they go. An edge to
+    a leaf waits in reserve: its rivals are worth only what they have over it.
+    """
     reserves, count, before = np.empty(len(weight), np.int64), 0, -1
     while count > before:
         before = count
@@ -57,20 +70,45 @@ def _reduce(ends: Array, weight: Array, num_nodes: int) -> Array:
     return reserves[:count]
 
 
-def _blossom(ends: Array, weight: Array) -> list[int]:
-    """The best matching among the edges that have `weight`."""
-    left, scale = np.flatnonzero(weight), _WEIGHT_LEVELS / weight.max()
-    graph: rustworkx.PyGraph[None, int] = rustworkx.PyGraph()
-    # Most nodes have no edge left. Numbered anew, they do not each become a part.
-    numbers = np.cumsum(np.bincount(ends[left].ravel()) > 0) - 1
-    a, b = numbers[ends[left]].T.tolist()
-    graph.extend_from_weighted_edge_list([*zip(a, b, left.tolist(), strict=True)])
-    matched = []
-    for nodes in rustworkx.connected_components(graph):
-        part = graph.subgraph(sorted(nodes))
-        pairs = rustworkx.max_weight_matching(part, weight_fn=lambda e: int(weight[e] * scale))
-        matched += [part.get_edge_data(*pair) for pair in pairs]
-    return matched
+@kernel
+def _parts(ends: Array, first: Array, edges: Array, weight: Array) -> tuple[Array, Array]:
+    """The edges that have `weight`, one connected part after another, and the parts' bounds.
+
+    Each row has an edge's two ends, numbered within the part, its whole weight and its index.
+    """
+    nodes, heaviest = len(first) - 1, 0.0
+    for own in weight:
+        heaviest = max(heaviest, own)
+    number, queue = np.full(nodes, -1, np.int64), np.empty(nodes, np.int64)
+    rows, stops = np.empty((len(weight), 4), np.int64), np.zeros(nodes + 1, np.int64)
+    count = parts = 0
+    for start in range(nodes):
+        if number[start] >= 0:
+            continue
+        number[start], queue[0], size, done = 0, start, 1, 0
+        while done < size:
+            node = queue[done]
+            for edge in edges[first[node] : first[node + 1]]:
+                other = ends[edge, 0] + ends[edge, 1] - node
+                if weight[edge] > 0 and number[other] < 0:
+                    number[other], queue[size] = size, other
+                    size += 1
+                if weight[edge] > 0 and number[other] > done:
+                    rows[count, 0], rows[count, 1] = done, number[other]
+                    rows[count, 2], rows[count, 3] = weight[edge] / heaviest * _WEIGHT_LEVELS, edge
+                    count += 1
+            done += 1
+        parts += size > 1
+        stops[parts] = count
+    return rows[:count], stops[: parts + 1]
+
+
+def _blossom(rows: list[list[int]]) -> list[int]:
+    """The best matching in one part."""
+    graph: rustworkx.PyGraph[None, list[int]] = rustworkx.PyGraph()
+    graph.extend_from_weighted_edge_list([(row[0], row[1], row) for row in rows])
+    pairs = rustworkx.max_weight_matching(graph, weight_fn=operator.itemgetter(2))
+    return [graph.get_edge_data(*pair)[3] for pair in pairs]
 
 
 @kernel
