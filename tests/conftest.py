@@ -1,5 +1,6 @@
-"""Fixtures that several test files share."""
+"""The threads of a test run, and fixtures that several test files share."""
 
+import os
 import sys
 
 import pytest
@@ -7,13 +8,20 @@ import pytest
 from ranenv import cli
 
 
+def pytest_configure():
+    # Workers and subprocesses inherit these. Each has one core, where more threads would only spin.
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ[name] = "1"
+
+
 @pytest.fixture
 def run(monkeypatch, capsys, tmp_path):
-    """Runs a command line in this process, and returns what it printed."""
+    """Runs a command line, or a list of its words, in this process, and returns what it printed."""
 
     def run_command(line, status=0):
         monkeypatch.chdir(tmp_path)
-        monkeypatch.setattr(sys, "argv", ["ranenv", *line.split()])
+        words = line.split() if isinstance(line, str) else line
+        monkeypatch.setattr(sys, "argv", ["ranenv", *words])
         with pytest.raises(SystemExit) as exit_:  # any other exception would be a traceback
             cli.main()
         assert exit_.value.code == status

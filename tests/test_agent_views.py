@@ -1,7 +1,9 @@
 """The views for learning: controllers' actions mapped back, local rewards, and the two faces."""
 
 import copy
+import shlex
 import sys
+import tomllib
 import warnings
 
 import gymnasium as gym
@@ -14,7 +16,7 @@ from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env import DummyVecEnv
 
 import ranenv
-from helpers import episode
+from helpers import ROOT, episode
 from ranenv import RanEnv, SettingsError
 from ranenv.tasks import TASKS
 from ranenv.wrappers import ForLearning, parallel_env, shared_policy_env
@@ -159,6 +161,17 @@ def test_a_bid_earns_what_its_withdrawal_would_cost():
     assert_allclose(replay.rewards / 2, lost, atol=1e-5)  # a subband has half the band
 
 
+def test_subbands_that_are_taken_in_parts_give_the_same_features(monkeypatch):
+    def features():
+        team = Team(small("Multicell", subbands=5), "shared")
+        team.reset(0)
+        return team.step(random_actions(team))[0]
+
+    whole = features()
+    monkeypatch.setattr(ranenv.wrappers.agent_views.multicell, "_CHOICES_AT_ONCE", 40)
+    assert_equal(features(), whole)
+
+
 def test_beams_earn_the_change_in_a_network_with_one_user_in_each_sector():
     gains = np.full((3, 3), 30.0) + 100 * np.eye(3)
     env = RanEnv("SectorPower", gains=gains, gains_unit="snr", subbands=2, utility="sum_rate")
@@ -243,6 +256,12 @@ def test_the_vector_members_are_the_agents_of_seeded_copies():
     assert_equal(features[18:], list(single.reset()[0].values()))
 
 
+def test_unseeded_copies_of_an_environment_that_was_used_play_different_episodes():
+    (env := small("CompPower")).reset(seed=0)
+    first, second = np.split(shared_policy_env(env, copies=2).reset(), 2)
+    assert not np.allclose(first, second)
+
+
 @pytest.mark.parametrize(
     ("make", "message"),
     [
@@ -258,11 +277,24 @@ def test_bad_arguments_are_named(make, message):
         make()
 
 
-def test_a_missing_extra_is_named(monkeypatch):
+@pytest.mark.parametrize("task", ["Multicell", "Beamforming"])
+@pytest.mark.filterwarnings("error")
+def test_local_rewards_that_would_take_minutes_get_a_warning(task):
+    city = RanEnv(task, num_aps=1280, num_users=1280)
+    Team(city, "shared")
+    with pytest.warns(UserWarning, match="use 'shared', or train on a smaller"):
+        Team(city, "local")
+
+
+def test_a_missing_extra_is_named_with_a_command_that_installs_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "pettingzoo", None)
     monkeypatch.delitem(sys.modules, "ranenv.wrappers.parallel", raising=False)
-    with pytest.raises(SettingsError, match=r"needs pettingzoo.*ranenv\[rl\]"):
+    with pytest.raises(SettingsError, match=r"needs pettingzoo.*ranenv\[rl\]") as caught:
         parallel_env("uplink")
+    assert isinstance(caught.value, ModuleNotFoundError)
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    command = [sys.executable, "-m", "pip", "install", *declared["optional-dependencies"]["rl"]]
+    assert shlex.split(str(caught.value).partition("Run: ")[2]) == command
 
 
 @every_task

@@ -1,12 +1,14 @@
 """Several controllers on the same channels: the work behind `ranenv compare`."""
 
 import math
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ranenv.env import RanEnv, task_name
+from ranenv.env import RanEnv
 from ranenv.experiments.evaluation import Evaluation, check_warmup, evaluate
+from ranenv.experiments.own_modules import load_task
 from ranenv.experiments.progress import Progress
 from ranenv.experiments.results import documents
 from ranenv.experiments.results.wording import printable
@@ -68,7 +70,7 @@ class Comparison:
 
 def make_env(env_id: str, scenario: str | None, settings: Mapping[str, Any]) -> RanEnv:
     """The environment for settings that were typed, and so may clash with `RanEnv`'s arguments."""
-    task = task_name(env_id)
+    task = load_task(env_id)
     if "scenario" in settings:
         raise SettingsError("scenario: is chosen with --scenario, not with --set")
     reject_unknown("setting", settings, TASKS[task].setting_names())
@@ -106,6 +108,16 @@ def run_comparison(
         except ActionError as error:
             raise SettingsError(f"{entrant.label}: {error}") from None
     return Comparison(env, best_first(results), left_out, baseline)
+
+
+def warn_if_unsettled(scenario: Scenario, warmup: int) -> None:
+    """For a `warmup` shorter than the one that a comparison takes by itself."""
+    if warmup < (needed := _default_warmup(scenario)):
+        warnings.warn(
+            f"warmup: is {warmup}, but under 'delay' the first steps are an overload that "
+            f"outweighs the rest; set it to {needed}, as compare does",
+            stacklevel=2,
+        )
 
 
 def _default_warmup(scenario: Scenario) -> int:

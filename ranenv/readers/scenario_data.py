@@ -1,7 +1,7 @@
 """Turns the fields of a scenario that name files into data, and finds the fields that they set.
 
-Each function changes `settings` in place and returns what is implied. `base` holds the fields of
-the scenario underneath, or the defaults.
+`base` holds the fields of the scenario underneath, or the defaults. The private functions change
+`settings` in place, and return what is implied.
 """
 
 import contextlib
@@ -30,7 +30,20 @@ _PLACED = ("sites", "users", "trace")
 _FAR_M = 20e3
 
 
-def implied_by_places(settings: dict[str, Any], base: Mapping[str, Any]) -> dict[str, Any]:
+def with_implied(settings: Mapping[str, Any], base: Mapping[str, Any]) -> dict[str, Any]:
+    """Read the files that `settings` names, and add the fields that their data decide."""
+    settings = dict(settings)
+    implied = _implied_by_places(settings, base) | _implied_by_gains(settings, base)
+    if str(settings.get("utility")) == "delay" or not all(
+        means_none(settings.get(name)) for name in ("arrivals_per_s", "buffer_packets")
+    ):
+        implied["traffic"] = "poisson"
+    if not means_none(settings.get("weights")):  # a preset's groups would bend them in silence
+        implied["strong_user_weight"] = 1.0
+    return implied | settings
+
+
+def _implied_by_places(settings: dict[str, Any], base: Mapping[str, Any]) -> dict[str, Any]:
     """For `sites`, `users` and `trace`, which are put on one map."""
     given = [name for name in _PLACED if not means_none(settings.get(name))]
     implied: dict[str, Any] = {}
@@ -68,7 +81,7 @@ def trace_steps(trace: Trace, epoch_s: float) -> float:
     return math.floor((trace.end_s - trace.start_s + TOLERANCE_S) / epoch_s) + 1
 
 
-def implied_by_gains(settings: dict[str, Any], base: Mapping[str, Any]) -> dict[str, Any]:
+def _implied_by_gains(settings: dict[str, Any], base: Mapping[str, Any]) -> dict[str, Any]:
     """For `gains`, and the `channels` that come with complex or saved ones."""
     if isinstance(stored := settings.get("channels"), Mapping):
         with naming("channels"):
@@ -144,6 +157,12 @@ class _Frame:
         self._is_stated = not means_none(settings.get("origin_deg"))
         self._unplaced = [] if self.origin_deg else list(kept)  # in metres from nobody knows where
         self._files: dict[str, bool] = {}  # whether each was in degrees
+        if kept and base["origin_deg"] and self.origin_deg not in (None, base["origin_deg"]):
+            warnings.warn(
+                f"origin_deg: does not move {kept[0]}, whose metres count from "
+                f"{base['origin_deg']}; give that file again beside origin_deg",
+                stacklevel=5,
+            )
 
     def read(self, field: str, source: Any) -> tuple[Any, SiteList | None]:
         path, options = _file(field, source)

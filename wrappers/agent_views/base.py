@@ -12,11 +12,10 @@ from ranenv.settings import SettingsError
 from ranenv.tasks import TaskSpec
 
 from ..flat import FEATURE_BOUND, view_of
+from ..flat.features import TINY
 
 Memory: TypeAlias = dict[str, Array]
 """What a view keeps of the last action."""
-
-TINY = 1e-30
 
 
 class AgentView(abc.ABC):
@@ -34,6 +33,9 @@ class AgentView(abc.ABC):
     grid: tuple[int, ...]
     num_features: int
     num_actions: int
+
+    local_reward_operations: float = 0
+    """Roughly, in one step, for a view that works out the network's rates once for each agent."""
 
     def __init__(self, task: TaskSpec) -> None:
         self.task = task
