@@ -8,7 +8,7 @@ from scipy.special import exp1
 
 import ranenv
 from helpers import episode, make, play
-from ranenv.controllers.dra import best_response
+from ranenv.controllers.dra import best_response, multipliers
 from ranenv.controllers.dra.training import train
 from ranenv.controllers.uplink_baselines import load_spillage
 from ranenv.experiments.reproductions.dra import PAPER, measures
@@ -125,6 +125,19 @@ def test_calibrated_multipliers_spend_the_budgets_without_a_bucket():
     record = episode(env, "sdra", 0, 3000, adaptation=0)
     spent = np.mean([info["power"] for *_, info in record], axis=0)
     assert np.median(abs(spent - 1)) < 0.1
+
+
+@pytest.mark.parametrize("power_dbm", [30, -10])
+def test_sdra_gains_nothing_by_asking_for_what_its_bucket_spills(power_dbm, monkeypatch):
+    def play():
+        env = make(UPLINK, power_dbm=power_dbm, horizon=500)
+        result = ranenv.evaluate(env, ranenv.make_controller("sdra", env), 1)
+        return result.info_means["power"].mean(), result.mean_reward
+
+    (spent, earned), adapt = play(), multipliers.adapt
+    monkeypatch.setattr(multipliers, "adapt", lambda m, asked, *more: adapt(m, asked / 1.6, *more))
+    spent_more, earned_then = play()
+    assert spent < 0.9 < spent_more and earned_then < earned
 
 
 @pytest.mark.parametrize("name", ["dra", "hande"])
