@@ -1,5 +1,7 @@
 """`dra`, `sdra`, `hande` and `open-loop`, and the measures of their reproduction."""
 
+import functools
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_equal
@@ -289,6 +291,12 @@ def test_the_reproduction_runs(monkeypatch, tmp_path):
     small = {"num_aps": 3, "num_users": 12, "horizon": 20}
     monkeypatch.setattr(measures, "uplink", lambda **settings: make(UPLINK, **small, **settings))
     monkeypatch.setattr("ranenv.experiments.reproductions.dra.paper._WEIGHTS_OF_B", (1, 0))
+    # Nothing here rests on how well the multipliers have settled.
+    monkeypatch.setattr(
+        measures,
+        "make_controller",
+        functools.partial(ranenv.make_controller, calibration_frames=50),
+    )
     claims, pictures = PAPER.run(2, lambda *_: lambda: None)
     assert np.isfinite([claim.ours for claim in claims]).all()
     assert [picture.save(tmp_path / f"{picture.name}.png").stem for picture in pictures] == [

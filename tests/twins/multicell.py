@@ -62,17 +62,22 @@ def best_weighted_sum_rate(gain, weight, coherent):
     from scipy.optimize import minimize
 
     users, aps = gain.shape
-    found = []
+    levels, found = np.log([1, 0.3, 0.1, 0.01]), []
+    grids = [np.array([*itertools.product(levels, repeat=n)]) for n in range(aps + 1)]
     for pairing in itertools.product(range(-1, users), repeat=aps):
         served = sorted({*pairing} - {-1})
         if not served or max(map(pairing.count, served)) > 2:
             continue
-        member = np.equal.outer(served, pairing)
+        member, counts = np.equal.outer(served, pairing), weight[served]
+        own = gain[served] * member
+        strength = np.sqrt(own).sum(axis=1) ** 2 if coherent else own.sum(axis=1)
+        cross = member @ (gain[served] - own).T  # [source, victim]
 
-        def value(log_power, pairing=pairing, member=member):
-            return efficiencies(gain, pairing, np.exp(log_power) @ member, 2, coherent) @ weight
+        def value(log_power, strength=strength, cross=cross, counts=counts):
+            power = np.exp(log_power)
+            return np.log2(1 + strength * power / (1 + power @ cross)) @ counts
 
-        grid = np.array([*itertools.product(np.log([1, 0.3, 0.1, 0.01]), repeat=len(served))])
+        grid = grids[len(served)]
         values = value(grid)
         found.append((values.max(), value, grid[values.argmax()]))
     found.sort(key=lambda entry: -entry[0])
