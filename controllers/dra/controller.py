@@ -12,6 +12,7 @@ from ranenv.tasks import TaskSpec
 from ranenv.tasks.uplink import options_of
 from ranenv.tasks.uplink.cells import own_and_cross_gains
 
+from ..options import Iterations, Tolerance
 from . import multipliers
 from .frame import Frame
 from .rehearsal import rehearse
@@ -23,9 +24,9 @@ _CALIBRATION_ITERATIONS = 3
 class SdraOptions(Settings):
     """docs/dra.md explains each option."""
 
-    iterations: int = Field(default=5, ge=1, le=10**9)
+    iterations: Iterations = 5
     warm_start: bool = True
-    tolerance: float = Field(default=1e-3, ge=0)
+    tolerance: Tolerance = 1e-3
     one_at_a_time: bool = False
     calibration_frames: int = Field(default=2000, ge=0, le=10**9)
     adaptation: float = Field(default=0.01, ge=0, le=0.5)

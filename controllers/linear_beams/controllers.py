@@ -4,13 +4,13 @@ import abc
 from typing import Any, ClassVar, Literal
 
 import numpy as np
-from pydantic import Field
 
 from ranenv.arrays import Array, Observation
 from ranenv.policy import Controller, Stats
 from ranenv.settings import Settings
 from ranenv.tasks import TaskSpec
 
+from ..options import RangeDb
 from . import beams
 from .downlink import Downlink, as_action
 
@@ -18,7 +18,7 @@ from .downlink import Downlink, as_action
 class RangeOptions(Settings):
     """`range_db`: the `mean_gain` from which an AP looks after another cell's user."""
 
-    range_db: float = Field(default=0.0, ge=-380, le=380)
+    range_db: RangeDb = 0.0
 
 
 class PowerOptions(Settings):

@@ -14,6 +14,7 @@ from ranenv.tasks.multicell.scheduling import Cells, as_action, equal_subbands, 
 
 from ..dra import multipliers
 from ..dra.best_response import best_single_user
+from ..options import Iterations, Tolerance
 from .links import unit_slopes
 
 _MEMORY = ("multiplier", "pairing", "density")
@@ -22,9 +23,9 @@ _MEMORY = ("multiplier", "pairing", "density")
 class Options(Settings):
     """docs/adaptations.md explains each option."""
 
-    iterations: int = Field(default=5, ge=1, le=10**9)
+    iterations: Iterations = 5
     warm_start: bool = True
-    tolerance: float = Field(default=1e-3, ge=0)
+    tolerance: Tolerance = 1e-3
     adaptation: float = Field(default=0.2, ge=0, le=0.5)
     price: float | None = Field(default=None, ge=0, le=1e30)
 

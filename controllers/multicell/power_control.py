@@ -11,6 +11,7 @@ from ranenv.policy import Controller, Stats
 from ranenv.settings import Settings
 from ranenv.tasks import TaskSpec
 
+from ..options import Iterations, Tolerance
 from ..pattern_pursuit.fractional import control_power
 from ..wmmse.links import iterate_links
 from .links import Links, remember
@@ -19,10 +20,10 @@ from .links import Links, remember
 class PowerControlOptions(Settings):
     """docs/adaptations.md explains each option."""
 
-    iterations: int = Field(default=300, ge=1, le=10**9)
+    iterations: Iterations = 300
     warm_start: bool = True
     revival: float = Field(default=0.02, ge=0, le=1)
-    tolerance: float = Field(default=1e-3, ge=0)
+    tolerance: Tolerance = 1e-3
 
 
 class _PowerControl(Controller):

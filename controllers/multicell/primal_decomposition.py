@@ -10,6 +10,7 @@ from ranenv.policy import Controller, Stats
 from ranenv.settings import Settings
 from ranenv.tasks import TaskSpec
 
+from ..options import Iterations, RangeDb, Tolerance
 from ..primal_decomposition.algorithm import Decomposition, RoundOptions
 from ..primal_decomposition.stations import Stations
 from .links import Links, remember
@@ -18,13 +19,13 @@ from .links import Links, remember
 class Options(Settings):
     """docs/adaptations.md explains each option."""
 
-    iterations: int = Field(default=6, ge=1, le=10**9)
+    iterations: Iterations = 6
     subgradient_iterations: int = Field(default=1, ge=0, le=10**9)
     warm_start: bool = True
     step: float = Field(default=2.0, gt=0, le=1e3)
     min_share: float = Field(default=0.03, ge=1e-12, le=1)
-    range_db: float = Field(default=0.0, ge=-380, le=380)
-    tolerance: float = Field(default=0.01, ge=0)
+    range_db: RangeDb = 0.0
+    tolerance: Tolerance = 0.01
 
 
 class PrimalDecomposition(Controller):

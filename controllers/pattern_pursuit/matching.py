@@ -62,7 +62,7 @@ def _update_powers(pattern: Pattern) -> None:
         cross[victim, victim], strength[victim] = 0, joint(*own, head[0]["coherent"])
     control_power(cross, strength, weight[:count], _POWER_UPDATES, 0.0, power[:count])
     for source in range(count):
-        index = np.int64(served[source])
+        index = aps[first[source]]["user"]  # signed, unlike `served`
         for own_ap in (users[index]["first"], users[index]["second"]):
             if own_ap >= 0:
                 move(aps, head, own_ap, index, power[source])

@@ -43,7 +43,7 @@ def offer(pattern: Pattern, a: int, b: int, index: int, free: bool) -> tuple[flo
     """
     gain, _, _, users, aps, head, noises, _, prices = pattern
     user, user_a = users[index], aps[a]["user"]
-    strength = np.float64(gain[index, a])
+    strength: float = np.float64(gain[index, a])
     noise = noises[index] - (strength * aps[a]["power"] if user_a != index else 0.0)
     price = prices[a] - (user["harm"] * strength if user_a != index else 0.0)
     user_b = -1

@@ -13,6 +13,7 @@ from ranenv.arrays import Array
 from ranenv.network.memory import require_memory
 from ranenv.settings import Settings
 
+from ..options import Iterations
 from . import gp, reference, socp
 from .stations import Stations, receive, scale_down
 
@@ -39,8 +40,8 @@ class LocalOptions(Settings):
 class RoundOptions(LocalOptions):
     """Of Algorithm 2."""
 
-    iterations: int = Field(default=3, ge=1, le=10**9)
-    local_iterations: int = Field(default=3, ge=1, le=10**9)
+    iterations: Iterations = 3
+    local_iterations: Iterations = 3
     subgradient_iterations: int = Field(default=1, ge=0, le=10**9)
     min_limit: float = Field(default=0.01, ge=1e-12, le=1e30)
     relative_steps: bool = True

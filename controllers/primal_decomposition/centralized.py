@@ -10,6 +10,7 @@ from ranenv.policy import Controller, Stats
 from ranenv.tasks import TaskSpec
 
 from ..linear_beams.downlink import Downlink
+from ..options import Iterations, Tolerance
 from .algorithm import Decomposition, LocalOptions
 from .start import Start, iterate_action, starting_point
 from .stations import Roster
@@ -18,8 +19,8 @@ from .stations import Roster
 class CentralizedGpOptions(LocalOptions):
     """docs/primal-decomposition.md explains each option."""
 
-    iterations: int = Field(default=30, ge=1, le=10**9)
-    tolerance: float = Field(default=1e-4, ge=0)
+    iterations: Iterations = 30
+    tolerance: Tolerance = 1e-4
     start: Start = "virtual-sinr"
     sinr_floor: float = Field(default=0.0, ge=0, le=1)
 

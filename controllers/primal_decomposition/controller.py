@@ -12,6 +12,7 @@ from ranenv.tasks import TaskSpec
 
 from ..linear_beams.controllers import RangeOptions
 from ..linear_beams.downlink import Downlink
+from ..options import Tolerance
 from .algorithm import Decomposition, RoundOptions
 from .start import Start, iterate_action, starting_point
 from .stations import Roster
@@ -36,7 +37,7 @@ class PrimalDecompositionOptions(RoundOptions, RangeOptions):
     warm_start: bool = True
     start: Start = "virtual-sinr"
     initial_limit: float = Field(default=5.0, ge=1e-12, le=1e30)
-    tolerance: float = Field(default=0.01, ge=0)
+    tolerance: Tolerance = 0.01
 
 
 class PrimalDecomposition(Controller):

@@ -9,6 +9,7 @@ from ranenv.arrays import Array, Observation
 from ranenv.policy import Controller, Stats
 from ranenv.tasks import TaskSpec
 
+from ..options import Iterations, Tolerance
 from . import algorithm
 from .problem import Problem, ProblemOptions
 
@@ -18,12 +19,12 @@ _STEP_RULES = {"theorem-1": algorithm.theorem_1_steps, "lin-shroff": algorithm.l
 class ProximalCompOptions(ProblemOptions):
     """docs/proximal-comp.md explains each option."""
 
-    iterations: int = Field(default=30, ge=1, le=10**9)
+    iterations: Iterations = 30
     warm_start: bool = True
     step: Literal["theorem-1", "lin-shroff"] = "theorem-1"
     proximal_weight: float = Field(default=3.0, ge=1e-9, le=1e9)
     relaxation: float = Field(default=1.0, gt=0, le=1)
-    tolerance: float = Field(default=1e-6, ge=0)
+    tolerance: Tolerance = 1e-6
 
 
 class ProximalComp(Controller):

@@ -13,6 +13,7 @@ from ranenv.tasks.uplink import options_of
 
 from ..dra.frame import Frame
 from ..dra.rehearsal import rehearse
+from ..options import Iterations, Tolerance
 from . import load_spillage
 
 _CALIBRATION_ITERATIONS = 30
@@ -24,9 +25,9 @@ _LEAST_WARM_START = 0.01  # so that a user who was silent is soon heard again
 class HandeOptions(Settings):
     """docs/dra.md explains each option."""
 
-    iterations: int = Field(default=1000, ge=1, le=10**9)
+    iterations: Iterations = 1000
     warm_start: bool = False
-    tolerance: float = Field(default=1e-3, ge=0)
+    tolerance: Tolerance = 1e-3
     calibration_frames: int = Field(default=500, ge=0, le=10**9)
     adaptation: float = Field(default=0.01, ge=0, le=0.5)
 

@@ -12,6 +12,7 @@ from ranenv.tasks import TaskSpec
 from ranenv.tasks.sector_power import options as task_options
 from ranenv.tasks.sector_power.actions import density_action, equal_power_action, gain_shape
 
+from ..options import Iterations, Tolerance
 from .adjustment import starting_density
 from .alternating import alternate
 from .layers import CbaLayer, Layer, OaLayer, VsaLayer
@@ -77,10 +78,10 @@ class VirtualCba(_Distributed):
 class AoOptions(Settings):
     """docs/virtual-layer.md explains each option."""
 
-    iterations: int = Field(default=5, ge=1, le=10**9)
+    iterations: Iterations = 5
     warm_start: bool = True
     floor: float = Field(default=0.01, ge=1e-9, le=0.9)
-    tolerance: float = Field(default=1e-5, ge=0)
+    tolerance: Tolerance = 1e-5
 
 
 class VirtualAo(_VirtualController):

@@ -12,6 +12,7 @@ from ranenv.settings import Settings
 from ranenv.tasks.sector_power import decisions, schedulers
 from ranenv.tasks.sector_power.sinr import served_sinr, user_totals
 
+from ..options import Iterations
 from . import sensitivities
 from .adjustment import adjust_power, starting_density
 from .problem import Problem
@@ -27,7 +28,7 @@ _SETTLED_SHARE = 0.2  # of the way that the steps could have gone
 class LayerOptions(Settings):
     """docs/virtual-layer.md explains each option."""
 
-    iterations: int = Field(default=10, ge=1, le=10**9)
+    iterations: Iterations = 10
     warm_start: bool = True
     step: float = Field(default=0.005, gt=0, le=1)
     floor: float = Field(default=0.01, ge=1e-9, le=0.9)

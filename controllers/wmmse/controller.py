@@ -11,6 +11,7 @@ from ranenv.settings import Settings
 from ranenv.tasks import TaskSpec
 
 from ..linear_beams.downlink import Downlink, as_action, as_complex
+from ..options import Iterations, Tolerance
 from . import algorithm
 from .links import iterate_links
 
@@ -18,9 +19,9 @@ from .links import iterate_links
 class WmmseOptions(Settings):
     """docs/beamforming.md explains each option."""
 
-    iterations: int = Field(default=1000, ge=1, le=10**9)
+    iterations: Iterations = 1000
     warm_start: bool = False
-    tolerance: float = Field(default=1e-3, ge=0)
+    tolerance: Tolerance = 1e-3
     revival: float = Field(default=0.5, ge=0, le=1)
     covariance_error: float = Field(default=0.0, ge=0, lt=1)
 
