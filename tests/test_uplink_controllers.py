@@ -1,5 +1,7 @@
 """`dra`, `sdra`, `hande` and `open-loop`, and the measures of their reproduction."""
 
+import functools
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_equal
@@ -8,7 +10,7 @@ from scipy.special import exp1
 
 import ranenv
 from helpers import episode, make, play
-from ranenv.controllers.dra import best_response
+from ranenv.controllers.dra import best_response, multipliers
 from ranenv.controllers.dra.training import train
 from ranenv.controllers.uplink_baselines import load_spillage
 from ranenv.experiments.reproductions.dra import PAPER, measures
@@ -125,6 +127,19 @@ def test_calibrated_multipliers_spend_the_budgets_without_a_bucket():
     record = episode(env, "sdra", 0, 3000, adaptation=0)
     spent = np.mean([info["power"] for *_, info in record], axis=0)
     assert np.median(abs(spent - 1)) < 0.1
+
+
+@pytest.mark.parametrize("power_dbm", [30, -10])
+def test_sdra_gains_nothing_by_asking_for_what_its_bucket_spills(power_dbm, monkeypatch):
+    def play():
+        env = make(UPLINK, power_dbm=power_dbm, horizon=500)
+        result = ranenv.evaluate(env, ranenv.make_controller("sdra", env), 1)
+        return result.info_means["power"].mean(), result.mean_reward
+
+    (spent, earned), adapt = play(), multipliers.adapt
+    monkeypatch.setattr(multipliers, "adapt", lambda m, asked, *more: adapt(m, asked / 1.6, *more))
+    spent_more, earned_then = play()
+    assert spent < 0.9 < spent_more and earned_then < earned
 
 
 @pytest.mark.parametrize("name", ["dra", "hande"])
@@ -276,6 +291,12 @@ def test_the_reproduction_runs(monkeypatch, tmp_path):
     small = {"num_aps": 3, "num_users": 12, "horizon": 20}
     monkeypatch.setattr(measures, "uplink", lambda **settings: make(UPLINK, **small, **settings))
     monkeypatch.setattr("ranenv.experiments.reproductions.dra.paper._WEIGHTS_OF_B", (1, 0))
+    # Nothing here rests on how well the multipliers have settled.
+    monkeypatch.setattr(
+        measures,
+        "make_controller",
+        functools.partial(ranenv.make_controller, calibration_frames=50),
+    )
     claims, pictures = PAPER.run(2, lambda *_: lambda: None)
     assert np.isfinite([claim.ours for claim in claims]).all()
     assert [picture.save(tmp_path / f"{picture.name}.png").stem for picture in pictures] == [
