@@ -28,8 +28,9 @@ class FollowTheSlope(ranenv.Controller):
         return power
 
 
+ranenv.register_controller("follow-the-slope", FollowTheSlope)
+
 if __name__ == "__main__":
-    ranenv.register_controller("follow-the-slope", FollowTheSlope)
     env = gym.make("ranenv/CompPower-v0", horizon=50)
     for name in ("equal-power", "follow-the-slope", "proximal-comp"):
         result = ranenv.evaluate(env, ranenv.make_controller(name, env), seeds=range(10))
