@@ -18,6 +18,7 @@ LARGE = [
     ("CompPower", "das-49", 128),
     ("Multicell", "dense-128", 8),
     ("Uplink", None, 64),
+    ("Beamforming", None, 256),
     ("SectorPower", None, 8),
 ]
 

@@ -16,20 +16,17 @@ from ranenv.settings import Settings
 from ranenv.simulation import Simulation
 from ranenv.tasks import Task
 from ranenv.tasks.base import Outcome
-from ranenv.tasks.own import own_task_type
 
-_MIN_LINKS_PER_THREAD = 30_000  # with fewer, waking a thread costs about what it saves
+_MIN_WORK_PER_THREAD_NS = 600_000  # with less, waking a thread costs about what it saves
 
 _Result = TypeVar("_Result")
 
 
 def worthwhile_threads(task: type[Task], scenario: Scenario, batch_size: int) -> int:
-    """As many as there are cores and work for. A user's task may not be safe on threads."""
-    if own_task_type(task.options_type):
-        return 1
-    links = batch_size * scenario.num_users * scenario.num_aps
+    """As many as there are cores and work for. Only kernels run side by side, never Python."""
+    member_ns = scenario.num_users * scenario.num_aps * task.link_ns - task.python_ns
     cores: int = numba.config.NUMBA_NUM_THREADS
-    return max(min(cores, links // _MIN_LINKS_PER_THREAD), 1)
+    return max(min(cores, int(batch_size * member_ns / _MIN_WORK_PER_THREAD_NS)), 1)
 
 
 class Shards:

@@ -92,12 +92,19 @@ def test_bad_input_is_named_and_changes_nothing():
 
 
 @pytest.mark.parametrize(
-    ("scenario", "members", "cores", "threads"),
-    [("tiny", 4, 4, 1), ("dense-128", 8, 4, 4), ("dense-128", 8, 1, 1), ("dense-128", 1, 4, 1)],
+    ("task", "scenario", "members", "cores", "threads"),
+    [
+        ("Multicell", "tiny", 4, 4, 1),
+        ("Multicell", "dense-128", 8, 4, 4),
+        ("Multicell", "dense-128", 8, 1, 1),
+        ("Multicell", "dense-128", 1, 4, 1),
+        ("SectorPower", "sectors-21", 2, 4, 2),
+        ("SectorPower", "tiny", 256, 4, 1),
+    ],
 )
-def test_threads_follow_the_cores_and_the_work(monkeypatch, scenario, members, cores, threads):
+def test_threads_follow_the_cores_and_work(monkeypatch, task, scenario, members, cores, threads):
     monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", cores)
-    assert gym.make_vec(MULTICELL, members, scenario=scenario).threads == threads
+    assert gym.make_vec(f"ranenv/{task}-v0", members, scenario=scenario).threads == threads
 
 
 @pytest.mark.filterwarnings("ignore:.*multi-threaded.*:DeprecationWarning")

@@ -57,6 +57,11 @@ class Task(abc.ABC):
     always_observes_demand: ClassVar[bool] = False
     """True if the observation has `demand` even with full buffers."""
 
+    link_ns: ClassVar[float] = 0
+    python_ns: ClassVar[float] = 0
+    """Rough times of a step: in kernels for each link, and in Python for each member. They only
+    decide how many threads a vector environment takes. By default it takes one."""
+
     compared: ClassVar[Mapping[str, str]] = {}
     """Keys of `info` whose mean a comparison shows, each with its column's title."""
 

@@ -48,6 +48,7 @@ class Beamforming(Task):
     controls = "precoders"
     default_scenario = "miso-3"
     options_type = BeamformingOptions
+    link_ns = 300
     reads_gain = False
 
     def __init__(self, network: Network, options: BeamformingOptions) -> None:

@@ -49,6 +49,7 @@ class CompPower(Task):
     controls = "power per cooperating antenna"
     default_scenario = "das-49"
     options_type = CompPowerOptions
+    link_ns = 12
 
     def __init__(self, network: Network, options: CompPowerOptions) -> None:
         scenario = network.scenario

@@ -66,6 +66,7 @@ class Multicell(Task):
     controls = "power, pairing, spectrum"
     default_scenario = "arena"
     options_type = MulticellOptions
+    link_ns = 25
     always_observes_demand = True
 
     def __init__(self, network: Network, options: MulticellOptions) -> None:

@@ -49,6 +49,7 @@ class SectorPower(Task):
     controls = "power per subband and beam"
     default_scenario = "sectors-21"
     options_type = SectorPowerOptions
+    link_ns, python_ns = 1000, 1_000_000
     reads_gain = False
 
     def __init__(self, network: Network, options: SectorPowerOptions) -> None:

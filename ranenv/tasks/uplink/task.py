@@ -66,6 +66,7 @@ class Uplink(Task):
     controls = "users' power"
     default_scenario = "uplink-27"
     options_type = UplinkOptions
+    link_ns = 8
     aps_transmit = False
     compared: ClassVar[Mapping[str, str]] = {"power": "mean power"}
 
