@@ -86,6 +86,33 @@ def test_a_bad_part_of_an_action_is_named(change, message):
         env.step(np.ones(3))
 
 
+@pytest.mark.parametrize(
+    ("key", "value", "message"),
+    [
+        ("pairing", 6, r"pairing\[1, 2\]: is 6, but should be a user from 0 to 5"),
+        ("pairing", -2, r"pairing\[1, 2\]: is -2"),
+        ("power", np.inf, r"power\[1, 2\]: is infinite"),
+        ("spectrum", np.nan, r"spectrum\[1\]: is NaN"),
+    ],
+)
+def test_an_action_in_the_spaces_own_types_is_checked_as_well(key, value, message):
+    env = given(np.ones((6, 3)), subbands=2)
+    action = env.action_space.sample()
+    action[key].flat[-1] = value
+    with pytest.raises(ValueError, match=message):
+        env.step(action)
+
+
+def test_neither_the_types_nor_the_memory_order_of_an_action_change_its_outcome():
+    env = given(np.arange(1, 19).reshape(6, 3), subbands=4, fading="none", peak_density=2)
+    env.action_space.seed(0)
+    action = env.action_space.sample()
+    expected = step(env, **{key: part.tolist() for key, part in action.items()})
+    assert expected["rate"].any()
+    for arranged in (np.asarray, np.asfortranarray):
+        assert_equal(step(env, **{key: arranged(part) for key, part in action.items()}), expected)
+
+
 HARD_CASES = {
     "overload": {"arrivals_per_s": 1e6},
     "zero demand": {"arrivals_per_s": 0},

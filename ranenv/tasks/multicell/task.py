@@ -6,7 +6,7 @@ from typing import Any, Literal, NoReturn
 import numpy as np
 from gymnasium import spaces
 
-from ranenv.arrays import Array, Observation, kernel
+from ranenv.arrays import Array, Observation, inlined, kernel
 from ranenv.network import Network
 from ranenv.scenario import Scenario
 from ranenv.settings import Settings
@@ -16,6 +16,7 @@ from ranenv.tasks.multicell.rates import transmit
 
 MAX_DENSITY = 1e6  # bounds the action space where there is no peak
 _KEYS = ("spectrum", "pairing", "power")
+_DTYPES = (np.dtype(np.float32), np.dtype(np.int64), np.dtype(np.float32))
 
 
 class MulticellOptions(Settings):
@@ -104,13 +105,13 @@ class Multicell(Task):
         return {"mean_gain": self._network.mean_gain.copy(), "gain": self._network.gain.copy()}
 
     def batch_of_one(self, action: Any) -> dict[str, Array]:
-        parts = spectrum, pairing, power = _shaped_parts(action, self._grid)
-        return self._checked(spectrum[None], pairing[None], power[None]) or self._explain(*parts)
+        parts = _shaped_parts(action, self._grid)
+        return self._checked(parts, 1) or self._explain(*parts)
 
     def batch_of_many(self, actions: Any, size: int) -> Any:
         """All members at once. Going member by member reads SB3's form, and names a fault."""
         try:
-            checked = self._checked(*_shaped_parts(actions, (size, *self._grid)))
+            checked = self._checked(_shaped_parts(actions, (size, *self._grid)), size)
         except ActionError:
             checked = None
         return checked or super().batch_of_many(actions, size)
@@ -136,12 +137,13 @@ class Multicell(Task):
             {"spectrum": np.ones(shape[:2]), "pairing": silent, "power": np.zeros(shape)}
         )
 
-    def _checked(self, spectrum: Array, pairing: Array, power: Array) -> dict[str, Array] | None:
-        """A batch of actions from its float64 parts, or None if an entry is wrong."""
-        users = np.empty(pairing.shape, np.int64)
-        if not _read_entries(spectrum, pairing, power, self._num_users, users):
+    def _checked(self, parts: tuple[Array, Array, Array], size: int) -> dict[str, Array] | None:
+        """A batch of `size` actions in fresh arrays, or None if an entry is wrong."""
+        grid = (size, *self._grid)
+        spectrum, pairing, power = np.empty(grid[:2]), np.empty(grid, np.int64), np.empty(grid)
+        if not _read_entries(*parts, self._num_users, spectrum, pairing, power):
             return None
-        return {"spectrum": spectrum, "pairing": users, "power": power}
+        return {"spectrum": spectrum, "pairing": pairing, "power": power}
 
     def _explain(self, spectrum: Array, pairing: Array, power: Array) -> NoReturn:
         """Name a wrong entry of one action."""
@@ -156,7 +158,14 @@ class Multicell(Task):
 
 
 def _shaped_parts(action: object, grid: tuple[int, ...]) -> tuple[Array, Array, Array]:
+    """The parts, as float64 unless they have the space's own types, whose casts show in a step."""
     spectrum, pairing, power = action_parts(action, _KEYS)
+    if (
+        type(spectrum) is type(pairing) is type(power) is np.ndarray
+        and (spectrum.dtype, pairing.dtype, power.dtype) == _DTYPES
+        and (spectrum.shape, pairing.shape, power.shape) == (grid[:-1], grid, grid)
+    ):
+        return spectrum, pairing, power
     return (
         shaped_array("spectrum", spectrum, grid[:-1]),
         shaped_array("pairing", pairing, grid),
@@ -165,11 +174,27 @@ def _shaped_parts(action: object, grid: tuple[int, ...]) -> tuple[Array, Array, 
 
 
 @kernel
-def _read_entries(spectrum: Array, pairing: Array, power: Array, count: int, users: Array) -> bool:
-    """Whether all entries are finite and `pairing` names users. Fills `users` with it if so."""
+def _read_entries(
+    spectrum: Array,
+    pairing: Array,
+    power: Array,
+    count: int,
+    widths: Array,
+    users: Array,
+    density: Array,
+) -> bool:
+    """Copy the first three into the last three. False unless all is finite and names users."""
     named, indices = pairing.ravel(), users.ravel()
     for i in range(len(named)):
         if not (-1 <= named[i] < count and named[i] == np.rint(named[i])):
             return False
         indices[i] = named[i]
-    return all_finite(spectrum.ravel()) and all_finite(power.ravel())
+    _copy(spectrum.ravel(), widths.ravel())
+    _copy(power.ravel(), density.ravel())
+    return all_finite(widths.ravel()) and all_finite(density.ravel())
+
+
+@inlined
+def _copy(source: Array, target: Array) -> None:
+    for i in range(len(source)):
+        target[i] = source[i]
