@@ -10,7 +10,7 @@ import importlib
 from importlib import metadata, util
 from typing import TYPE_CHECKING, Any
 
-import gymnasium as gym
+from ranenv.gym_ids import register_id
 
 if TYPE_CHECKING:
     from ranenv import controllers, wrappers
@@ -104,9 +104,4 @@ if not TYPE_CHECKING:  # a type checker should still report a misspelt name
     __getattr__ = _load
 
 for _env_id in _ENV_IDS:
-    gym.register(
-        f"ranenv/{_env_id}",
-        entry_point="ranenv:RanEnv",
-        vector_entry_point="ranenv.vector:VectorEnv",
-        kwargs={"task": _env_id.partition("-")[0]},
-    )
+    register_id(f"ranenv/{_env_id}", task=_env_id.partition("-")[0])

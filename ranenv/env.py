@@ -190,14 +190,3 @@ def task_name(env_id: str) -> str:
         if env_id.removeprefix("ranenv:").lower() in (form.lower() for form in forms):
             return name
     raise unknown_name("environment", env_id, (task.env_id() for task in TASKS.values()))
-
-
-def register_environments() -> None:
-    """Make every task known to `gym.make`."""
-    for name, task in TASKS.items():
-        gym.register(
-            task.env_id(),
-            entry_point="ranenv:RanEnv",
-            vector_entry_point="ranenv.vector:VectorEnv",
-            kwargs={"task": name},
-        )

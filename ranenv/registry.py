@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import gymnasium as gym
 
 from ranenv.env import RanEnv, task_name, unwrap
+from ranenv.gym_ids import register_id
 from ranenv.policy import Controller
 from ranenv.scenario import Scenario
 from ranenv.settings import SettingsError, reject_unknown, unknown_name
@@ -68,12 +69,7 @@ def register_task(env_id: str, task: type[Task]) -> None:
                 "of the environment; read it from the scenario, or choose another name"
             )
     if env_id not in gym.registry:
-        gym.register(
-            env_id,
-            entry_point="ranenv:RanEnv",
-            vector_entry_point="ranenv.vector:VectorEnv",
-            kwargs={"task": env_id},
-        )
+        register_id(env_id, task=env_id)
     TASKS[env_id] = batched
 
 
