@@ -3,9 +3,12 @@
 import os
 import sys
 
+import gymnasium as gym
 import pytest
+from own_task_helpers import ID
 
 from ranenv import cli
+from ranenv.tasks import TASKS
 
 
 def pytest_configure():
@@ -28,3 +31,11 @@ def run(monkeypatch, capsys, tmp_path):
         return capsys.readouterr()
 
     return run_command
+
+
+@pytest.fixture
+def forget_the_task():
+    """Takes a test's own task out of the registries afterwards."""
+    yield
+    TASKS.pop(ID, None)
+    gym.registry.pop(ID, None)

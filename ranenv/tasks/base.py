@@ -60,7 +60,8 @@ class Task(abc.ABC):
     link_ns: ClassVar[float] = 0
     python_ns: ClassVar[float] = 0
     """Rough times of a step: in kernels for each link, and in Python for each member. They only
-    decide how many threads a vector environment takes. By default it takes one."""
+    decide how many threads a vector environment takes. With these zeros it takes one, as it must
+    for a user's task, whose code may not be safe on threads."""
 
     compared: ClassVar[Mapping[str, str]] = {}
     """Keys of `info` whose mean a comparison shows, each with its column's title."""
