@@ -1,6 +1,13 @@
-PYTHON ?= python3
 VENV ?= .venv
+ifeq ($(OS),Windows_NT)
+PYTHON ?= python
+BIN := $(VENV)/Scripts
+PIP := $(BIN)/pip.exe
+else
+PYTHON ?= python3
 BIN := $(VENV)/bin
+PIP := $(BIN)/pip
+endif
 
 .PHONY: demo test lint benchmark
 
@@ -17,7 +24,7 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	rm -rf build
-	$(BIN)/pip install --quiet --no-deps --target build/assembled .
+	$(PIP) install --quiet --no-deps --target build/assembled .
 	cd build/assembled && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml \
 		--cache-dir ../../.mypy_cache ranenv
 	cd build/assembled && $(abspath $(BIN))/lint-imports --no-logo --no-cache ../../pyproject.toml
@@ -27,15 +34,15 @@ benchmark: $(VENV)/.installed-bench
 	set -e; for script in $(filter-out %/machine.py %/floor.py,$(wildcard benchmarks/*.py)); do \
 		echo $$script; $(BIN)/python $$script; done
 
-$(BIN)/pip:
+$(PIP):
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else \
 		"ranenv needs Python 3.11 or later; name one, as in: make demo PYTHON=python3.12")'
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.installed: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --editable .
+$(VENV)/.installed: pyproject.toml | $(PIP)
+	$(PIP) install --editable .
 	touch $@
 
-$(VENV)/.installed-%: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --editable '.[$*]'
+$(VENV)/.installed-%: pyproject.toml | $(PIP)
+	$(PIP) install --editable '.[$*]'
 	touch $@ $(VENV)/.installed

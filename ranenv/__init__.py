@@ -7,7 +7,7 @@ these names says how to use it:
 - `Scenario` describes a network. `read_sites`, `read_trace`, `read_gains` and `save_channel` read
   and write its data.
 - `make_controller` builds one of the `controllers`, and `Controller` is the base of your own.
-- `evaluate` and `track` measure any policy.
+- `evaluate` and `track` measure any policy, and `compare` makes a table of several.
 - `wrappers` has views for learning and imperfect channel knowledge. `export_agent` saves a model.
 - `Task` and `register_task` add a task of your own.
 
@@ -41,6 +41,7 @@ if TYPE_CHECKING:
     from ranenv.envs.env import RanEnv
     from ranenv.envs.recording import save_channel
     from ranenv.envs.vector import VectorEnv
+    from ranenv.experiments.comparison import compare
     from ranenv.experiments.evaluation import Evaluation, evaluate
     from ranenv.experiments.statistics import Estimate
     from ranenv.experiments.tracking import Tracking, track
@@ -78,6 +79,7 @@ __all__ = [
     "Tracking",
     "Utility",
     "VectorEnv",
+    "compare",
     "controllers",
     "evaluate",
     "export_agent",
@@ -99,6 +101,7 @@ _HOMES = {
     "envs.env": ("RanEnv",),
     "envs.recording": ("save_channel",),
     "envs.vector": ("VectorEnv",),
+    "experiments.comparison": ("compare",),
     "experiments.evaluation": ("Evaluation", "evaluate"),
     "experiments.statistics": ("Estimate",),
     "experiments.tracking": ("Tracking", "track"),

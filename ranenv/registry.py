@@ -55,6 +55,11 @@ def register_controller(name: str, controller: type[Controller]) -> None:
     _registered[name] = _checked(name, controller)
 
 
+def registered_controllers() -> dict[str, type[Controller]]:
+    """Those that `register_controller` has named in this process."""
+    return dict(_registered)
+
+
 def register_task(env_id: str, task: type[Task]) -> None:
     """Make a `Task` subclass known to `gym.make` and `gym.make_vec`, in this process.
 

@@ -1,22 +1,39 @@
 """`ranenv compare`: several controllers on the same channels."""
 
+import functools
 import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from ranenv.commands.printing import print_results
-from ranenv.commands.shared import EnvArgument, SeedsOption, SetOption
+from ranenv.commands.interrupts import run_until_interrupted
+from ranenv.commands.shared import (
+    INTERRUPTED_STATUS,
+    EnvArgument,
+    ProcessesOption,
+    SeedsOption,
+    SetOption,
+)
 from ranenv.experiments import animation
 from ranenv.experiments.arguments import parse_controllers, parse_settings
-from ranenv.experiments.comparison import Comparison, make_env, run_comparison
+from ranenv.experiments.comparison import SEEDS, Comparison
+from ranenv.experiments.entrants import default_entrants, reference_solvers
+from ranenv.experiments.environments import make_env
 from ranenv.experiments.progress import progress_bars
-from ranenv.experiments.results import tables
 from ranenv.experiments.results.files import write_results
 from ranenv.experiments.results.storage import check_folder, to_json
+from ranenv.experiments.results.text import failure_lines
 from ranenv.experiments.results.wording import printable
+from ranenv.experiments.streams import prints_on_stderr
+from ranenv.experiments.sweeps import driver
+from ranenv.experiments.sweeps.plan import Plan, plan_of_one_case
+from ranenv.experiments.sweeps.processes import play_locally
+from ranenv.experiments.sweeps.setups import Recipe
+from ranenv.experiments.sweeps.store import RunStore
 from ranenv.support.ids import DEFAULT_ENV
+
+_UNFINISHED_FOLDER = "unfinished-runs"
 
 
 def command(
@@ -33,7 +50,7 @@ def command(
         str | None, typer.Option(help="A preset or a TOML file. Default: the environment's own.")
     ] = None,
     settings: SetOption = None,
-    seeds: SeedsOption = 8,
+    seeds: SeedsOption = SEEDS,
     warmup: Annotated[
         int | None,
         typer.Option(
@@ -56,33 +73,65 @@ def command(
     animate: Annotated[
         Path | None, typer.Option(metavar="FILE.gif", help="Draw seed 0 under the best four.")
     ] = None,
+    processes: ProcessesOption = None,
 ) -> None:
     """Run controllers on the same channels, and print what each achieves and costs."""
-    ran_env = make_env(env, scenario, parse_settings(settings or []))
-    entrants = parse_controllers(",".join(controllers)) if controllers else None
+    with prints_on_stderr():
+        recipe = Recipe(env, scenario, parse_settings(settings or []))
+        made = make_env(recipe.env_id, recipe.scenario, recipe.settings)
+        named = parse_controllers(",".join(controllers)) if controllers else None
+        entrants = named or default_entrants(made)
+        if animate:
+            animation.check_animation(made, animate)
+        if out is not None:
+            check_folder(out)
+        stored = out is not None
+        plan = plan_of_one_case(made, recipe, entrants, seeds, warmup, baseline, stored=stored)
+    store = RunStore(out and out / _UNFINISHED_FOLDER, in_memory=True)
+    stopped = True
+    try:
+        _play(plan, store, processes)
+        stopped = False
+    except KeyboardInterrupt:
+        print(f"Stopped.{' The same command resumes.' if out else ''}", file=sys.stderr)
+    finally:  # even a full disk leaves the table of what has finished
+        with prints_on_stderr():
+            comparison = Comparison(plan, store, stopped, [] if named else reference_solvers(made))
+        _print(comparison, as_json)
+    if out is not None and comparison:
+        print(write_results(comparison.document, out), file=sys.stderr)
+    if stopped:
+        raise typer.Exit(INTERRUPTED_STATUS)
+    if not comparison.failures:
+        store.delete_files()
     if animate:
-        animation.check_animation_path(animate)
-    if out is not None:
-        check_folder(out)
+        by_label = {entrant.label: entrant for entrant in entrants}
+        failed = {failure["label"] for failure in comparison.failures}
+        if best_first := [by_label[label] for label in comparison if label not in failed]:
+            with prints_on_stderr():
+                run_until_interrupted(
+                    functools.partial(animation.animate, made, best_first, animate)
+                )
+    if comparison.failures:
+        raise typer.Exit(1)
+
+
+def _play(plan: Plan, store: RunStore, processes: int | None) -> None:
+    runs = plan.runs()
+    missing = store.missing(runs)
+    if done := len(runs) - len(missing):
+        print(f"{done:,} of {len(runs):,} runs already done", file=sys.stderr)
+    workers = functools.partial(play_locally, processes=processes)
     with progress_bars() as progress:
-        comparison = run_comparison(ran_env, entrants, seeds, warmup, progress, baseline)
-    if as_json:
-        print(to_json(comparison.to_dict(), indent=2))
-    else:
-        print_comparison(comparison)
-    if out is not None:
-        print(write_results(comparison.to_dict(), out), file=sys.stderr)
-    if animate:
-        best_first = [entrant for entrant, _ in comparison.results]
-        with progress_bars() as progress:
-            animation.animate(ran_env, best_first, animate, progress)
+        driver.play_runs(missing, store, workers, progress)
 
 
-def print_comparison(comparison: Comparison) -> None:
-    """One row per controller, best first."""
-    document = comparison.to_dict()
-    print_results(document)
-    print("", *map(printable, tables.notes([document])), sep="\n")
-    if comparison.left_out:
-        names = printable(", ".join(comparison.left_out))
-        print(f"Slow reference solvers run only when named in --controllers: {names}.")
+def _print(comparison: Comparison, as_json: bool) -> None:
+    """The results and failures, if there are any. Standard error gets the first traceback."""
+    if comparison.failures:
+        traceback = comparison.failures[0]["traceback"].splitlines()
+        summary = failure_lines(comparison.failures) if as_json else []  # a table has it below
+        for line in (*traceback, *summary):
+            print(printable(line), file=sys.stderr)
+    if comparison or comparison.failures:
+        print(to_json(comparison.document, indent=2) if as_json else comparison)

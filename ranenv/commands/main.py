@@ -11,6 +11,7 @@ from ranenv import __version__
 from ranenv.commands import compare, inspect, reproduce, sweep, track, train
 from ranenv.commands import list as list_module
 from ranenv.experiments.results.wording import printable
+from ranenv.experiments.streams import outliving_closed_pipes
 from ranenv.support.settings import SettingsError
 
 _BAD_INPUT_STATUS = 2
@@ -54,14 +55,14 @@ def main() -> None:
     """Run the command line. Bad input ends in one line and status 2."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # a label may be beyond the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
-    try:
-        with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
+    with outliving_closed_pipes(), warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        try:
             app(prog_name="ranenv")
-    except SettingsError as error:
-        _fail(str(error))
-    except MemoryError as error:
-        _fail(f"out of memory; lower num_users, num_aps or horizon. {error}")
+        except SettingsError as error:
+            _fail(str(error))
+        except MemoryError as error:
+            _fail(f"out of memory; lower num_users, num_aps or horizon. {error}")
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:

@@ -1,13 +1,14 @@
 """`ranenv reproduce`: a paper's figures, and a verdict on each of its claims."""
 
+import functools
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from ranenv.commands.interrupts import run_until_interrupted
 from ranenv.commands.printing import print_table
 from ranenv.commands.shared import MAX_EPISODES
-from ranenv.experiments.progress import progress_bars
 from ranenv.experiments.reproductions import run_reproduction
 from ranenv.experiments.reproductions.claims import Reproduction
 from ranenv.experiments.results.wording import count, printable
@@ -24,9 +25,9 @@ def command(
     out: Annotated[Path, typer.Option(help="The folder for the figures.")] = Path("figures"),
 ) -> None:
     """Rerun a paper's experiments, draw its figures, and check each of its claims."""
-    with progress_bars() as progress:
-        reproduction = run_reproduction(name, drops, out, progress)
-    _print_reproduction(reproduction)
+    _print_reproduction(
+        run_until_interrupted(functools.partial(run_reproduction, name, drops, out))
+    )
 
 
 def _print_reproduction(reproduction: Reproduction) -> None:

@@ -7,7 +7,12 @@ import typer
 MAX_EPISODES = 10**6
 INTERRUPTED_STATUS = 130  # what shells report after Ctrl-C
 
-EnvArgument: TypeAlias = Annotated[str, typer.Argument(help="An environment's id.")]
+EnvArgument: TypeAlias = Annotated[
+    str, typer.Argument(help="The id of a ranenv environment, or one that wraps it.")
+]
+ProcessesOption: TypeAlias = Annotated[
+    int | None, typer.Option(min=1, max=4096, help="Local workers. Default: one for each core.")
+]
 SetOption: TypeAlias = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Set a scenario field or a task option."),

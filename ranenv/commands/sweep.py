@@ -7,18 +7,20 @@ from typing import Annotated
 
 import typer
 
-from ranenv.commands.printing import print_results
-from ranenv.commands.shared import INTERRUPTED_STATUS
+from ranenv.commands.shared import INTERRUPTED_STATUS, ProcessesOption
 from ranenv.experiments.progress import progress_bars
 from ranenv.experiments.results import tables
 from ranenv.experiments.results.documents import Document
 from ranenv.experiments.results.files import write_results
 from ranenv.experiments.results.storage import check_folder, to_json
+from ranenv.experiments.results.text import results_text
 from ranenv.experiments.results.wording import count, printable
+from ranenv.experiments.streams import prints_on_stderr
 from ranenv.experiments.sweeps import driver
 from ranenv.experiments.sweeps.cluster import play_on_cluster
 from ranenv.experiments.sweeps.plan import read_plan
 from ranenv.experiments.sweeps.processes import play_locally
+from ranenv.experiments.sweeps.store import RunStore
 from ranenv.support.settings import SettingsError
 
 _MAX_FAILURES_SHOWN = 20
@@ -30,9 +32,7 @@ def command(
         Path | None,
         typer.Option(help="The folder for runs and results. Default: FILE-results, beside it."),
     ] = None,
-    processes: Annotated[
-        int | None, typer.Option(min=1, max=4096, help="Local workers. Default: one for each core.")
-    ] = None,
+    processes: ProcessesOption = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
     ] = None,
@@ -43,11 +43,13 @@ def command(
 ) -> None:
     """Run a grid of scenarios, controllers and seeds. A rerun resumes."""
     backend = _backend(processes, scheduler)
-    plan = read_plan(file)
+    with prints_on_stderr():
+        plan = read_plan(file)
     folder = file.with_name(f"{file.stem}-results") if out is None else out
     check_folder(folder)
     runs = plan.runs()
-    missing = driver.missing_runs(runs, folder)
+    store = RunStore(folder / driver.RUNS_FOLDER)
+    missing = store.missing(runs)
     done = len(runs) - len(missing)
     status = f"{count(len(plan.cases), 'case')}, {count(len(runs), 'run')}, {done:,} already done"
     print(status, file=sys.stdout if dry_run else sys.stderr)
@@ -55,11 +57,12 @@ def command(
         return
     try:
         with progress_bars() as progress:
-            failures = driver.play_runs(missing, folder, backend, progress)
+            driver.play_runs(missing, store, backend, progress)
     except KeyboardInterrupt:
         print("Stopped. The same command resumes.", file=sys.stderr)
         raise typer.Exit(INTERRUPTED_STATUS) from None
-    document = driver.gather(plan, folder, failures)
+    with prints_on_stderr():
+        document = driver.gather(plan, store)
     print(write_results(document, folder), file=sys.stderr)
     if as_json:
         print(to_json(document, indent=2))
@@ -68,7 +71,7 @@ def command(
     for failure in document["failures"][:_MAX_FAILURES_SHOWN]:
         line = "failed: {case}, {label}, seed {seed}: {error}".format_map(failure)
         print(printable(line), file=sys.stderr)
-    if failures:
+    if failures := store.failures:
         print(
             f"{len(failures):,} of {count(len(runs), 'run')} failed; results.json has the "
             "tracebacks. The same command tries them again.",
@@ -91,7 +94,6 @@ def _print_sweep(document: Document) -> None:
     """A table for each case."""
     for comparison in document["comparisons"]:
         print(f"## {printable(comparison['case'])}\n")
-        print_results(comparison)
-        print()
+        print(results_text(comparison), end="\n\n")
     for note in tables.notes(document["comparisons"]):
         print(printable(note))

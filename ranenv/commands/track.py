@@ -1,27 +1,26 @@
 """`ranenv track`: gaps to a moving optimum, or several controllers over speeds and delays."""
 
 import dataclasses
+import functools
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from ranenv.commands.interrupts import run_until_interrupted
 from ranenv.commands.shared import EnvArgument, SeedsOption, SetOption
 from ranenv.commands.track_tables import print_tracking, print_versus
+from ranenv.envs.env import unwrap
 from ranenv.experiments.arguments import parse_controllers, parse_settings
-from ranenv.experiments.comparison import make_env
-from ranenv.experiments.own_modules import load_task
+from ranenv.experiments.environments import build_env, make_env
 from ranenv.experiments.plots import check_picture_path
-from ranenv.experiments.progress import progress_bars
 from ranenv.experiments.results.wording import printable
 from ranenv.experiments.tracking import figures, study
 from ranenv.experiments.tracking.conditions import SPEEDS_KMH
 from ranenv.experiments.tracking.versus import Conditions, run_versus
 from ranenv.registry import make_controller
-from ranenv.scenarios.scenario import Scenario
 from ranenv.support.ids import DEFAULT_ENV
 from ranenv.support.settings import SettingsError
-from ranenv.tasks import TASKS
 
 _DEFAULT_SPEEDS = ",".join(f"{speed_kmh:g}" for speed_kmh in SPEEDS_KMH)
 
@@ -80,8 +79,7 @@ def command(
     fields = parse_settings(settings or [])
     if "speed_kmh" in fields:
         raise SettingsError("speed_kmh: is chosen with --speeds, not with --set")
-    default_scenario = Scenario.load(TASKS[load_task(env)].default_scenario)
-    if scenario is None and default_scenario.fading != "jakes" and "gains" not in fields:
+    if scenario is None and "gains" not in fields and _has_other_fading_than_jakes(env):
         fields.setdefault("fading", "jakes")  # no other fading follows the speed
     ran_env = make_env(env, scenario, fields)
     speeds_kmh = _numbers("speeds", speeds)
@@ -89,8 +87,9 @@ def command(
     if versus:
         conditions = Conditions(speeds_kmh=speeds_kmh, delays=_numbers("delays", delays or "0,1"))
         entrants = parse_controllers(versus)
-        with progress_bars() as progress:
-            scores = run_versus(ran_env, entrants, conditions, seeds, warmup, progress)
+        scores = run_until_interrupted(
+            functools.partial(run_versus, ran_env, entrants, conditions, seeds, warmup)
+        )
         print_versus(scores)
         figure = figures.versus_figure(scores)
     else:
@@ -98,15 +97,15 @@ def command(
         reference_name, reference_options = (
             _one_controller("reference", reference) if reference else (None, {})
         )
-        with progress_bars() as progress:
-            tracking = study.track(
+        tracking = run_until_interrupted(
+            lambda progress: study.track(
                 ran_env,
                 policy,
                 options=options,
                 speeds_kmh=speeds_kmh,
                 iterations=_numbers("iterations", iterations) if iterations else None,
                 seeds=seeds,
-                steps=ran_env.scenario.horizon if "horizon" in fields else None,
+                steps=unwrap(ran_env).scenario.horizon if "horizon" in fields else None,
                 warmup=warmup,
                 tolerance=study.TOLERANCE if tolerance is None else tolerance,
                 reference=(
@@ -116,12 +115,18 @@ def command(
                 ),
                 progress=progress,
             )
+        )
         if reference:  # label it as it was typed, not by its class
             tracking = dataclasses.replace(tracking, reference=reference)
         print_tracking(tracking)
         figure = figures.tracking_figure(tracking)
     if plot:
         print(f"Wrote {printable(str(figure.save(plot)))}")
+
+
+def _has_other_fading_than_jakes(env_id: str) -> bool:
+    scenario = unwrap(build_env(env_id, None, {})).scenario
+    return scenario.fading != "jakes" and scenario.gains is None
 
 
 def _refuse_if_given(cause: str, **options: object) -> None:

@@ -8,7 +8,8 @@ import typer
 
 from ranenv.commands.shared import INTERRUPTED_STATUS, EnvArgument
 from ranenv.experiments.arguments import parse_controllers, parse_settings
-from ranenv.experiments.comparison import DEFAULT_BASELINE, make_env
+from ranenv.experiments.entrants import DEFAULT_BASELINE
+from ranenv.experiments.environments import make_env
 from ranenv.experiments.progress import progress_bars
 from ranenv.learning.files import Files
 from ranenv.learning.options import TrainingOptions

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 import gymnasium as gym
 import numpy as np
 
-from ranenv.envs.env import unwrap, variant_of
+from ranenv.envs.env import unwrap
 from ranenv.envs.rendering.renderer import FRAMES_PER_S
-from ranenv.experiments.comparison import Entrant
+from ranenv.experiments.entrants import Entrant
+from ranenv.experiments.environments import remade
 from ranenv.experiments.plots import check_picture_path
 from ranenv.experiments.progress import Progress
 from ranenv.experiments.results.wording import printable
@@ -29,16 +30,17 @@ _FONT_PIXELS = 20
 _LABEL_CORNER_PIXELS = (72, 8)  # from the banner's top left
 
 
-def check_animation_path(path: Path) -> None:
-    """Raise for a path that `animate` could not write, so that no long run comes before."""
+def check_animation(env: gym.Env[Any, Any], path: Path) -> None:
+    """Raise for what `animate` could not draw or write, so that no long run comes before."""
     check_picture_path(path, (".gif",))
+    remade(env, render_mode="rgb_array")
 
 
 def animate(
     env: gym.Env[Any, Any], entrants: Sequence[Entrant], path: Path, progress: Progress
 ) -> None:
     """Draw seed 0 under the first four `entrants`, in at most 60 evenly spaced frames."""
-    check_animation_path(path)
+    check_animation(env, path)
     horizon = unwrap(env).scenario.horizon
     shown = range(0, horizon, math.ceil(horizon / MAX_FRAMES))
     panels = [_frames(env, entrant, shown) for entrant in entrants[:MAX_PANELS]]
@@ -54,7 +56,7 @@ def animate(
 
 
 def _frames(like: gym.Env[Any, Any], entrant: Entrant, shown: range) -> Iterator[Array]:
-    env = variant_of(like, "rgb_array")
+    env = remade(like, render_mode="rgb_array")
     policy = make_controller(entrant.name, env, **entrant.options)
     policy.reset(seed=0)
     obs, _ = env.reset(seed=0)

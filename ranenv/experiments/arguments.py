@@ -1,11 +1,15 @@
 """Settings and lists of controllers, as they are typed on a command line."""
 
+import re
 import tomllib
 from collections.abc import Iterable
 from typing import Any
 
-from ranenv.experiments.comparison import Entrant
+from ranenv.experiments.entrants import Entrant
 from ranenv.support.settings import SettingsError
+
+# Any colon but that of a Windows drive, as in C:\agent.npz or model=C:/weights.
+_OPTION_COLON = re.compile(r"(?<!\b[A-Za-z]):|:(?![\\/])")
 
 
 def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
@@ -26,7 +30,7 @@ def parse_controllers(text: str) -> list[Entrant]:
         raise SettingsError("controllers: at least one name is needed")
     entrants = []
     for label in dict.fromkeys(labels):
-        name, *options = label.split(":")
+        name, *options = _OPTION_COLON.split(label)
         entrants.append(Entrant(label, name, parse_settings(options)))
     return entrants
 

@@ -1,156 +1,212 @@
-"""Several controllers on the same channels: the work behind `ranenv compare`."""
+"""`compare`: several policies on the same channels. It is a sweep of one case."""
 
-import math
+import functools
+import multiprocessing
+import os
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
 
-from ranenv.controller import Controller
-from ranenv.envs.env import RanEnv
-from ranenv.experiments.evaluation import Evaluation, check_warmup, evaluate
-from ranenv.experiments.own_modules import load_task
-from ranenv.experiments.progress import Progress
-from ranenv.experiments.results import documents
+import gymnasium as gym
+
+from ranenv.experiments.arguments import parse_controllers
+from ranenv.experiments.entrants import Entrant, default_entrants, reference_solvers
+from ranenv.experiments.environments import make_env
+from ranenv.experiments.evaluation import Evaluation
+from ranenv.experiments.progress import Progress, no_progress
+from ranenv.experiments.results import tables
+from ranenv.experiments.results.documents import Document
+from ranenv.experiments.results.files import write_results
+from ranenv.experiments.results.page import html_table
+from ranenv.experiments.results.text import failure_lines, results_text
 from ranenv.experiments.results.wording import printable
-from ranenv.registry import controller_type, list_controllers, make_controller
-from ranenv.scenarios.scenario import Scenario
-from ranenv.support.settings import Settings, SettingsError, reject_unknown
-from ranenv.tasks import TASKS
-from ranenv.tasks.actions import ActionError
+from ranenv.experiments.sweeps import driver
+from ranenv.experiments.sweeps.plan import Plan, plan_of_one_case
+from ranenv.experiments.sweeps.processes import play_locally
+from ranenv.experiments.sweeps.setups import Recipe
+from ranenv.experiments.sweeps.store import RunStore
+from ranenv.support.settings import SettingsError
 
-DEFAULT_BASELINE = "equal-power"
-_SETTLING_TIMES = 3  # time constants until a moving average has all but forgotten its start
-
-
-class Entrant(NamedTuple):
-    """A controller's name and options, the label of its row, and what it says that it controls."""
-
-    label: str
-    name: str
-    options: Mapping[str, Any]
-    controls: str | None = None
+SEEDS = 8
 
 
-@dataclass(frozen=True)
-class Comparison:
-    """Results, best first, and the reference solvers that were left out by default."""
+class Comparison(Mapping[str, Evaluation]):
+    """What `compare` measured: an `Evaluation` for each label, with the best policy first.
 
-    env: RanEnv
-    results: Sequence[tuple[Entrant, Evaluation]]
-    left_out: Sequence[str]
-    baseline: str
+    It prints as the table of `ranenv compare`, and a notebook shows it as one. A policy has an
+    entry if at least one of its episodes finished.
+
+    Attributes:
+        document: all settings and figures, as `results.json` holds them.
+    """
+
+    def __init__(self, plan: Plan, store: RunStore, interrupted: bool, left_out: list[str]) -> None:
+        (case,) = plan.cases
+        self.document, self._results = driver.gather_case(case, plan, store)
+        failures = driver.failures_of(case, plan, store)
+        self.document |= {"failures": failures, "interrupted": interrupted}
+        self._left_out = left_out
 
     @property
-    def env_id(self) -> str:
-        """The environment's full id."""
-        return TASKS[self.env.task_spec.name].env_id()
+    def failures(self) -> list[Document]:
+        """A dict for each episode that failed, with `label`, `seed`, `error` and `traceback`."""
+        return list(self.document["failures"])
 
-    def to_dict(self) -> dict[str, Any]:
-        """The settings, and each controller's figures, as `results.json` holds them."""
-        by_label = {entrant.label: result for entrant, result in self.results}
-        baseline = by_label.get(self.baseline)  # in a sweep, all its runs may have failed
-        seeds = dict.fromkeys(seed for result in by_label.values() for seed in result.seeds)
-        _, best = self.results[0]
-        return {
-            **documents.header("comparison"),
-            **documents.describe_env(self.env),
-            "seeds": list(seeds),
-            "warmup": best.warmup,
-            "baseline": self.baseline,
-            "results": [
-                {
-                    "label": entrant.label,
-                    "controller": entrant.name,
-                    "options": dict(entrant.options),
-                    "controls": entrant.controls,
-                    **documents.summarise(result, None if result is baseline else baseline),
-                }
-                for entrant, result in self.results
-            ],
-        }
+    @property
+    def interrupted(self) -> bool:
+        """Whether Ctrl-C ended the comparison before all episodes were played."""
+        return bool(self.document["interrupted"])
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write JSON, CSV, LaTeX and an HTML report to `folder`, as `ranenv compare --out` does."""
+        write_results(self.document, Path(folder).expanduser())
+
+    def __getitem__(self, label: str) -> Evaluation:
+        if label not in self._results:
+            causes = [each["error"] for each in self.failures if each["label"] == label]
+            reason = f"it failed with {causes[0]}" if causes else f"there are {list(self)}"
+            raise KeyError(f"{label!r} has no result; {reason}")
+        return self._results[label]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._results)
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    def __repr__(self) -> str:
+        table = [results_text(self.document), ""] if self else []
+        return "\n".join([*table, *self._notes()])
+
+    def _repr_html_(self) -> str:
+        return html_table(self.document, self._notes())
+
+    def _notes(self) -> list[str]:
+        notes = tables.notes([self.document]) if self else []
+        if self._left_out:
+            names = ", ".join(self._left_out)
+            notes.append(f"Slow reference solvers run only when they are named: {names}.")
+        return [*map(printable, notes), *failure_lines(self.failures)]
 
 
-def make_env(env_id: str, scenario: str | None, settings: Mapping[str, Any]) -> RanEnv:
-    """The environment for settings that were typed, and so may clash with `RanEnv`'s arguments."""
-    task = load_task(env_id)
-    if "scenario" in settings:
-        raise SettingsError("scenario: is chosen with --scenario, not with --set")
-    reject_unknown("setting", settings, TASKS[task].setting_names())
-    return RanEnv(task, scenario, **settings)
-
-
-def run_comparison(
-    env: RanEnv,
-    entrants: Sequence[Entrant] | None,
-    seeds: int,
-    warmup: int | None,
-    progress: Progress,
+def compare(
+    env: gym.Env[Any, Any] | str,
+    policies: Mapping[str, Any] | Iterable[Any] | None = None,
+    seeds: Iterable[int] | int = SEEDS,
+    *,
+    warmup: int | None = None,
     baseline: str | None = None,
+    deterministic: bool = True,
+    processes: int | None = None,
+    progress: Callable[[str, int], Callable[[], object]] | None = None,
 ) -> Comparison:
-    """Evaluate `entrants`; without any, all controllers that fit but for reference solvers."""
-    left_out = []
-    if entrants is None:
-        names = list_controllers(env)
-        left_out = [name for name in names if controller_type(name, env.task_spec.name).reference]
-        entrants = [Entrant(name, name, {}) for name in names if name not in left_out]
-    warmup = _default_warmup(env.scenario) if warmup is None else warmup
-    # All input is checked before the first long wait.
-    check_warmup(warmup, env.scenario.horizon)
-    entered = [build_controller(entrant, env) for entrant in entrants]
-    baseline = choose_baseline(baseline, entrants)
-    compiled = progress("Preparing (the first run compiles)", 1)
-    env.reset(seed=0)
-    compiled()
-    results = []
-    for entrant, policy in entered:
-        advance = progress(printable(entrant.label), seeds * env.scenario.horizon)
-        try:
-            obs, _ = env.reset(seed=0)
-            env.step(policy.act(obs))  # keeps compiling out of the times
-            results.append((entrant, evaluate(env, policy, seeds, warmup=warmup, on_step=advance)))
-        except ActionError as error:
-            raise SettingsError(f"{entrant.label}: {error}") from None
-    return Comparison(env, best_first(results), left_out, baseline)
+    """Play several policies on the same channels, and tabulate what each achieves and costs.
+
+    An episode that raises costs no other. It gives a warning, and is listed in the result's
+    `failures`. After Ctrl-C you get a warning, and the result of the episodes that had finished.
+
+    Args:
+        env: a ranenv environment, wrapped or not, or the id of one.
+        policies: by the labels of their rows, or as a list. Each is a controller's name with any
+            options, as in "fp:iterations=3", an agent file, or any policy that `evaluate` takes.
+            None means all controllers that fit, but for slow reference solvers.
+        seeds: the seeds, or how many, counted from 0.
+        warmup: how many first steps of each episode the figures leave out. None means 0, but under
+            the utility "delay" the steps in which its average settles.
+        baseline: the label that the others are paired with. None means "equal-power" if that is
+            one, and else the first.
+        deterministic: passed to a model's `predict`.
+        processes: how many worker processes play. By default, ranenv's own controllers play on all
+            cores, and whatever involves your code plays in this process, just as in `evaluate`.
+            With a number, all episodes go to workers, and each gets fresh copies of `env` and the
+            policy. Workers import your modules anew, but lambdas and a notebook's classes travel.
+            With 0, all play in this process.
+        progress: takes a stage's name and its number of episodes, and returns what to call after
+            each.
+
+    Returns:
+        A `Comparison`. `print` or a notebook shows its table, `result[label]` is that policy's
+        `Evaluation`, and `result.save(folder)` writes the files of `ranenv compare --out`.
+
+    Raises:
+        SettingsError: before any episode, for an unknown name or option, or a policy that does not
+            fit `env`.
+
+    Example:
+        >>> import numpy as np
+        >>> import ranenv
+        >>> env = ranenv.RanEnv("CompPower", "tiny", horizon=5)
+        >>> policies = {"paper": "proximal-comp", "mine": lambda obs: np.full((6, 3), 0.01)}
+        >>> result = ranenv.compare(env, policies, seeds=3, baseline="mine", processes=0)
+        >>> list(result)
+        ['paper', 'mine']
+        >>> result["paper"].rewards.shape
+        (3, 5)
+        >>> result.save("results")
+    """
+    if processes is not None and (type(processes) is not int or processes < 0):
+        raise SettingsError(f"processes: should be a whole number, 0 or more, not {processes!r}")
+    recipe = Recipe(env, None, {}) if isinstance(env, str) else None
+    made = make_env(env, None, {}) if isinstance(env, str) else env
+    entrants = default_entrants(made) if policies is None else _entrants(policies)
+    plan = plan_of_one_case(made, recipe, entrants, seeds, warmup, baseline, deterministic)
+    store = RunStore(None)
+    left_out = reference_solvers(made) if policies is None else []
+    try:
+        _play(plan, store, processes, progress or no_progress)
+    except KeyboardInterrupt:
+        if not (partial := Comparison(plan, store, True, left_out)):
+            raise
+        warnings.warn("compare: was interrupted, and holds only finished episodes", stacklevel=2)
+        return partial
+    return Comparison(plan, store, False, left_out)
 
 
-def warn_if_unsettled(scenario: Scenario, warmup: int) -> None:
-    """For a `warmup` shorter than the one that a comparison takes by itself."""
-    if warmup < (needed := _default_warmup(scenario)):
-        warnings.warn(
-            f"warmup: is {warmup}, but under 'delay' the first steps are an overload that "
-            f"outweighs the rest; set it to {needed}, as compare does",
-            stacklevel=2,
-        )
+def _play(plan: Plan, store: RunStore, processes: int | None, progress: Progress) -> None:
+    """A worker knows nothing of what a program has changed in its modules, so users' code stays."""
+    runs = plan.runs()
+    if processes is None:
+        may_have_workers = not multiprocessing.current_process().daemon
+        goes = [may_have_workers and run.is_built_in for run in runs]
+    else:
+        goes = [processes > 0] * len(runs)
+    for_workers = [run for run, leaves in zip(runs, goes, strict=True) if leaves]
+    staying = [run for run, leaves in zip(runs, goes, strict=True) if not leaves]
+    workers = functools.partial(play_locally, processes=processes)
+    driver.play_runs(for_workers, store, workers, progress)
+    driver.play_runs(staying, store, driver.play_here, progress)
 
 
-def _default_warmup(scenario: Scenario) -> int:
-    """Under `delay`, an average that starts near zero is an overload that outweighs the rest."""
-    if scenario.utility != "delay" or scenario.average_epochs == 1:
-        return 0
-    return min(math.ceil(_SETTLING_TIMES * scenario.average_epochs), scenario.horizon // 2)
-
-
-def best_first(results: Iterable[tuple[Entrant, Evaluation]]) -> list[tuple[Entrant, Evaluation]]:
-    """By mean reward."""
-    return sorted(results, key=lambda result: -result[1].mean_reward)
-
-
-def build_controller(entrant: Entrant, env: RanEnv) -> tuple[Entrant, Controller]:
-    """The entrant with its default options and what it controls, and its controller."""
-    policy = make_controller(entrant.name, env, **entrant.options)
-    if isinstance(options := getattr(policy, "options", None), Settings):
-        entrant = entrant._replace(options={**entrant.options, **options.model_dump()})
-    return entrant._replace(controls=policy.controls), policy
-
-
-def choose_baseline(wanted: str | None, entrants: Sequence[Entrant]) -> str:
-    """The label of the row that the others are paired with."""
+def _entrants(policies: Mapping[str, Any] | Iterable[Any]) -> list[Entrant]:
+    if isinstance(policies, str):
+        return parse_controllers(policies)
+    if isinstance(policies, Mapping):
+        if stray := [label for label in policies if not (isinstance(label, str) and label)]:
+            raise SettingsError(f"policies: a label should be text, not {stray[0]!r}")
+        entrants = [_entrant(policy)._replace(label=label) for label, policy in policies.items()]
+    elif isinstance(policies, Iterable):
+        entrants = list(map(_entrant, policies))
+    else:
+        raise SettingsError(f"policies: should be a dict or a list of them, not {policies!r}")
+    if not entrants:
+        raise SettingsError("policies: at least one is needed")
     labels = [entrant.label for entrant in entrants]
-    if wanted is None:
-        return DEFAULT_BASELINE if DEFAULT_BASELINE in labels else labels[0]
-    if wanted not in labels:
-        raise SettingsError(
-            f"baseline: {wanted!r} is not among the controllers that run: {', '.join(labels)}"
-        )
-    return wanted
+    if twice := [label for label in labels if labels.count(label) > 1]:
+        raise SettingsError(f"policies: two are called {twice[0]!r}; label them in a dict")
+    return entrants
+
+
+def _entrant(policy: Any) -> Entrant:
+    """Labelled by its name."""
+    if isinstance(policy, os.PathLike):
+        return Entrant(os.fspath(policy), os.fspath(policy), {})
+    if isinstance(policy, str):
+        entrant, *others = parse_controllers(policy)
+        if others:
+            raise SettingsError(f"policies: {policy!r} names several; give each its own entry")
+        return entrant
+    if policy is None:
+        raise SettingsError("policies: one of them is None")
+    name = getattr(policy, "__name__", type(policy).__name__)
+    return Entrant(name, name, {}, policy=policy)

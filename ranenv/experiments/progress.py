@@ -13,6 +13,11 @@ Progress: TypeAlias = Callable[[str, int], Callable[[], object]]
 """Takes a stage's name and its number of steps, and returns what to call after each step."""
 
 
+def no_progress(stage: str, steps: int) -> Callable[[], object]:
+    """The `Progress` that shows nothing."""
+    return lambda: None
+
+
 @contextlib.contextmanager
 def progress_bars() -> Iterator[Progress]:
     """A `Progress` whose bars vanish when the block ends."""
@@ -25,7 +30,11 @@ def progress_bars() -> Iterator[Progress]:
         if not console.is_interactive:
             console.out(f"{stage} ...", highlight=False)
             return lambda: None
+        bars.start()  # only now, since workers start faster before the bars have their thread
         return functools.partial(bars.advance, bars.add_task(stage, total=steps))
 
-    with bars if console.is_interactive else contextlib.nullcontext():
+    try:
         yield begin
+    finally:
+        if console.is_interactive:
+            bars.stop()

@@ -13,7 +13,7 @@ from ranenv.controllers.learned.agent import Agent
 from ranenv.controllers.learned.controller import ViewPolicy
 from ranenv.envs.env import RanEnv
 from ranenv.experiments.arguments import parse_controllers
-from ranenv.experiments.comparison import Entrant
+from ranenv.experiments.entrants import Entrant
 from ranenv.experiments.evaluation import evaluate
 from ranenv.experiments.progress import Progress
 from ranenv.learning.checkpoint import History, load_checkpoint, save_checkpoint

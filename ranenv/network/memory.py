@@ -1,11 +1,7 @@
 """Refuses a scenario that cannot fit in memory, before anything is allocated."""
 
-import contextlib
-from pathlib import Path
-
-import psutil
-
 from ranenv.scenarios.scenario import Scenario
+from ranenv.support.machine import memory_limit_bytes
 from ranenv.support.settings import SettingsError
 
 _BASE_BYTES = 250e6  # Python, numba and the fading traces
@@ -14,7 +10,6 @@ _MAST_BYTES_PER_LINK = 32  # more, where the scenario has masts
 _MAST_BYTES_PER_SITE = 160  # for each user and site: four fields, and terms in double precision
 _BYTES_PER_USER = 600
 _BYTES_PER_AP = 2500
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def estimated_bytes(scenario: Scenario, batch_size: int = 1) -> float:
@@ -28,23 +23,15 @@ def estimated_bytes(scenario: Scenario, batch_size: int = 1) -> float:
 
 
 def check_fits(scenario: Scenario, batch_size: int) -> None:
-    """Raise `SettingsError` if the estimate exceeds this machine's, or container's, memory."""
+    """Raise `SettingsError` if the estimate exceeds the memory that this process may have."""
     sizes = f"num_users={scenario.num_users} and num_aps={scenario.num_aps}"
     require_memory(estimated_bytes(scenario, batch_size), sizes)
 
 
 def require_memory(needed_bytes: float, cause: str) -> None:
     """The same for any estimate. `cause` names the settings behind it."""
-    if needed_bytes > (limit := _memory_bytes()):
+    if needed_bytes > (limit := memory_limit_bytes()):
         raise SettingsError(
             f"{cause} need about {needed_bytes / 1e9:,.1f} GB of memory, "
-            f"but this machine has {limit / 1e9:,.1f} GB"
+            f"but this process can have {limit / 1e9:,.1f} GB"
         )
-
-
-def _memory_bytes() -> int:
-    limits = [psutil.virtual_memory().total]
-    for path in _CONTAINER_LIMITS:
-        with contextlib.suppress(OSError, ValueError):  # absent, or "max"
-            limits.append(int(Path(path).read_text()))
-    return min(limits)

@@ -9,7 +9,7 @@ from PIL import Image
 import ranenv
 from helpers import episode, make, table
 from ranenv.experiments.animation import animate, check_animation_path
-from ranenv.experiments.comparison import Entrant
+from ranenv.experiments.entrants import Entrant
 
 ENVS = sorted(env_id for env_id in gym.registry if env_id.startswith("ranenv/"))
 ONE_STEP = "--scenario tiny --set horizon=1 --seeds 1 --animate a.gif"

@@ -16,7 +16,6 @@ from numpy.testing import assert_allclose
 
 import ranenv
 from helpers import ROOT, make, table
-from ranenv.experiments.comparison import Entrant, run_comparison
 from ranenv.experiments.results.latex import escape, latex_tables
 from ranenv.experiments.results.page import html_report
 from ranenv.experiments.results.spreadsheets import episodes_csv, results_csv
@@ -54,9 +53,10 @@ def rows(text):
 @pytest.fixture(scope="module")
 def oddly_named():
     """A sweep's document, with odd names wherever a user may put one."""
-    entrants = [Entrant(name, "random", {}) for name in NAMES]
     env = make(scenario="tiny", horizon=2)
-    document = run_comparison(env, entrants, 1, 0, lambda *_: lambda: None, NAMES[1]).to_dict()
+    document = ranenv.compare(
+        env, dict.fromkeys(NAMES, "random"), 1, baseline=NAMES[1], processes=0
+    ).document
     cases = [
         document | {"case": name, "grid": {"scenario": NAMES[2], "speed_kmh": speed_kmh}}
         for speed_kmh, name in enumerate(NAMES[:2])
@@ -129,8 +129,7 @@ def test_a_long_episode_is_averaged_over_spans_of_steps(run):
 def test_a_network_that_nobody_visits_is_still_reported(monkeypatch):
     monkeypatch.setattr(ranenv.RanEnv, "present_users", np.zeros(6))
     env = make(scenario="tiny", horizon=1, utility="proportional_fair")
-    entrants = [Entrant(name, name, {}) for name in ("random", "equal-power")]
-    document = run_comparison(env, entrants, 2, 0, lambda *_: lambda: None).to_dict()
+    document = ranenv.compare(env, ["random", "equal-power"], 2, processes=0).document
     for row in rows(results_csv(document)):
         assert (row["mean_rate"], row["throughput_ratio"]) == ("", "")
     assert "n/a" in Page(html_report(document)).texts

@@ -14,9 +14,10 @@ import ranenv
 from helpers import ROOT, table
 from ranenv.controllers.baselines import RandomPolicy
 from ranenv.experiments.results.storage import to_json, write_atomically
-from ranenv.experiments.sweeps import cluster, driver, runs
+from ranenv.experiments.sweeps import cluster, driver, sources
 from ranenv.experiments.sweeps.plan import read_plan
 from ranenv.experiments.sweeps.runs import play, read_run
+from ranenv.experiments.sweeps.store import RunStore
 
 STORED = ROOT / "tests/stored"
 AGENT = STORED / "agent-1.npz"
@@ -97,9 +98,11 @@ def test_a_change_to_an_adaptation_repeats_only_its_runs(tmp_path, monkeypatch):
         return run_names(write(tmp_path, env=f'"{env}"', controllers='["proximal-comp"]'))
 
     native, adapted = names("comppower"), names("multicell")
-    digest = runs._file_digest
+    digest = sources.source_digest
     monkeypatch.setattr(
-        runs, "_file_digest", lambda file: "edited" if "multicell.py" in file else digest(file)
+        sources,
+        "source_digest",
+        lambda file: "edited" if file.name == "multicell.py" else digest(file),
     )
     assert names("comppower") == native
     assert names("multicell").isdisjoint(adapted)
@@ -180,8 +183,9 @@ def test_a_write_that_breaks_off_leaves_the_old_file(tmp_path):
 def test_a_finished_sweep_only_prints_and_takes_another_baseline(run, tmp_path):
     keys = {"controllers": '["random", "equal-power"]'}
     runs = read_plan(write(tmp_path, **keys)).runs()
-    backend = lambda runs: ((each, play(each)) for each in runs)  # noqa: E731
-    assert not driver.play_runs(runs, tmp_path / "s-results", backend, lambda *_: lambda: None)
+    store = RunStore(tmp_path / "s-results/runs")
+    driver.play_runs(runs, store, driver.play_here, lambda *_: lambda: None)
+    assert not store.failures
     for baseline in ("random", "equal-power"):
         write(tmp_path, **keys, baseline=f'"{baseline}"')
         out, err = run("sweep s.toml")

@@ -17,7 +17,7 @@ PUBLIC = {
         Controller Estimate Evaluation NetworkState RanEnv Scenario SettingsError Stats Task
         TaskSpec Trace Tracking Utility VectorEnv controllers evaluate export_agent list_controllers
         make_controller read_gains read_sites read_trace register_controller register_task
-        save_channel track wrappers
+        save_channel track wrappers compare
     """,
     "ranenv.controllers": """
         CentralizedGp CompOptimal Dra EqualPower Fp GreedyBeam Hande Learned MaxRsrp Mrt OpenLoop

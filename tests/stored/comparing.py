@@ -8,7 +8,7 @@ import pytest
 from ranenv.experiments.results.files import write_results
 from ranenv.experiments.sweeps import driver
 from ranenv.experiments.sweeps.plan import read_plan
-from ranenv.experiments.sweeps.runs import play
+from ranenv.experiments.sweeps.store import RunStore
 
 
 def assert_still_held(old, new, key=""):
@@ -27,13 +27,10 @@ def assert_still_held(old, new, key=""):
 
 def assert_sweep_is_still_written(stored, fresh):
     """Run the sweep of the folder `stored` into the folder `fresh`, and compare their files."""
-
-    def in_this_process(runs):
-        return ((run, play(run)) for run in runs)
-
     plan = read_plan(stored / "sweep.toml")
-    failures = driver.play_runs(plan.runs(), fresh, in_this_process, lambda *_: lambda: None)
-    write_results(driver.gather(plan, fresh, failures), fresh)
+    store = RunStore(fresh / "runs")
+    driver.play_runs(plan.runs(), store, driver.play_here, lambda *_: lambda: None)
+    write_results(driver.gather(plan, store), fresh)
     assert_still_held(read_json(stored / "results.json"), read_json(fresh / "results.json"))
     for name in ("results.csv", "episodes.csv"):
         assert_still_held(_rows(stored / name), _rows(fresh / name))

@@ -8,9 +8,7 @@ from numpy.testing import assert_allclose, assert_equal
 
 import ranenv
 from helpers import episode, make, to_db
-from ranenv.commands.compare import print_comparison
 from ranenv.envs.simulation import Simulation
-from ranenv.experiments.comparison import Entrant, run_comparison
 from ranenv.tasks.uplink.options import UplinkOptions
 from ranenv.tasks.uplink.task import Uplink
 from twins import uplink as twin
@@ -160,12 +158,11 @@ def test_another_task_warns_that_it_has_no_groups():
 
 def test_a_comparison_shows_mean_power(capsys):
     env = make(UPLINK, **SMALL, horizon=5)
-    entrants = [Entrant(name, name, {}) for name in ("equal-power", "open-loop")]
-    comparison = run_comparison(env, entrants, 1, 0, lambda *_: lambda: None)
+    comparison = ranenv.compare(env, ["equal-power", "open-loop"], 1, processes=0)
     expected = np.mean([step[3]["power"] for step in episode(env, "open-loop", 0, 5)])
-    found = {row["label"]: row["mean_power"] for row in comparison.to_dict()["results"]}
+    found = {row["label"]: row["mean_power"] for row in comparison.document["results"]}
     assert found == pytest.approx({"equal-power": 1, "open-loop": expected})
-    print_comparison(comparison)
+    print(comparison)
     printed = capsys.readouterr().out
     assert "mean power" in printed
     assert f"{expected:#.4g}" in printed

@@ -7,14 +7,17 @@ from collections.abc import Sequence
 from importlib import metadata
 from typing import Any, TypeAlias
 
+import gymnasium as gym
 import numpy as np
 
-from ranenv.envs.env import RanEnv
+from ranenv.envs.env import unwrap
+from ranenv.experiments.environments import added_layers, may_change_rewards, wrapping_spec
 from ranenv.experiments.evaluation import Evaluation
+from ranenv.experiments.problems import describe_wrapper
 from ranenv.experiments.results.wording import outline
 from ranenv.experiments.statistics import Estimate, estimate_mean
 from ranenv.support.arrays import Array
-from ranenv.tasks import TASKS
+from ranenv.tasks import task_type_of
 
 FORMAT = 1
 COSTS = ("iterations", "messages", "converged", "act_time_s")
@@ -33,19 +36,35 @@ def header(kind: str) -> Document:
 
 
 def comparisons_in(document: Document) -> Sequence[Document]:
-    """A sweep's comparisons, or else the one that `document` is."""
-    return list(document.get("comparisons", [document]))
+    """A sweep's comparisons, or else the one that `document` is, if it has any result."""
+    return [each for each in document.get("comparisons", [document]) if each["results"]]
 
 
-def describe_env(env: RanEnv) -> Document:
-    """All its settings."""
+def describe_env(env: gym.Env[Any, Any]) -> Document:
+    """All its settings, and its wrappers from the inside out."""
+    base = unwrap(env)
+    task = task_type_of(base.task_spec)
+    spec = wrapping_spec(env)
+    ranenvs_own = {"task", "scenario", "render_mode", *task.setting_names()}
     return {
-        "env": TASKS[env.task_spec.name].env_id(),
-        "outline": outline(env.scenario),
-        "scenario": env.scenario.summary(),
-        "task_options": env.task_spec.options.model_dump(),
-        "compared": dict(env.compared),
+        "env": spec.id if spec else task.env_id(),
+        "outline": outline(base.scenario),
+        "scenario": base.scenario.summary(),
+        "task_options": base.task_spec.options.model_dump(),
+        "compared": dict(base.compared),
+        "env_options": {k: v for k, v in spec.kwargs.items() if k not in ranenvs_own}
+        if spec
+        else {},
+        "wrappers": [describe_wrapper(layer) for layer in added_layers(env)][::-1],
+        "own_reward": may_change_rewards(env),
     }
+
+
+def settings_in(comparison: Document) -> Document:
+    """The scenario's fields, the task's options and whatever wraps them, in one mapping."""
+    wrapping = {"wrappers": comparison["wrappers"]} if comparison.get("wrappers") else {}
+    options = comparison["task_options"] | comparison.get("env_options", {})
+    return dict(comparison["scenario"] | options | wrapping)
 
 
 def summarise(result: Evaluation, baseline: Evaluation | None) -> Document:

@@ -7,7 +7,7 @@ from ranenv.experiments.results.documents import Document
 from ranenv.experiments.results.latex import latex_tables
 from ranenv.experiments.results.page import html_report
 from ranenv.experiments.results.spreadsheets import episodes_csv, results_csv
-from ranenv.experiments.results.storage import to_json, write_atomically
+from ranenv.experiments.results.storage import to_json, write_together
 from ranenv.experiments.results.wording import printable
 
 _WRITERS: dict[str, Callable[[Document], str]] = {
@@ -17,10 +17,10 @@ _WRITERS: dict[str, Callable[[Document], str]] = {
     "table.tex": latex_tables,
     "report.html": html_report,
 }
+RESULT_FILES = tuple(_WRITERS)
 
 
 def write_results(document: Document, folder: Path) -> str:
-    """Write them all, and return a line that says so."""
-    for name, render in _WRITERS.items():
-        write_atomically(folder / name, render(document))
-    return f"Wrote {', '.join(_WRITERS)} to {printable(str(folder))}"
+    """Write them all or none, and return a line that says so."""
+    write_together(folder, {name: render(document) for name, render in _WRITERS.items()})
+    return f"Wrote {', '.join(RESULT_FILES)} to {printable(str(folder))}"

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from ranenv.experiments.results import charts, tables
 from ranenv.experiments.results.charts import Style, Styles
-from ranenv.experiments.results.documents import Document, comparisons_in
+from ranenv.experiments.results.documents import Document, comparisons_in, settings_in
 from ranenv.experiments.results.storage import to_json
 from ranenv.experiments.results.wording import count, printable
 
@@ -57,7 +57,7 @@ def html_report(document: Document) -> str:
     notes = [*tables.notes(comparisons), "Bands span the 95% interval over seeds."]
     if len(comparisons) > MAX_CHARTED:
         notes.append(f"Only the first {MAX_CHARTED} cases have charts of their own.")
-    parts += [_tag("p", note.replace("+-", "±", 1)) for note in notes]
+    parts += map(_note, notes)
     parts += _failures(document.get("failures", []))
     if len(comparisons) > 1:
         parts += _overview(comparisons, styles)
@@ -66,6 +66,18 @@ def html_report(document: Document) -> str:
     versions = {"format": document["format"], "ranenv": document["ranenv"], **document["versions"]}
     parts.append(_tag("footer", ", ".join(f"{name} {value}" for name, value in versions.items())))
     return "\n".join([*parts, "</html>\n"])
+
+
+def html_table(comparison: Document, notes: Iterable[str]) -> str:
+    """A comparison's captions and table with some notes, for a notebook."""
+    results = _results(comparison) if comparison["results"] else ()
+    # A notebook would read text between dollar signs as mathematics.
+    opening = '<div class="tex2jax_ignore mathjax_ignore">'
+    return "\n".join([opening, *results, *map(_note, notes), "</div>"])
+
+
+def _note(note: str) -> str:
+    return _tag("p", note.replace("+- ", "± ", 1))
 
 
 def _text(text: object) -> str:
@@ -92,9 +104,9 @@ def _failures(failures: Sequence[Document]) -> Iterator[str]:
     if failures:
         yield _tag("h2", f"{count(len(failures), 'run')} failed", ' class="failed"')
         yield _tag("p", "The figures leave them out. results.json has each one's traceback.")
-        keys = ("case", "label", "seed", "error")
+        keys = [key for key in ("case", "label", "seed", "error") if key in failures[0]]
         rows = ([failure[key] for key in keys] for failure in failures[:_MAX_FAILURES_LISTED])
-        yield _table(("case", "controller", "seed", "error"), rows, len(keys))
+        yield _table([key.replace("label", "controller") for key in keys], rows, len(keys))
 
 
 def _overview(comparisons: Sequence[Document], styles: Styles) -> Iterator[str]:
@@ -124,17 +136,21 @@ def _trends(comparisons: Sequence[Document], styles: Styles) -> Iterator[str]:
     yield from _charts(svgs, styles)
 
 
-def _section(comparison: Document, styles: Styles, index: int) -> Iterator[str]:
-    yield _tag("h2", comparison.get("case", "Results"), f' id="case-{index}"')
+def _results(comparison: Document) -> Iterator[str]:
     yield _tag("p", "; ".join(tables.captions(comparison)))
     table = tables.tabulate(comparison)
     header = ["±" if title == "+-" else title for title in table.header]
     yield _table(header, table.rows, table.text_columns)
+
+
+def _section(comparison: Document, styles: Styles, index: int) -> Iterator[str]:
+    yield _tag("h2", comparison.get("case", "Results"), f' id="case-{index}"')
+    yield from _results(comparison)
     results = comparison["results"]
     if index < MAX_CHARTED:
         used = {result["label"]: styles[result["label"]] for result in results}
         yield from _charts(charts.comparison_charts(comparison, used), used)
-    settings = {**comparison["scenario"], **comparison["task_options"]}
+    settings = settings_in(comparison)
     settings["seeds"] = comparison["seeds"]
     yield "<details><summary>Settings</summary>"
     options = [

@@ -5,7 +5,7 @@ import io
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from ranenv.experiments.results.documents import Document, comparisons_in
+from ranenv.experiments.results.documents import Document, comparisons_in, settings_in
 from ranenv.experiments.results.storage import to_json
 from ranenv.experiments.results.wording import printable
 
@@ -50,7 +50,7 @@ def _result_row(comparison: Document, result: Document) -> dict[str, Any]:
         "warmup": comparison["warmup"],
     }
     # An option of a user's task may have a figure's name, such as `reward`.
-    settings = comparison["scenario"] | comparison["task_options"]
+    settings = settings_in(comparison)
     row |= {f"task_{key}" if key in row else key: value for key, value in settings.items()}
     return row | {f"{name}_version": version for name, version in comparison["versions"].items()}
 

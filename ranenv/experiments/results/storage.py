@@ -4,13 +4,13 @@ import contextlib
 import json
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
 
 from ranenv.support.settings import SettingsError
-from ranenv.support.writing import replacing
+from ranenv.support.writing import replace_together, replacing
 
 
 def to_json(document: object, indent: int | None = None) -> str:
@@ -38,12 +38,27 @@ def write_atomically(path: Path, text: str) -> None:
             file.write(text.encode())
 
 
+def write_together(folder: Path, texts: Mapping[str, str]) -> None:
+    """The same for several files by their names: all of them are replaced, or none."""
+    contents = {name: text.encode() for name, text in texts.items()}
+    with _explained(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+    try:
+        replace_together(folder, contents)
+    except OSError as error:
+        raise _refusal(error.filename or folder, error) from None
+
+
 @contextlib.contextmanager
 def _explained(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise SettingsError(f"out: cannot write to {path}: {error.strerror}") from None
+        raise _refusal(path, error) from None
+
+
+def _refusal(path: Path, error: OSError) -> SettingsError:
+    return SettingsError(f"out: cannot write to {path}: {error.strerror}")
 
 
 def _as_plain(value: object) -> object:

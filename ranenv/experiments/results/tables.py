@@ -24,7 +24,8 @@ class ResultTable(NamedTuple):
 
 def is_fair(comparison: Document) -> bool:
     """Whether rewards are logarithms, so that throughputs are compared by their ratio."""
-    return bool(comparison["scenario"]["utility"] == "proportional_fair")
+    is_logarithm = comparison["scenario"]["utility"] == "proportional_fair"
+    return is_logarithm and not comparison.get("own_reward")
 
 
 def captions(comparison: Document) -> tuple[str, str]:
@@ -32,7 +33,10 @@ def captions(comparison: Document) -> tuple[str, str]:
     seeds = count(len(comparison["seeds"]), "seed")
     steps = count(comparison["scenario"]["horizon"], "step")
     skipped = f", the first {comparison['warmup']} left out" if comparison["warmup"] else ""
-    return f"{comparison['env']}: {comparison['outline']}", f"{seeds} of {steps}{skipped}"
+    stopped = ", but interrupted" if comparison.get("interrupted") else ""
+    wrappers = "".join(f", in {wrapper}" for wrapper in comparison.get("wrappers", ()))
+    network = f"{comparison['env']}: {comparison['outline']}{wrappers}"
+    return network, f"{seeds} of {steps}{skipped}{stopped}"
 
 
 def notes(comparisons: Sequence[Document]) -> list[str]:

@@ -1,14 +1,19 @@
 """Plays runs on a Dask cluster. Results come back as text, so workers need no shared folder."""
 
+import contextlib
 import functools
 import itertools
 import pickle
 import sys
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from typing import Any
 
-from ranenv.experiments.sweeps.runs import Failure, Run, Setup, play
+import cloudpickle
+
+from ranenv.experiments.sweeps.fingerprints import loaded_code
+from ranenv.experiments.sweeps.runs import Failure, Run, play
+from ranenv.experiments.sweeps.setups import Setup
 from ranenv.support.extras import needs_extra
 from ranenv.support.settings import SettingsError
 
@@ -16,10 +21,11 @@ _CONNECT_TIMEOUT_S = 10
 _RUNS_IN_FLIGHT = 2000  # enough for a large cluster, and light on its scheduler
 
 
+@contextlib.contextmanager
 def play_on_cluster(
     runs: Sequence[Run], address: str
-) -> Generator[tuple[Run, str | Failure], None, None]:
-    """Each run with its outcome, as it ends. Dask repeats the runs of a worker that it loses."""
+) -> Iterator[Iterator[tuple[Run, str | Failure]]]:
+    """Gives each run with its outcome, as it ends. Dask repeats the runs of a lost worker."""
     with needs_extra("cluster", "--scheduler"):
         import distributed
     try:
@@ -28,7 +34,7 @@ def play_on_cluster(
         raise SettingsError(f"scheduler: cannot connect to {address}: {error}") from None
     with client:
         try:
-            yield from _play_with_retrial(client, runs)
+            yield _play_with_retrial(client, runs)
         except (CancelledError, OSError, distributed.client.ClosedClientError):
             raise SettingsError(
                 f"scheduler: the connection to {address} was lost; the same command resumes"
@@ -58,7 +64,7 @@ def _play(
     @functools.lru_cache(maxsize=1)
     def sent_setup(setup: Setup) -> Any:
         """Sent once for a case, and as a task, which unlike scattered data survives a worker."""
-        return client.submit(bytes, pickle.dumps(setup), pure=False)
+        return client.submit(bytes, cloudpickle.dumps(setup), pure=False)
 
     waiting = iter(runs)
     in_flight: dict[Any, Run] = {}  # by their futures
@@ -67,7 +73,7 @@ def _play(
     def submit(count: int) -> None:
         for run in itertools.islice(waiting, count):
             # As bytes, because Dask looks inside tuples and dicts for tasks.
-            rest = pickle.dumps((run.entrant, run.fingerprint, run.seed))
+            rest = cloudpickle.dumps(run[1:])
             future = client.submit(_play_pickled, sent_setup(run.setup), rest, pure=False)
             in_flight[future] = run
             finished.add(future)
@@ -89,5 +95,5 @@ def _play(
 
 
 def _play_pickled(setup: bytes, rest: bytes) -> str | Failure:
-    entrant, fingerprint, seed = pickle.loads(rest)
-    return play(Run(pickle.loads(setup), entrant, fingerprint, seed))
+    loaded_code.note_imports()
+    return play(Run(pickle.loads(setup), *pickle.loads(rest)))

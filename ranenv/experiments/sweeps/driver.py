@@ -1,108 +1,110 @@
-"""Plays the runs that a folder lacks, and gathers all of them into one document."""
+"""Plays a plan's runs on some backend, and gathers them into documents."""
 
+import collections
 import contextlib
-import uuid
-import warnings
-from collections.abc import Callable, Generator, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Callable, Iterator, Sequence
 from typing import TypeAlias
 
-from ranenv.experiments.comparison import Comparison, best_first
+from ranenv.experiments.evaluation import Evaluation
+from ranenv.experiments.problems import describe_problem
 from ranenv.experiments.progress import Progress
 from ranenv.experiments.results import documents
 from ranenv.experiments.results.documents import Document
-from ranenv.experiments.results.storage import write_atomically
-from ranenv.experiments.results.wording import count
+from ranenv.experiments.results.wording import count, printable
 from ranenv.experiments.sweeps.plan import Case, Plan
-from ranenv.experiments.sweeps.runs import DamagedRunError, Failure, Run, join, read_run
+from ranenv.experiments.sweeps.runs import Failure, Run, join, play
+from ranenv.experiments.sweeps.store import RunStore
 
-_MAX_EARLY_WARNINGS = 20
+RUNS_FOLDER = "runs"
 
-Backend: TypeAlias = Callable[[Sequence[Run]], Generator[tuple[Run, str | Failure], None, None]]
-"""Plays runs somewhere, and yields each with the text of its file as it ends."""
-
-
-def missing_runs(runs: Sequence[Run], folder: Path) -> list[Run]:
-    """Those without a sound file. Nothing is changed."""
-    missing = []
-    for run in runs:
-        try:
-            if (path := _path(run, folder)).exists():
-                read_run(path, run.seed)
-                continue
-        except DamagedRunError as error:
-            warnings.warn(f"{error}, so the run is repeated", stacklevel=2)
-        missing.append(run)
-    return missing
+Outcomes: TypeAlias = Iterator[tuple[Run, str | Failure]]
+Backend: TypeAlias = Callable[[Sequence[Run]], contextlib.AbstractContextManager[Outcomes]]
+"""Plays runs somewhere. Within its block, it gives each with the text of its file as it ends."""
 
 
-def play_runs(
-    runs: Sequence[Run], folder: Path, backend: Backend, progress: Progress
-) -> dict[str, Failure]:
-    """Store each run as it ends. Returns the failures by run's name; the next try repeats them."""
-    failures: dict[str, Failure] = {}
+def play_here(runs: Sequence[Run]) -> contextlib.AbstractContextManager[Outcomes]:
+    """The backend that plays one run after the other in this process."""
+    return contextlib.nullcontext((run, play(run)) for run in runs)
+
+
+def play_runs(runs: Sequence[Run], store: RunStore, backend: Backend, progress: Progress) -> None:
+    """Add each run to `store` as it ends, so that an interrupt loses only those under way."""
     if not runs:
-        return failures
-    warned_of: set[str] = set()
-    advance = progress(count(len(runs), "run"), len(runs))
-    with contextlib.closing(backend(runs)) as outcomes:
-        for run, outcome in outcomes:
-            if isinstance(outcome, Failure):
-                if outcome.error not in warned_of and len(warned_of) < _MAX_EARLY_WARNINGS:
-                    warned_of.add(outcome.error)
-                    message = f"{run.entrant.label} failed on seed {run.seed}: {outcome.error}"
-                    warnings.warn(message, stacklevel=2)
-                failures[run.name] = outcome
-            else:
-                _store(outcome, _path(run, folder))
-            advance()
-    return failures
+        return
+    is_one_case = len({run.setup for run in runs}) == 1
+
+    def stage(run: Run) -> str:
+        return printable(run.entrant.label) if is_one_case else count(len(runs), "run")
+
+    with backend(runs) as outcomes:
+        prepared = progress("Preparing (the first run compiles)", 1)
+        sizes = collections.Counter(map(stage, runs))
+        advance = {name: progress(name, size) for name, size in sizes.items()}
+        for ended, (run, outcome) in enumerate(outcomes):
+            store.add(run, outcome)
+            advance[stage(run)]()
+            if ended == 0:
+                prepared()
 
 
-def gather(plan: Plan, folder: Path, failures: Mapping[str, Failure]) -> Document:
-    """Read from the files, one case at a time, so it cannot matter when or where a run ended."""
-    comparisons = (_comparison(case, plan, folder, failures) for case in plan.cases)
+def gather(plan: Plan, store: RunStore) -> Document:
+    """A sweep's document. It is read one case at a time, wherever and whenever the runs ended."""
+    comparisons = []
+    for case in plan.cases:
+        document, _ = gather_case(case, plan, store)
+        fingerprints = {entry.given.label: entry.fingerprint for entry in case.entries}
+        for result in document["results"]:
+            result["runs"] = f"{RUNS_FOLDER}/{fingerprints[result['label']]}"
+        if document["results"]:
+            comparisons.append({"case": case.label, "grid": dict(case.grid), **document})
     return {
         **documents.header("sweep"),
         "title": plan.title,
-        "comparisons": [comparison for comparison in comparisons if comparison],
+        "comparisons": comparisons,
         "failures": [
-            {"case": case.label, "label": run.entrant.label, "seed": run.seed, **failure._asdict()}
+            {"case": case.label, **failure}
             for case in plan.cases
-            for entry in case.entries
-            for run in case.runs(entry, plan.seeds)
-            if (failure := failures.get(run.name))
+            for failure in failures_of(case, plan, store)
         ],
     }
 
 
-def _path(run: Run, folder: Path) -> Path:
-    return folder / "runs" / run.name
-
-
-def _store(text: str, path: Path) -> None:
-    """A file that is there already was found damaged, and is kept under another name."""
-    with contextlib.suppress(OSError):  # mostly there is none
-        path.rename(path.with_suffix(f".{uuid.uuid4().hex[:8]}.damaged"))
-    write_atomically(path, text)
-
-
-def _comparison(
-    case: Case, plan: Plan, folder: Path, failures: Mapping[str, Failure]
-) -> Document | None:
-    """The document of one case, or None if all its runs failed."""
-    results = []
-    folders = {}
-    for entry in case.entries:
-        finished = [run for run in case.runs(entry, plan.seeds) if run.name not in failures]
-        episodes = [read_run(_path(run, folder), run.seed) for run in finished]
-        if episodes:
-            results.append((entry.described, join(episodes)))
-            folders[entry.given.label] = f"runs/{entry.fingerprint}"
-    if not results:
-        return None
+def gather_case(case: Case, plan: Plan, store: RunStore) -> tuple[Document, dict[str, Evaluation]]:
+    """A comparison's document, and its results by label. Both have the best policy first."""
     env = case.setup.make_env()
-    document = Comparison(env, best_first(results), left_out=(), baseline=plan.baseline).to_dict()
-    for result in document["results"]:
-        result["runs"] = folders[result["label"]]
-    return {"case": case.label, "grid": dict(case.grid), **document, "seeds": list(plan.seeds)}
+    problem = describe_problem(env)
+    finished = []
+    for entry in case.entries:
+        if episodes := list(filter(None, map(store.episode, case.runs(entry, plan.seeds)))):
+            finished.append((entry.described, join(episodes, problem)))
+    finished.sort(key=lambda pair: -pair[1].mean_reward)
+    by_label = {entrant.label: result for entrant, result in finished}
+    baseline = by_label.get(plan.baseline)  # all its runs may have failed
+    document = {
+        **documents.header("comparison"),
+        **documents.describe_env(env),
+        "seeds": list(plan.seeds),
+        "warmup": case.setup.warmup,
+        "baseline": plan.baseline,
+        "results": [
+            {
+                "label": entrant.label,
+                "controller": entrant.name,
+                "options": dict(entrant.options),
+                "controls": entrant.controls,
+                **documents.summarise(result, None if result is baseline else baseline),
+            }
+            for entrant, result in finished
+        ],
+    }
+    return document, by_label
+
+
+def failures_of(case: Case, plan: Plan, store: RunStore) -> list[Document]:
+    """Each with its label, seed, error and traceback."""
+    return [
+        {"label": run.entrant.label, "seed": run.seed, **failure._asdict()}
+        for entry in case.entries
+        for run in case.runs(entry, plan.seeds)
+        if (failure := store.failures.get(run.name))
+    ]

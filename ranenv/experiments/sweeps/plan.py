@@ -1,25 +1,27 @@
-"""From a sweep file to its runs. Whatever can be checked without running is checked here."""
+"""From a sweep file or a comparison to its runs. All that can be checked beforehand is checked."""
 
 import collections
 import contextlib
 import math
-from collections.abc import Iterator, Mapping, Sequence
+import uuid
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ranenv.envs.env import RanEnv
-from ranenv.experiments.comparison import (
-    Entrant,
-    build_controller,
-    choose_baseline,
-    warn_if_unsettled,
-)
+import gymnasium as gym
+
+from ranenv.envs.env import unwrap
+from ranenv.experiments.entrants import Entrant, build_policy, choose_baseline
+from ranenv.experiments.environments import make_env, task_behind
 from ranenv.experiments.evaluation import check_seeds, check_warmup
-from ranenv.experiments.own_modules import load_task
+from ranenv.experiments.players import Player
 from ranenv.experiments.sweeps import sweep_file
-from ranenv.experiments.sweeps.runs import Run, Setup, fingerprint
+from ranenv.experiments.sweeps.fingerprints import Ingredients, ingredients
+from ranenv.experiments.sweeps.runs import Run
+from ranenv.experiments.sweeps.setups import Recipe, Setup, setup_of
 from ranenv.experiments.sweeps.sweep_file import MAX_RUNS, SweepFile
+from ranenv.experiments.warmup import default_warmup, warn_if_unsettled
 from ranenv.scenarios.presets import PRESETS
 from ranenv.scenarios.scenario import Scenario
 from ranenv.support.settings import SettingsError, reject_unknown
@@ -27,11 +29,12 @@ from ranenv.tasks import TASKS
 
 
 class Entry(NamedTuple):
-    """A controller in one case."""
+    """A policy in one case. If its runs are never stored, a random fingerprint tells it apart."""
 
     given: Entrant
     described: Entrant  # with its default options
     fingerprint: str
+    ingredients: Ingredients | None
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,10 @@ class Case:
 
     def runs(self, entry: Entry, seeds: Sequence[int]) -> list[Run]:
         """One for each seed."""
-        return [Run(self.setup, entry.given, entry.fingerprint, seed) for seed in seeds]
+        return [
+            Run(self.setup, entry.given, entry.fingerprint, seed, entry.ingredients)
+            for seed in seeds
+        ]
 
 
 @dataclass(frozen=True)
@@ -73,27 +79,46 @@ def read_plan(path: Path) -> Plan:
     with _about(str(path)):
         file = sweep_file.read_sweep_file(path)
         with _about("env"):
-            task = load_task(file.env)
+            task = task_behind(file.env)
         _check_setting_names(file, task)
         entrants = _entrants(file, path.parent)
         baseline = choose_baseline(file.baseline, entrants)
-        names = file.scenarios or [TASKS[task].default_scenario]
+        names = file.scenarios or [TASKS[task].default_scenario if task else file.env]
         _reject_repeats("scenarios", names)
         num_cases = len(names) * math.prod(map(len, file.grid.values()))
         seeds = _seeds(file, runs_per_seed=num_cases * len(entrants))
         cases = []
         for name in names:
             with _about("scenarios"):
-                base = Scenario.load(_located(name, path.parent))
+                base = Scenario.load(_located(name, path.parent)) if file.scenarios else None
             for point in sweep_file.grid_points(file.grid):
                 label = ", ".join([name, *sweep_file.assignments(point, file.grid)])
                 settings = sweep_file.with_files_found(file.set | point, path.parent)
                 with _about(f"case {label}"):
-                    setup, entries = _prepare(file.env, base, settings, entrants, file.warmup)
+                    setup, entries = _prepare_case(file, Recipe(file.env, base, settings), entrants)
                 if "warmup" not in file.model_fields_set:
                     warn_if_unsettled(setup.scenario, file.warmup)
                 cases.append(Case(label, {"scenario": name, **point}, setup, entries))
     return Plan(file.title or path.stem, cases, seeds, baseline)
+
+
+def plan_of_one_case(
+    env: gym.Env[Any, Any],
+    recipe: Recipe | None,
+    entrants: Sequence[Entrant],
+    seeds: Iterable[int] | int,
+    warmup: int | None,
+    baseline: str | None,
+    deterministic: bool = True,
+    stored: bool = False,
+) -> Plan:
+    """A comparison on `env`, which `recipe` made if there is one. `stored` runs can be resumed."""
+    scenario = unwrap(env).scenario
+    warmup = default_warmup(scenario) if warmup is None else warmup
+    check_warmup(warmup, scenario.horizon)
+    setup, entries = _prepare(env, recipe, entrants, int(warmup), deterministic, stored)
+    case = Case("", {}, setup, entries)
+    return Plan("", [case], check_seeds(seeds), choose_baseline(baseline, entrants))
 
 
 @contextlib.contextmanager
@@ -105,14 +130,16 @@ def _about(place: str) -> Iterator[None]:
         raise SettingsError(f"{place}: {str(error).removeprefix(f'{place}: ')}") from None
 
 
-def _check_setting_names(file: SweepFile, task: str) -> None:
+def _check_setting_names(file: SweepFile, task: str | None) -> None:
+    """Without a `task`, the id has wrappers, and only building it shows what it takes."""
     for table, settings in (("set", file.set), ("grid", file.grid)):
         with _about(table):
             if stray := sorted(settings.keys() & SweepFile.model_fields.keys()):
                 raise SettingsError(f"{stray[0]}: belongs at the top, above any [table]")
             if "scenario" in settings:
                 raise SettingsError("scenario: list them as scenarios, above any [table]")
-            reject_unknown("setting", settings, TASKS[task].setting_names())
+            if task:
+                reject_unknown("setting", settings, TASKS[task].setting_names())
     if both := sorted(file.set.keys() & file.grid.keys()):
         raise SettingsError(f"{both[0]}: is in both set and grid")
 
@@ -150,20 +177,31 @@ def _located(name: str, folder: Path) -> str | Path:
     return folder / Path(name).expanduser()
 
 
+def _prepare_case(
+    file: SweepFile, recipe: Recipe, entrants: Sequence[Entrant]
+) -> tuple[Setup, list[Entry]]:
+    env = make_env(recipe.env_id, recipe.scenario, recipe.settings)
+    check_warmup(file.warmup, unwrap(env).scenario.horizon)
+    with _about("controllers"):
+        return _prepare(env, recipe, entrants, file.warmup, deterministic=True, stored=True)
+
+
 def _prepare(
-    env_id: str,
-    base: Scenario,
-    settings: Mapping[str, Any],
+    env: gym.Env[Any, Any],
+    recipe: Recipe | None,
     entrants: Sequence[Entrant],
     warmup: int,
+    deterministic: bool,
+    stored: bool,
 ) -> tuple[Setup, list[Entry]]:
-    """Build one case's environment and controllers, and keep what a worker needs to do so too."""
-    env = RanEnv(load_task(env_id), base, **settings)
-    check_warmup(warmup, env.scenario.horizon)
-    options = {key: value for key, value in settings.items() if key not in Scenario.model_fields}
+    """Build one case's policies, and keep what a worker needs to do so too."""
+    setup = setup_of(env, recipe, entrants, warmup, deterministic)
     entries = []
     for entrant in entrants:
-        with _about("controllers"):
-            described, policy = build_controller(entrant, env)
-        entries.append(Entry(entrant, described, fingerprint(env, described, policy, warmup)))
-    return Setup(env_id, env.scenario, options, warmup), entries
+        described, policy = build_policy(entrant, env)
+        with _about(entrant.label):
+            Player(env, policy, deterministic)  # refuses a policy that does not fit
+        found = ingredients(env, setup.env_id, described, policy, warmup) if stored else None
+        fingerprint = found.fingerprint if found else uuid.uuid4().hex
+        entries.append(Entry(entrant, described, fingerprint, found))
+    return setup, entries

@@ -1,12 +1,10 @@
-"""A run is one controller's episode on one seed: how it is named, played and stored."""
+"""A run is one policy's episode on one seed: how it is played, and the form of its record."""
 
 import contextlib
-import hashlib
-import inspect
 import json
 import traceback
+import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,54 +12,41 @@ import numpy as np
 
 from ranenv import __version__
 from ranenv.controller import Controller
-from ranenv.controllers.common.base import MultiTaskController, variant_type
-from ranenv.envs.env import RanEnv
-from ranenv.experiments.comparison import Entrant, build_controller
+from ranenv.envs.env import RanEnv, unwrap
+from ranenv.experiments.entrants import Entrant, build_policy, names_built_in
 from ranenv.experiments.evaluation import Evaluation, evaluate
-from ranenv.experiments.own_modules import load_task
 from ranenv.experiments.results import documents
 from ranenv.experiments.results.documents import COSTS, Document, plain
 from ranenv.experiments.results.storage import to_json
-from ranenv.experiments.sweeps.sweep_file import looks_like_file
-from ranenv.registry import make_controller
-from ranenv.scenarios.scenario import Scenario
+from ranenv.experiments.sweeps.fingerprints import Ingredients, check_ingredients
+from ranenv.experiments.sweeps.setups import Setup
 from ranenv.support.settings import SettingsError
-from ranenv.tasks.own import own_task_type
 
 FORMAT = 1
 _ARRAYS = ("rewards", "user_rates", "user_throughputs_bps", *COSTS)
-_FINGERPRINT_CHARS = 20
+_TOY_GAINS = ((90.0, 2.0), (30.0, 9.0), (4.0, 70.0), (8.0, 20.0))
 
 _compiled: set[str] = set()  # the fingerprints that this process has played
 
 
-@dataclass(frozen=True, eq=False)
-class Setup:
-    """What the runs of one case share. The scenario holds its files' data, not their names."""
-
-    env_id: str  # as it was written, so that a worker imports the module that it names
-    scenario: Scenario
-    task_options: Mapping[str, Any]
-    warmup: int
-    version: str = __version__
-
-    def make_env(self) -> RanEnv:
-        """A fresh environment."""
-        return RanEnv(load_task(self.env_id), self.scenario, **self.task_options)
-
-
 class Run(NamedTuple):
-    """All that a worker needs."""
+    """All that a worker needs. A run that is never stored has no `ingredients` to check."""
 
     setup: Setup
     entrant: Entrant
     fingerprint: str
     seed: int
+    ingredients: Ingredients | None = None
 
     @property
     def name(self) -> str:
         """Its file, below the folder of runs. No text of the user's goes into it."""
         return f"{self.fingerprint}/{self.seed}.json"
+
+    @property
+    def is_built_in(self) -> bool:
+        """Whether only ranenv's own code takes part."""
+        return self.setup.built_in and names_built_in(self.entrant)
 
 
 class Failure(NamedTuple):
@@ -75,27 +60,25 @@ class DamagedRunError(Exception):
     """A run's file is not as ranenv wrote it."""
 
 
-def fingerprint(env: RanEnv, entrant: Entrant, policy: Controller, warmup: int) -> str:
-    """A digest of all that decides a result, so that a stale one is never taken up."""
-    described = documents.describe_env(env)
-    settings = {key: described[key] for key in ("env", "scenario", "task_options")}
-    values = [entrant.name, *entrant.options.values(), *described["scenario"].values()]
-    named = [str(value) for value in values if isinstance(value, Path) or looks_like_file(value)]
-    digests = {file: _file_digest(file) for file in (*named, *_source_files(env, policy))}
-    # A file counts by its content, so a sweep's folder may be moved.
-    options = {key: digests.get(str(value)) or value for key, value in entrant.options.items()}
-    name = Path(entrant.name).name if digests.get(entrant.name) else entrant.name
-    parts = (__version__, settings, name, options, warmup, sorted(digests.values()))
-    text = json.dumps(parts, sort_keys=True, default=to_json)
-    return hashlib.sha256(text.encode()).hexdigest()[:_FINGERPRINT_CHARS]
-
-
 def play(run: Run) -> str | Failure:
     """The text of the run's file. It is the same in any process, but for the times."""
     try:
         return to_json(_record(run))
     except (Exception, SystemExit) as error:
-        return Failure(f"{type(error).__name__}: {error}", traceback.format_exc())
+        return failure_of(error)
+
+
+def failure_of(error: BaseException) -> Failure:
+    """For an exception that was raised."""
+    return Failure(f"{type(error).__name__}: {error}", "".join(traceback.format_exception(error)))
+
+
+def compile_ahead(run: Run) -> None:
+    """Compile a built-in controller, on a toy network that needs none of the channel's kernels."""
+    with _quietly(), contextlib.suppress(Exception):  # the run itself compiles what is left
+        task = unwrap(run.setup.make_env()).task_spec
+        toy = RanEnv(task.name, gains=_TOY_GAINS)
+        _first_step(toy, build_policy(run.entrant, toy)[1], run.seed)
 
 
 def read_run(path: Path, seed: int) -> Evaluation:
@@ -103,7 +86,7 @@ def read_run(path: Path, seed: int) -> Evaluation:
     try:
         record = json.loads(path.read_bytes())
         if (found := record["format"]) == FORMAT:
-            return _evaluation(record, seed)
+            return episode_in(record, seed)
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         raise DamagedRunError(f"{path}: is damaged") from error
     except OSError as error:
@@ -113,8 +96,21 @@ def read_run(path: Path, seed: int) -> Evaluation:
     )
 
 
-def join(episodes: Sequence[Evaluation]) -> Evaluation:
-    """What `evaluate` would have returned for all their seeds."""
+def episode_in(record: Document, seed: int) -> Evaluation:
+    """The one episode of a run's record."""
+    arrays = {key: np.array([record[key]], np.float64) for key in _ARRAYS}
+    # Under the axis of seeds, a cost is one number, and the others are lists.
+    shapes_fit = all(array.ndim == (1 if key in COSTS else 2) for key, array in arrays.items())
+    if record["seed"] != seed or not shapes_fit:
+        raise ValueError("not this run")
+    info_means = {key: np.array([mean], np.float64) for key, mean in record["info_means"].items()}
+    return Evaluation(
+        (seed,), record["warmup"], **arrays, info_means=info_means, problem=record.get("problem")
+    )
+
+
+def join(episodes: Sequence[Evaluation], problem: Mapping[str, Any]) -> Evaluation:
+    """What `evaluate` would have returned for all their seeds. `problem` is that of their case."""
     first = episodes[0]
     seeds = tuple(seed for episode in episodes for seed in episode.seeds)
     arrays = {
@@ -124,49 +120,35 @@ def join(episodes: Sequence[Evaluation]) -> Evaluation:
         key: np.concatenate([episode.info_means[key] for episode in episodes])
         for key in first.info_means
     }
-    return Evaluation(seeds, first.warmup, **arrays, info_means=info_means)
+    return Evaluation(
+        seeds, first.warmup, **arrays, info_means=info_means, problem=first.problem or problem
+    )
 
 
-def _source_files(env: RanEnv, policy: Controller) -> list[str]:
-    """The files that define how the controller plays this task, and the task if it is a user's."""
-    classes: list[type] = [type(policy)]
-    if isinstance(policy, MultiTaskController):
-        classes.append(variant_type(policy))
-    if own_task := own_task_type(type(env.task_spec.options)):
-        classes.append(own_task)
-    files = []
-    for defined in classes:
-        with contextlib.suppress(TypeError, OSError):  # a class need not have a file
-            files.append(inspect.getfile(defined))
-    return files
-
-
-def _file_digest(name: str) -> str:
-    try:
-        with Path(name).open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except (OSError, ValueError):  # it was only text
-        return ""
+def _quietly() -> contextlib.AbstractContextManager[None]:
+    return warnings.catch_warnings(action="ignore")
 
 
 def _record(run: Run) -> Document:
     setup = run.setup
     if setup.version != __version__:
         raise SettingsError(f"the worker has ranenv {__version__}, not {setup.version}")
-    env = setup.make_env()
-    entrant, policy = build_controller(run.entrant, env)
-    if fingerprint(env, entrant, policy, setup.warmup) != run.fingerprint:
-        raise SettingsError(
-            f"{entrant.name}: its code, or a file that it reads, differs on the worker "
-            "or has changed since the sweep began"
+    setup.registrations.repeat()
+    with _quietly():  # planning built the same, and gave any warning
+        env = setup.make_env()
+        entrant, policy = build_policy(run.entrant, env)
+        if run.ingredients:
+            check_ingredients(run.ingredients, env, setup.env_id, entrant, policy)
+        if isinstance(policy, Controller) and run.fingerprint not in _compiled:
+            # This keeps compiling out of the times. A fault is left for the episode to report.
+            with contextlib.suppress(Exception):
+                _first_step(unwrap(env), build_policy(run.entrant, env)[1], run.seed)
+            _compiled.add(run.fingerprint)
+    with warnings.catch_warnings(record=True) as caught:
+        result = evaluate(
+            env, policy, [run.seed], warmup=setup.warmup, deterministic=setup.deterministic
         )
-    if run.fingerprint not in _compiled:  # keeps compiling out of the times
-        rehearsal = make_controller(run.entrant.name, env, **run.entrant.options)
-        rehearsal.reset(seed=run.seed)
-        obs, _ = env.reset(seed=run.seed)
-        env.step(rehearsal.act(obs))
-        _compiled.add(run.fingerprint)
-    result = evaluate(env, policy, [run.seed], warmup=setup.warmup)
+    _check_rewards(result)
     return {
         **documents.header("run"),
         "format": FORMAT,
@@ -176,14 +158,19 @@ def _record(run: Run) -> Document:
         "warmup": setup.warmup,
         **{key: plain(getattr(result, key)[0]) for key in _ARRAYS},
         "info_means": {key: plain(means[0]) for key, means in result.info_means.items()},
+        "warnings": list(dict.fromkeys(str(each.message) for each in caught)),
+        # A given policy may bring wrappers, and so change the case's problem.
+        "problem": None if entrant.policy is None else result.problem,
     }
 
 
-def _evaluation(record: Document, seed: int) -> Evaluation:
-    arrays = {key: np.array([record[key]], np.float64) for key in _ARRAYS}
-    # Under the axis of seeds, a cost is one number, and the others are lists.
-    shapes_fit = all(array.ndim == (1 if key in COSTS else 2) for key, array in arrays.items())
-    if record["seed"] != seed or not shapes_fit:
-        raise ValueError("not this run")
-    info_means = {key: np.array([mean], np.float64) for key, mean in record["info_means"].items()}
-    return Evaluation((seed,), record["warmup"], **arrays, info_means=info_means)
+def _first_step(env: RanEnv, controller: Controller, seed: int) -> None:
+    obs, _ = env.reset(seed=seed)
+    controller.reset(seed=seed)
+    env.step(controller.act(obs))
+
+
+def _check_rewards(result: Evaluation) -> None:
+    """A wrapper may give any reward, and one that is no number would spoil the ranking."""
+    if not np.isfinite(result.mean_reward):
+        raise ValueError(f"reward: the episode's mean is {result.mean_reward}")

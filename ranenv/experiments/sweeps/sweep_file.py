@@ -11,7 +11,7 @@ from typing import Any
 from pydantic import Field, field_validator
 
 from ranenv.experiments.arguments import parse_controllers
-from ranenv.experiments.comparison import Entrant
+from ranenv.experiments.entrants import Entrant
 from ranenv.readers.text import read_text
 from ranenv.support.ids import DEFAULT_ENV
 from ranenv.support.settings import Settings, SettingsError, reject_unknown
@@ -68,7 +68,7 @@ class SweepFile(_Gridded):
     )
     env: str = Field(
         default=DEFAULT_ENV,
-        description="An environment's id. As MODULE:ID, it imports your module first.",
+        description="The id of a ranenv environment, or one that wraps it. As MODULE:ID, it imports your module first.",
     )
     scenarios: list[str] | None = Field(
         default=None,
@@ -158,7 +158,7 @@ def read_entrants(entry: object, folder: Path) -> list[Entrant]:
 
 
 def with_files_found(settings: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """Text that names a file, as seen from `folder`, becomes the file's full path."""
+    """Text that names a file or a folder, as seen from `folder`, becomes its full path."""
     return {key: _with_full_path(value, folder) for key, value in settings.items()}
 
 
@@ -170,11 +170,14 @@ def looks_like_file(value: object) -> bool:
 def _with_full_path(value: Any, folder: Path) -> Any:
     if isinstance(value, dict) and "path" in value:  # a file with its reader's options
         return value | {"path": _with_full_path(value["path"], folder)}
+    if isinstance(value, list):
+        return [_with_full_path(part, folder) for part in value]
     if not looks_like_file(value):
         return value
     # `Path`'s own methods raise for an unknown user's home, and for a name that is too long.
     path = folder / os.path.expanduser(value)  # noqa: PTH111
-    return str(path.resolve()) if os.path.isfile(path) else value  # noqa: PTH113
+    is_there = os.path.exists(path) and value.strip("./")  # noqa: PTH110
+    return str(path.resolve()) if is_there else value  # "." and "/" may be plain text
 
 
 def _encoding_was_guessed(path: Path) -> bool:

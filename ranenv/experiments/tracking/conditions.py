@@ -9,18 +9,19 @@ import gymnasium as gym
 from pydantic import BeforeValidator, Field
 
 from ranenv.envs.env import unwrap, variant_of
+from ranenv.experiments.environments import added_layers, may_change_rewards, remade, wrapping_spec
 from ranenv.experiments.tracking.result import Disturbance
 from ranenv.scenarios.events import TIME_SLACK_S, ApFailure
 from ranenv.scenarios.scenario import Scenario
 from ranenv.scenarios.unused import unused_settings
 from ranenv.support.settings import SettingsError
-from ranenv.wrappers.impairments import ChannelImpairment
+from ranenv.wrappers import ForLearning
+from ranenv.wrappers.impairments import ChannelImpairment, DelayedAction
 
 SPEEDS_KMH = (0.3, 3.0, 30.0)
 _DEFAULT_STEPS = 60
 _LEAST_STEPS_FOR_FAILURE = 4  # one for each quarter of the episode
 _FAILING_AP_STRIDE = 4
-_MADE_BY_GYM = (gym.wrappers.OrderEnforcing, gym.wrappers.PassiveEnvChecker)
 
 
 def _listed(values: Any) -> Any:
@@ -36,18 +37,42 @@ Speeds: TypeAlias = Annotated[tuple[Annotated[float, Field(ge=0, le=2000)], ...]
 
 
 def at_speed(env: gym.Env[Any, Any], speed_kmh: float, **fields: Any) -> gym.Env[Any, Any]:
-    """A new environment like `env`, whose wrappers for channel knowledge it has too."""
-    if not isinstance(env, gym.Wrapper):
+    """A new environment like `env`, with its id's wrappers and those for channel knowledge."""
+    layers = list(added_layers(env))
+    if not layers:
         return variant_of(env, speed_kmh=speed_kmh, **fields)
-    inner = at_speed(env.env, speed_kmh, **fields)
-    if isinstance(env, ChannelImpairment):
-        return type(env)(inner, **dict(env.options))
-    if isinstance(env, _MADE_BY_GYM):
-        return inner
+    outermost = layers[0]
+    if isinstance(outermost, ChannelImpairment):
+        inner = at_speed(outermost.env, speed_kmh, **fields)
+        return type(outermost)(inner, **dict(outermost.options))
+    again = remade(env, speed_kmh=speed_kmh, **fields)
+    classes = [type(layer) for layer in added_layers(again)]
+    # The id's outer impairments have been taken off above, and are put on again there.
+    if wrapping_spec(env) and classes[-len(layers) :] == list(map(type, layers)):
+        return list(added_layers(again))[-len(layers)]
+    if not isinstance(outermost, gym.Wrapper):  # a subclass that no id builds
+        return again
     raise SettingsError(
-        f"env: track cannot work through {type(env).__name__}; it takes DelayedChannel, "
-        "NoisyChannel and QuantisedChannel, and puts ForLearning on by itself"
+        f"env: track cannot work through {type(outermost).__name__}; it takes DelayedChannel, "
+        "NoisyChannel, QuantisedChannel and the wrappers that a registered id brings, and puts "
+        "ForLearning on by itself"
     )
+
+
+def check_gaps_hold(env: gym.Env[Any, Any]) -> None:
+    """Gaps try actions on the network itself, beneath all wrappers."""
+    for layer in added_layers(env):
+        if isinstance(layer, DelayedAction | gym.ActionWrapper | ForLearning):
+            raise SettingsError(
+                f"env: gaps cannot be taken through {type(layer).__name__}, which changes "
+                "actions; ranenv track --versus and compare can work through it"
+            )
+    if may_change_rewards(env):
+        warnings.warn(
+            "env: gaps are in the scenario's utility, whatever a wrapper makes of rewards or "
+            "actions; ranenv track --versus and compare count the wrapper's reward",
+            stacklevel=3,
+        )
 
 
 def warn_if_speed_is_unused(env: gym.Env[Any, Any]) -> None:

@@ -15,6 +15,7 @@ from ranenv.experiments.tracking.conditions import (
     SPEEDS_KMH,
     Speeds,
     at_speed,
+    check_gaps_hold,
     disturbances_in,
     horizon_and_events,
     warn_if_speed_is_unused,
@@ -99,8 +100,8 @@ def track(
 
     Args:
         env: an environment with a built-in task. It may be wrapped in `DelayedChannel`,
-            `NoisyChannel` and `QuantisedChannel`. Of the fading models, only "jakes" follows the
-            speed.
+            `NoisyChannel` and `QuantisedChannel`, or come from a registered id that adds wrappers.
+            Of the fading models, only "jakes" follows the speed.
         policy: a controller's name, or any policy that `evaluate` takes. None means the
             controller of the task's paper.
         options: the named controller's options, other than `iterations` and `warm_start`.
@@ -142,6 +143,7 @@ def track(
     warn_if_speed_is_unused(env)
     fields = horizon_and_events(unwrap(env).scenario, checked.steps)
     envs = [at_speed(env, speed_kmh, **fields) for speed_kmh in checked.speeds_kmh]
+    check_gaps_hold(env)
     scenario = unwrap(env).scenario.replace(**fields)
     disturbances = disturbances_in(scenario)
     _check_warmup(checked.warmup, disturbances, scenario.horizon)

@@ -8,7 +8,8 @@ import numpy as np
 from pydantic import Field
 
 from ranenv.envs.env import unwrap
-from ranenv.experiments.comparison import Entrant, warn_if_unsettled
+from ranenv.experiments.entrants import Entrant
+from ranenv.experiments.environments import may_change_rewards
 from ranenv.experiments.evaluation import check_warmup, evaluate
 from ranenv.experiments.progress import Progress
 from ranenv.experiments.tracking.conditions import (
@@ -17,6 +18,7 @@ from ranenv.experiments.tracking.conditions import (
     at_speed,
     warn_if_speed_is_unused,
 )
+from ranenv.experiments.warmup import warn_if_unsettled
 from ranenv.registry import make_controller
 from ranenv.scenarios.scenario import Scenario
 from ranenv.support.arrays import Array
@@ -74,7 +76,7 @@ def run_versus(
         rewards.append([result.episode_rewards for result in results])
     scores: Array = np.array(rewards).reshape(len(entrants), -1, len(conditions.delays), seeds)
     measure = "mean reward"
-    if scenario.utility == "proportional_fair":
+    if scenario.utility == "proportional_fair" and not may_change_rewards(env):
         measure = "geometric-mean rate (bit/s/Hz)"
         scores = np.exp(scores)
     return Versus(

@@ -1,0 +1,67 @@
+"""Who takes part in a comparison, and which of them the others are paired with."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import gymnasium as gym
+
+from ranenv.controller import Controller
+from ranenv.envs.env import unwrap
+from ranenv.registry import controller_type, list_controllers, make_controller
+from ranenv.support.settings import Settings, SettingsError
+
+DEFAULT_BASELINE = "equal-power"
+
+
+class Entrant(NamedTuple):
+    """A policy's name and options, the label of its row, and what it says that it controls.
+
+    A controller is built from its name and options. Any other entrant brings its `policy`.
+    """
+
+    label: str
+    name: str
+    options: Mapping[str, Any]
+    controls: str | None = None
+    policy: Any = None
+
+
+def default_entrants(env: gym.Env[Any, Any]) -> list[Entrant]:
+    """Who plays if nobody is named: all controllers that fit, but for slow reference solvers."""
+    slow = reference_solvers(env)
+    return [Entrant(name, name, {}) for name in list_controllers(env) if name not in slow]
+
+
+def reference_solvers(env: gym.Env[Any, Any]) -> list[str]:
+    """The controllers that fit, but play only when they are named."""
+    task = unwrap(env).task_spec.name
+    return [name for name in list_controllers(env) if controller_type(name, task).reference]
+
+
+def build_policy(entrant: Entrant, env: gym.Env[Any, Any]) -> tuple[Entrant, Any]:
+    """The entrant with its default options and what it controls, and its policy."""
+    policy = entrant.policy
+    if policy is None:
+        policy = make_controller(entrant.name, env, **entrant.options)
+    if not isinstance(policy, Controller):
+        return entrant, policy
+    if isinstance(options := getattr(policy, "options", None), Settings):
+        entrant = entrant._replace(options={**entrant.options, **options.model_dump()})
+    return entrant._replace(controls=policy.controls), policy
+
+
+def names_built_in(entrant: Entrant) -> bool:
+    """Whether it is the name of one of ranenv's controllers, or of an agent file."""
+    return entrant.policy is None and controller_type(entrant.name).__module__.startswith("ranenv.")
+
+
+def choose_baseline(wanted: str | None, entrants: Sequence[Entrant]) -> str:
+    """The label of the row that the others are paired with."""
+    labels = [entrant.label for entrant in entrants]
+    if wanted is None:
+        return DEFAULT_BASELINE if DEFAULT_BASELINE in labels else labels[0]
+    if wanted not in labels:
+        raise SettingsError(
+            f"baseline: {wanted!r} is not among the controllers that run: {', '.join(labels)}"
+        )
+    return wanted
