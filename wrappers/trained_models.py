@@ -3,12 +3,14 @@
 from typing import Any, Literal
 
 import gymnasium as gym
+import numpy as np
 
+from ranenv.support.arrays import Array
 from ranenv.tasks import TaskSpec
 from ranenv.tasks.own import own_task_type
 
 from .on_top import is_on_top
-from .views import make_agent_view
+from .views import make_agent_view, make_flat_view
 
 
 def trained_view(model: Any, task: TaskSpec) -> Literal["per-agent", "flat"] | None:
@@ -26,3 +28,35 @@ def trained_on_top(model: Any) -> bool:
     """Whether `model` still knows that it bent a controller. On Uplink, its spaces do not tell."""
     training_vec_env = getattr(model, "env", None)
     return any(is_on_top(env) for env in getattr(training_vec_env, "envs", ()))
+
+
+def lost_its_normaliser(model: Any, task: TaskSpec) -> bool:
+    """Whether `model`, which has no `VecNormalize` now, shows signs of having had one.
+
+    A saved model does not hold its normaliser, but it does hold its last observations.
+    """
+    raw = getattr(model, "_last_original_obs", None)
+    if raw is None:
+        return False
+    if not hasattr(model, "replay_buffer"):  # on-policy models set `raw` only under a normaliser
+        return True
+    # Off-policy models always do. Without a normaliser, it is the observation before `seen`.
+    seen = model._last_obs
+    if seen is None:
+        return False
+    if isinstance(raw, dict):  # only a normaliser makes a gain negative
+        return "mean_gain" in raw and bool(raw["mean_gain"].min() >= 0 > seen["mean_gain"].min())
+    view = trained_view(model, task)
+    num_features = raw.shape[-1] if view else 1
+    if view == "flat":
+        num_features //= make_flat_view(task).num_rows
+    return _looks_standardised(seen.reshape(-1, num_features), raw.reshape(-1, num_features))
+
+
+def _looks_standardised(seen: Array, raw: Array) -> bool:
+    """Whether the columns of `seen` are nearer to mean 0 and deviation 1 than to those of `raw`."""
+    mean, deviation = seen.mean(axis=0), seen.std(axis=0)
+    varies = raw.std(axis=0) > 0  # a constant is standardised to 0
+    from_standard = np.abs(mean) + np.abs(deviation - varies)
+    from_raw = np.abs(mean - raw.mean(axis=0)) + np.abs(deviation - raw.std(axis=0))
+    return bool(from_standard.sum() < from_raw.sum())

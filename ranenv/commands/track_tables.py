@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ranenv.commands.printing import print_table
-from ranenv.experiments.results.wording import count, printable
-from ranenv.experiments.statistics import estimate_mean
+from ranenv.experiments.results.wording import NO_SPREAD, NO_SPREAD_NOTE, count, margin, printable
+from ranenv.experiments.statistics import are_equal, estimate_difference, estimate_over_seeds
 from ranenv.experiments.tracking.result import Tracking
 from ranenv.experiments.tracking.versus import Versus
 from ranenv.scenarios.scenario import Scenario
@@ -46,6 +46,8 @@ def print_versus(versus: Versus) -> None:
         rows.append([versus.labels[index], *map(_with_interval, scores[index], scores[best])])
     print_table(["controller", *header], rows, numbers_from=1)
     print("\n+- spans the paired 95% interval of the difference from the first row.")
+    if any(cell.endswith(NO_SPREAD) for row in rows for cell in row[1:]):
+        print(NO_SPREAD_NOTE)
 
 
 def _print_steady_gaps(tracking: Tracking) -> None:
@@ -72,6 +74,8 @@ def _print_steady_gaps(tracking: Tracking) -> None:
     print_table(header, rows, numbers_from=2)
     if "cold" in tracking.starts:
         print("\nThe warm start wins or loses by a paired 95% interval over seeds; else it ties.")
+    if any(NO_SPREAD in row for row in rows):
+        print(NO_SPREAD_NOTE)
     if tracking.scenario.utility != "sum_rate" and tracking.scenario.average_epochs > 1:
         print("A gap is of one step, given the averages so far; --versus shows the long run.")
 
@@ -114,11 +118,13 @@ def _percent(share: float) -> str:
 
 def _verdict(rivals_excess: Array) -> str:
     """How the warm start fares, given by how much a rival's (seeds,) gaps exceed its own."""
-    mean, low, high = estimate_mean(rivals_excess)
-    if math.isnan(low):  # one seed
+    mean, low, high = estimate_over_seeds(rivals_excess)
+    if len(rivals_excess) == 1 or math.isnan(mean):
         return "n/a"
     if abs(mean) < _LEAST_DIFFERENCE:
         return "ties"
+    if are_equal(rivals_excess):
+        return NO_SPREAD
     if low > 0:
         return "wins"
     return "loses" if high < 0 else "ties"
@@ -129,5 +135,9 @@ def _finite(value: float, otherwise: str) -> str:
 
 
 def _with_interval(samples: Array, paired_with: Array) -> str:
-    mean, _, high = estimate_mean(samples - paired_with)
-    return f"{samples.mean():#.3g}" + ("" if math.isnan(high) else f" +- {high - mean:#.2g}")
+    mean, low, high = estimate_difference(samples, paired_with)
+    score = f"{samples.mean():#.3g}"
+    if math.isnan(high):
+        return f"{score} {NO_SPREAD}" if are_equal(samples) else score
+    reach = margin(mean - low, high - mean)
+    return f"{score} {reach}" if reach.startswith("+") else f"{score} +- {reach}"

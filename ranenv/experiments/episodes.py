@@ -2,13 +2,12 @@
 
 import array
 import math
-import time
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
-from ranenv.envs.env import unwrap
+from ranenv.envs.env import RanEnv
 from ranenv.experiments.players import Player
 from ranenv.support.arrays import Array
 from ranenv.support.settings import SettingsError
@@ -19,6 +18,7 @@ _PER_USER = {"user_rates": "rate", "user_throughputs_bps": "throughput_bps"}
 
 
 def run_episode(
+    env: RanEnv,
     player: Player,
     seed: int,
     warmup: int,
@@ -26,23 +26,13 @@ def run_episode(
     rewards: "array.array[float]",
 ) -> dict[str, Any]:
     """Append to `rewards`, and return one row of each of `Evaluation`'s other arrays."""
-    obs, _ = player.env.reset(seed=seed)
-    player.reset(seed)
-    env = unwrap(player.env)
     totals = _Totals(env.scenario.num_users, env.compared)
     steps = 0
-    done = False
-    while not done:
-        present = env.present_users  # those whom the action meets, so read before the step
-        started_s = time.perf_counter()
-        action = player.act(obs)
-        act_time_s = time.perf_counter() - started_s
-        obs, reward, terminated, truncated, info = player.env.step(action)
-        done = terminated or truncated
-        rewards.append(float(reward))
+    for step, act_time_s in player.play(seed):
+        rewards.append(step.reward)
         steps += 1
         if steps > warmup:
-            totals.add(info, present, player.stats, act_time_s)
+            totals.add(step.info, step.present, player.stats, act_time_s)
         if on_step:
             on_step()
     if steps <= warmup:

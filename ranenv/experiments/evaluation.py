@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import array
 import math
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,7 +15,15 @@ import numpy as np
 from ranenv.envs.env import unwrap
 from ranenv.experiments.episodes import run_episode
 from ranenv.experiments.players import Player
-from ranenv.experiments.statistics import Estimate, bootstrap_mean, estimate_mean, linearise_ratio
+from ranenv.experiments.problems import describe_problem, warn_if_problems_differ
+from ranenv.experiments.statistics import (
+    Estimate,
+    are_equal,
+    estimate_difference,
+    estimate_mean,
+    estimate_over_seeds,
+    linearise_ratio,
+)
 from ranenv.support.arrays import Array
 from ranenv.support.settings import SettingsError, check_seed
 
@@ -48,6 +57,8 @@ class Evaluation:
         info_means: an (S,) array for each key of `info` that a comparison shows beside the rates,
             such as Uplink's "power". Each is a mean over steps and present users, but "delay_s"
             is a mean over delivered packets.
+        problem: what was played, by the settings' names: the task, its options, the scenario's
+            fields, impairments, and other wrappers that change it. None if that is not known.
 
     Example:
         >>> import ranenv
@@ -70,6 +81,7 @@ class Evaluation:
     messages: Array
     converged: Array
     info_means: Mapping[str, Array] = field(default_factory=dict)
+    problem: Mapping[str, Any] | None = None
 
     @property
     def episode_rewards(self) -> Array:
@@ -83,8 +95,18 @@ class Evaluation:
 
     @property
     def reward_interval(self) -> tuple[float, float]:
-        """Student's 95% interval of `mean_reward`, over seeds; NaN for a single seed."""
-        estimate = estimate_mean(self.episode_rewards)
+        """The 95% interval of `mean_reward`, over seeds.
+
+        It is Student's, stretched on the side of a long tail such as that of delays. It is NaN for
+        a single seed, and with a warning for seeds that all give the same reward.
+        """
+        if are_equal(self.episode_rewards):
+            warnings.warn(
+                f"seeds: all {len(self.seeds)} give the same reward, so they say no more than "
+                "one, and there is no interval",
+                stacklevel=2,
+            )
+        estimate = estimate_over_seeds(self.episode_rewards)
         return estimate.low, estimate.high
 
     @property
@@ -106,25 +128,33 @@ class Evaluation:
         with np.errstate(divide="ignore"):
             return math.exp(_pooled(np.log(self.user_throughputs_bps), np.mean))
 
-    def reward_difference(self, baseline: Evaluation) -> Estimate:
-        """The mean reward minus `baseline`'s, with a paired bootstrap's 95% interval.
+    def reward_difference(self, baseline: Evaluation, *, differing: Iterable[str] = ()) -> Estimate:
+        """The mean reward minus `baseline`'s, with a paired 95% interval.
 
-        Only the seeds that both have count. With one such seed there is no interval.
+        Only the seeds that both have count. There is no interval with one such seed, or if all
+        give the same rewards. A warning names any setting in which the two `problem`s differ.
+
+        Args:
+            baseline: another result of `evaluate`.
+            differing: the settings that differ on purpose, such as "csi_delay_steps" to measure
+                what a delay costs. They give no warning.
 
         Raises:
             SettingsError: if the two share no seed, or differ in their warm-up, their horizon or
-                their number of users. Other settings are not compared.
+                their number of users.
         """
         ours, theirs = self._paired_rows(baseline)
-        return bootstrap_mean(self.episode_rewards[ours] - baseline.episode_rewards[theirs])
+        warn_if_problems_differ(self.problem, baseline.problem, differing)
+        return estimate_difference(self.episode_rewards[ours], baseline.episode_rewards[theirs])
 
-    def throughput_ratio(self, baseline: Evaluation) -> Estimate:
-        """The geometric-mean throughput over `baseline`'s, paired as in `reward_difference`.
+    def throughput_ratio(self, baseline: Evaluation, *, differing: Iterable[str] = ()) -> Estimate:
+        """The geometric-mean throughput over `baseline`'s, with Student's interval of its log.
 
-        A user who gets nothing makes it 0 or infinite, or NaN if both policies have one, and
-        there is no interval.
+        `baseline` and `differing` are as in `reward_difference`. A user who gets nothing makes the
+        ratio 0 or infinite, or NaN if both policies have one, and there is no interval.
         """
         ours, theirs = self._paired_rows(baseline)
+        warn_if_problems_differ(self.problem, baseline.problem, differing)
         ours_bps = self.user_throughputs_bps[ours]
         theirs_bps = baseline.user_throughputs_bps[theirs]
         present = ~(np.isnan(ours_bps) | np.isnan(theirs_bps))
@@ -132,9 +162,11 @@ class Evaluation:
             sums = np.sum(np.log(ours_bps) - np.log(theirs_bps), axis=1, where=present)
             if not np.isfinite(sums).all():
                 return Estimate(float(np.exp(sums.sum())), math.nan, math.nan)
-            # Seeds are resampled whole, because the users of one network are not independent.
-            logarithm = bootstrap_mean(linearise_ratio(sums, present.sum(axis=1)))
-            return Estimate(*np.exp(logarithm).tolist())
+            # A seed is one sample, because the users of one network are not independent.
+            ratio = Estimate(*np.exp(estimate_mean(linearise_ratio(sums, present.sum(1)))).tolist())
+        if are_equal(sums) and are_equal(np.nansum(ours_bps, axis=1)):
+            return Estimate(ratio.mean, math.nan, math.nan)
+        return ratio
 
     def _paired_rows(self, baseline: Evaluation) -> tuple[list[int], list[int]]:
         """Our rows and `baseline`'s for the seeds that both have, by rising seed."""
@@ -170,13 +202,25 @@ def evaluate(
     """Play one episode of a policy for each seed, and measure its rewards, rates and costs.
 
     Equal seeds give every policy the same users and channels, so two results can be compared
-    seed by seed. A controller is reset with the seed before each episode.
+    seed by seed.
+
+    A policy gives its action by `act(obs)`, by Stable-Baselines3's `predict`, or as a function of
+    the observation. `predict` gets its state back within an episode, and the environment's
+    `action_masks()` if it takes them. Any policy may also have these attributes:
+
+    - `reset(seed)` or `reset()` is called before each episode.
+    - `stats` says what the last action cost, as a `Stats` does.
+    - `wrap_env(env)` puts on the wrappers that the policy was trained through. It returns a
+      Gymnasium environment, a PettingZoo parallel one, or a Stable-Baselines3 `VecEnv` of one
+      network. The policy plays that, and is measured beneath those wrappers.
+
+    Normalisers learn nothing from the test episodes. The rewards are those of `env`, so a wrapper
+    for your own reward counts, but they are read beneath any `NormalizeReward`.
 
     Args:
-        env: a ranenv environment, wrapped or not. `ForLearning` is put on for a model that was
-            trained through it, and taken off for a controller.
-        policy: a controller from `make_controller`, a model with Stable-Baselines3's `predict`,
-            or a function that takes an observation and returns an action.
+        env: a ranenv environment, wrapped or not. For a policy without `wrap_env`, `ForLearning`
+            is put on or taken off as its spaces need, and a model of one agent plays all agents.
+        policy: a controller from `make_controller`, a model, or a function.
         seeds: the seeds, or how many, counted from 0.
         warmup: how many first steps of each episode the statistics leave out.
         deterministic: passed to a model's `predict`. Other policies ignore it.
@@ -200,28 +244,38 @@ def evaluate(
         >>> silent.mean_rate
         0.0
     """
-    check_warmup(warmup, unwrap(env).scenario.horizon)
+    if hasattr(env, "possible_agents") or hasattr(env, "env_method"):
+        raise SettingsError(
+            "env: should be the single environment; to play it through parallel_env or a VecEnv, "
+            "set the policy's wrap_env to a function that makes that of it"
+        )
+    base = unwrap(env)
+    check_warmup(warmup, base.scenario.horizon)
     seeds = check_seeds(seeds)
     player = Player(env, policy, deterministic)
     # A wrapper may end episodes early, so this grows in place; NumPy takes it without a copy.
     rewards = array.array("d")
     columns: dict[str, Any] = {}
-    for episode, seed in enumerate(seeds):
-        earlier_steps = len(rewards)
-        for key, row in run_episode(player, seed, warmup, on_step, rewards).items():
-            if key not in columns:
-                columns[key] = np.empty((len(seeds), *np.shape(row)))
-            columns[key][episode] = row
-        steps = len(rewards) - earlier_steps
-        usual_steps = earlier_steps // episode if episode else steps
-        if steps != usual_steps:
-            raise SettingsError(
-                f"env: the episode of seed {seed} has {steps} steps, but the others have "
-                f"{usual_steps}; take off the wrapper that ends episodes early"
-            )
-    info_means = {key: columns.pop(key) for key in unwrap(env).compared}
+    with player.testing():
+        for episode, seed in enumerate(seeds):
+            earlier_steps = len(rewards)
+            for key, row in run_episode(base, player, seed, warmup, on_step, rewards).items():
+                if key not in columns:
+                    columns[key] = np.empty((len(seeds), *np.shape(row)))
+                columns[key][episode] = row
+            steps = len(rewards) - earlier_steps
+            usual_steps = earlier_steps // episode if episode else steps
+            if steps != usual_steps:
+                raise SettingsError(
+                    f"env: the episode of seed {seed} has {steps} steps, but the others have "
+                    f"{usual_steps}; take off the wrapper that ends episodes early"
+                )
+    info_means = {key: columns.pop(key) for key in base.compared}
     by_seed = np.frombuffer(rewards).reshape(len(seeds), -1)
-    return Evaluation(seeds, int(warmup), by_seed, **columns, info_means=info_means)
+    problem = describe_problem(player.env)
+    return Evaluation(
+        seeds, int(warmup), by_seed, **columns, info_means=info_means, problem=problem
+    )
 
 
 def check_warmup(warmup: int, horizon: int) -> None:

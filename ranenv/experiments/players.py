@@ -1,130 +1,159 @@
-"""One way to call the three kinds of policy: controllers, SB3-style models and functions."""
+"""`Player`: any kind of policy, beside the environment in the form that it understands."""
 
+import contextlib
 import textwrap
-from collections.abc import Callable, Mapping
+import time
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
 
 from ranenv.controller import Controller
 from ranenv.controllers.learned.controller import ViewPolicy
 from ranenv.envs.env import unwrap
+from ranenv.experiments.normalisers import frozen_normalisers, training_normaliser, true_rewards
+from ranenv.experiments.policy_calls import ModelCall, PolicyCall, checked_policy, is_model
+from ranenv.experiments.policy_envs import (
+    PolicyEnv,
+    Step,
+    StepRecorder,
+    layers,
+    policy_env,
+    recorder_in,
+)
 from ranenv.support.settings import SettingsError
-from ranenv.tasks import TaskSpec
 from ranenv.tasks.own import own_task_type
 from ranenv.wrappers import ForLearning
 from ranenv.wrappers.on_top import is_on_top
 from ranenv.wrappers.trained_models import trained_on_top, trained_view
-from ranenv.wrappers.views import make_agent_view
+from ranenv.wrappers.views import AgentView, make_agent_view
 
 
 class Player:
-    """A policy, beside the environment in the form that it understands.
+    """Plays a policy by the protocol that `evaluate` describes.
 
     Attributes:
-        env: the environment to step, with `ForLearning` put on or taken off as the policy needs.
+        env: what the policy steps. It is the given environment with `ForLearning` put on or taken
+            off as the policy needs, or else what the policy's `wrap_env` makes of it.
     """
 
     def __init__(self, env: gym.Env[Any, Any], policy: Any, deterministic: bool) -> None:
-        predicts = hasattr(policy, "predict")
-        if isinstance(policy, type) or not (hasattr(policy, "act") or predicts or callable(policy)):
-            raise SettingsError(
-                "policy: should be a controller from make_controller, a model with predict(), "
-                f"or a function of the observation, not {policy!r}"
-            )
-        if predicts and trained_on_top(policy) and not is_on_top(env):
-            raise SettingsError(
-                "policy: was trained on top of a controller; put the same wrapper on env"
-            )
+        policy = checked_policy(policy)
         task = unwrap(env).task_spec
-        if predicts and trained_view(policy, task) == "per-agent":
-            policy = _SharedModel(task, policy, deterministic)
-        self.env = _env_for(env, policy)
-        self._policy = policy
-        self._normalise = _training_normaliser(policy)
-        self._deterministic = deterministic
-        self._model_state: Any = None
-        self._episode_start = True
+        wraps = callable(getattr(policy, "wrap_env", None))
+        if is_model(policy) and not wraps and trained_view(policy, task) == "per-agent":
+            view = make_agent_view(task)
+            normalise = training_normaliser(policy, env, task)
+            call = ModelCall(policy, deterministic, view.num_agents, normalise, None)
+            policy = _SharedModel(view, call)
+        self._env = _own_env(env, policy) if wraps else _fitted_env(env, policy)
+        self.env = self._env.env
+        self._recorder = recorder_in(self.env)
+        if is_model(policy):
+            normalise = training_normaliser(policy, self.env, task)
+            masks = self._env.mask_source()
+            self._call: PolicyCall = ModelCall(
+                policy, deterministic, self._env.batch_size, normalise, masks
+            )
+        else:
+            self._call = PolicyCall(policy)
 
-    def reset(self, seed: int) -> None:
-        """Begin an episode."""
-        self._model_state = None
-        self._episode_start = True
-        if hasattr(self._policy, "act") and hasattr(self._policy, "reset"):
-            self._policy.reset(seed=seed)
-        elif not self._deterministic and hasattr(self._policy, "set_random_seed"):
-            self._policy.set_random_seed(seed)
-        self.env.action_space.seed(seed)  # for functions that sample it
+    @contextlib.contextmanager
+    def testing(self) -> Iterator[None]:
+        """Within this, normalisers learn nothing, and rewards count as they were before them."""
+        with frozen_normalisers(self.env), true_rewards(self._recorder):
+            yield
 
-    def act(self, obs: Any) -> Any:
-        """The policy's action."""
-        if hasattr(self._policy, "act"):
-            return self._policy.act(obs)
-        if not hasattr(self._policy, "predict"):
-            return self._policy(obs)
-        action, self._model_state = self._policy.predict(
-            self._normalise(obs),
-            state=self._model_state,
-            episode_start=np.array([self._episode_start]),
-            deterministic=self._deterministic,
-        )
-        self._episode_start = False
-        return action
+    def play(self, seed: int) -> Iterator[tuple[Step, float]]:
+        """Each step of the episode `seed`, with the seconds that the policy took for it."""
+        self._recorder.next_seed = seed
+        obs = self._env.reset(seed)
+        self._call.reset(seed)
+        over = False
+        while not over:
+            started_s = time.perf_counter()
+            action = self._call.act(obs)
+            act_time_s = time.perf_counter() - started_s
+            obs, over = self._env.step(action)
+            for step in self._recorder.take_steps():
+                yield step, act_time_s
+                act_time_s = 0.0  # a repeated action costs no more
+                if step.is_last:
+                    return
 
     @property
     def stats(self) -> Mapping[str, Any]:
         """What the last action cost, if the policy says."""
-        stats = getattr(self._policy, "stats", None)
-        return stats if isinstance(stats, Mapping) else {}
+        return self._call.stats
 
 
 class _SharedModel(ViewPolicy):
     """A model of one agent, as the controller of all."""
 
-    def __init__(self, task: TaskSpec, model: Any, deterministic: bool) -> None:
-        normalise = _training_normaliser(model)
-        super().__init__(
-            make_agent_view(task),
-            lambda features: model.predict(normalise(features), deterministic=deterministic)[0],
-        )
-        self._seed_model = None if deterministic else getattr(model, "set_random_seed", None)
+    def __init__(self, view: AgentView, call: ModelCall) -> None:
+        super().__init__(view, call.act)
+        self._call = call
 
     def reset(self, seed: int | None = None) -> None:
         super().reset(seed)
-        if self._seed_model:
-            self._seed_model(seed)
+        self._call.reset(seed or 0)
 
 
-def _env_for(env: gym.Env[Any, Any], policy: Any) -> gym.Env[Any, Any]:
+def _own_env(env: gym.Env[Any, Any], policy: Any) -> PolicyEnv:
+    """What the policy's `wrap_env` makes of `env`."""
+    wrapped = policy_env(policy.wrap_env(StepRecorder(env)), is_model(policy))
+    _require_its_controller(wrapped.env, policy)
+    if misfit := _misfit(wrapped, _made_for(policy)):
+        raise SettingsError(f"policy: {misfit}. Its wrap_env should wrap it as in training")
+    return wrapped
+
+
+def _fitted_env(env: gym.Env[Any, Any], policy: Any) -> PolicyEnv:
+    """`env` for a policy that brings no wrappers of its own."""
+    _require_its_controller(env, policy)
+    return PolicyEnv(StepRecorder(_env_for(env, _made_for(policy))))
+
+
+def _require_its_controller(env: Any, policy: Any) -> None:
+    if is_model(policy) and trained_on_top(policy) and not any(map(is_on_top, layers(env))):
+        raise SettingsError(
+            "policy: was trained on top of a controller; put the same wrapper on env"
+        )
+
+
+def _made_for(policy: Any) -> object:
+    """What has the spaces that `policy` expects, if it says."""
+    return policy.task if isinstance(policy, Controller) else policy
+
+
+def _env_for(env: gym.Env[Any, Any], made_for: object) -> gym.Env[Any, Any]:
     """`env`, with `ForLearning` put on or taken off if the policy needs that.
 
     No other wrapper is touched, since it might change the rewards.
     """
-    made_for = policy.task if isinstance(policy, Controller) else policy
-    misfit = _misfit(env, made_for)
+    misfit = _misfit(PolicyEnv(env), made_for)
     if not misfit:
         return env
-    if isinstance(env, ForLearning) and not _misfit(env.env, made_for):
+    if isinstance(env, ForLearning) and not _misfit(PolicyEnv(env.env), made_for):
         return env.env
     has_view = not own_task_type(type(unwrap(env).task_spec.options))
     if has_view and env.observation_space is unwrap(env).observation_space:
         wrapped = ForLearning(env)
-        if not _misfit(wrapped, made_for):
+        if not _misfit(PolicyEnv(wrapped), made_for):
             return wrapped
     raise SettingsError(
         f"policy: {misfit}. Check the network's size, and take off any wrapper that rescales or "
-        "reshapes; ForLearning comes off by itself only when it is the outermost"
+        "reshapes; ForLearning comes off by itself only when it is the outermost. A policy that "
+        "was trained through other wrappers names them in its wrap_env"
     )
 
 
-def _misfit(env: gym.Env[Any, Any], made_for: object) -> str | None:
+def _misfit(env: PolicyEnv, made_for: object) -> str | None:
     """How the spaces of `env` differ from those of `made_for`, a task or a model, if they do.
 
     Bounds count too: a wrapper that rescales actions would quietly weaken a controller.
     """
-    for kind in ("observation", "action"):
-        given = getattr(env, f"{kind}_space")
+    for kind, given in zip(("observation", "action"), env.spaces, strict=True):
         expected = getattr(made_for, f"{kind}_space", None)
         pairs = [(given, expected)]
         if isinstance(given, gym.spaces.Dict) and isinstance(expected, gym.spaces.Dict):
@@ -141,9 +170,3 @@ def _misfit(env: gym.Env[Any, Any], made_for: object) -> str | None:
 
 def _shortened(space: object) -> str:
     return textwrap.shorten(str(space), width=80)
-
-
-def _training_normaliser(model: Any) -> Callable[[Any], Any]:
-    """What SB3's VecNormalize did to the observations in training, if the model still knows."""
-    vec_normalize = getattr(model, "get_vec_normalize_env", lambda: None)()
-    return getattr(vec_normalize, "normalize_obs", lambda obs: obs)

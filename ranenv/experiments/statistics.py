@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 
 from ranenv.support.arrays import Array
 
-_RESAMPLES = 9999
-_DRAWS_AT_ONCE = 250_000  # bounds the memory
-_LEAST_SPREAD = 1e-9  # a resample with less repeats one value, but for rounding
+_ROUNDING = 1e-9  # samples that differ by a smaller share of their size are equal
+# Both were chosen by the coverage and width that the benchmark of intervals simulates.
+_SKEWED_VARIATION = 0.5  # a standard deviation over the mean, from which on there is a long tail
+_TAIL_STRETCH = 2.0
 
 
 class Estimate(NamedTuple):
@@ -21,7 +22,8 @@ class Estimate(NamedTuple):
 
     Attributes:
         mean: the estimate itself.
-        low: the lower end of the interval. It is NaN where there is no interval, as with one seed.
+        low: the lower end of the interval. It is NaN where there is no interval: with one seed, or
+            with seeds that all give the same episode.
         high: the upper end of the interval, or likewise NaN.
 
     Example:
@@ -52,6 +54,44 @@ def estimate_mean(samples: ArrayLike) -> Estimate:
     return Estimate(mean, mean - half_width, mean + half_width)
 
 
+def estimate_over_seeds(samples: ArrayLike) -> Estimate:
+    """The mean of (n,) figures of as many seeds, with an interval that holds for few of them.
+
+    It is Student's, unless the figures have one sign and vary by over half their mean, as delays
+    do. A few seeds then tend to miss the long tail, so the end that lies away from zero is moved
+    out from the half-width h to h · (1 + 2 h / |mean|). Equal figures give no interval.
+    """
+    values = np.asarray(samples, np.float64)
+    if not np.isfinite(values).all() or len(values) < 2 or are_equal(values):
+        return Estimate(float(values.mean()), math.nan, math.nan)
+    mean, low, high = estimate_mean(values)
+    has_one_sign = values.min() >= 0 or values.max() <= 0
+    if not has_one_sign or values.std(ddof=1) <= _SKEWED_VARIATION * abs(mean):
+        return Estimate(mean, low, high)
+    stretch = _TAIL_STRETCH * (high - mean) ** 2 / abs(mean)
+    return Estimate(mean, low, high + stretch) if mean > 0 else Estimate(mean, low - stretch, high)
+
+
+def estimate_difference(samples: Array, baseline: Array) -> Estimate:
+    """The mean of (n,) `samples` minus their pairs in `baseline`, as in `estimate_over_seeds`.
+
+    A difference that stays the same while the figures vary, as between two equal policies, is
+    known exactly. Only where the figures themselves are equal do the seeds say nothing.
+    """
+    estimate = estimate_over_seeds(samples - baseline)
+    if are_equal(samples - baseline) and not are_equal(samples):
+        return Estimate(estimate.mean, estimate.mean, estimate.mean)
+    return estimate
+
+
+def are_equal(samples: ArrayLike) -> bool:
+    """Whether there are several (n,) samples, and all are the same but for rounding."""
+    values = np.asarray(samples, np.float64)
+    if len(values) < 2 or not np.isfinite(values).all():
+        return False
+    return bool(np.ptp(values) <= _ROUNDING * np.abs(values).max())
+
+
 def estimate_ratio(numerators: ArrayLike, denominators: ArrayLike) -> Estimate:
     """The ratio of the means of (n,) paired samples, with the delta method's interval."""
     return estimate_mean(linearise_ratio(numerators, denominators))
@@ -67,38 +107,3 @@ def linearise_ratio(numerators: ArrayLike, denominators: ArrayLike) -> Array:
     top, bottom = np.asarray(numerators, np.float64), np.asarray(denominators, np.float64)
     ratio = top.mean() / bottom.mean()
     return np.asarray(ratio + (top - ratio * bottom) / bottom.mean())
-
-
-def bootstrap_mean(samples: ArrayLike) -> Estimate:
-    """The studentised bootstrap's interval for the mean of (n,) independent samples.
-
-    The plain percentile interval is too narrow for the ten or so seeds of most experiments.
-    Where so many resamples repeat one value that the interval has no end, as with three samples
-    or fewer, it is Student's. Equal samples always give equal intervals.
-    """
-    values = np.asarray(samples, np.float64)
-    if len(values) < 2 or not np.isfinite(values).all():
-        return Estimate(float(values.mean()), math.nan, math.nan)
-    mean, spread = float(values.mean()), float(values.std(ddof=1))
-    if spread == 0:
-        return Estimate(mean, mean, mean)
-    pivots = np.sort(_resampled_pivots((values - mean) / spread))
-    tail = (_RESAMPLES + 1) // 40  # 2.5% on each side
-    low = mean - spread * pivots[-tail]
-    high = mean - spread * pivots[tail - 1]
-    if math.isfinite(high - low):
-        return Estimate(mean, float(low), float(high))
-    return estimate_mean(values)
-
-
-def _resampled_pivots(scores: Array) -> Array:
-    """Each resample's mean over its standard deviation, for (n,) scores of mean 0."""
-    rng = np.random.default_rng(0)
-    block = max(_DRAWS_AT_ONCE // len(scores), 1)
-    pivots = []
-    for done in range(0, _RESAMPLES, block):
-        drawn = rng.choice(scores, (min(block, _RESAMPLES - done), len(scores)))
-        means, spreads = drawn.mean(axis=1), drawn.std(axis=1, ddof=1)
-        endless = np.copysign(np.inf, means)
-        pivots.append(np.divide(means, spreads, out=endless, where=spreads > _LEAST_SPREAD))
-    return np.concatenate(pivots)

@@ -12,8 +12,7 @@ from scipy import stats
 
 import ranenv
 from helpers import make
-from ranenv.experiments import statistics
-from ranenv.experiments.statistics import bootstrap_mean
+from ranenv.experiments.statistics import estimate_over_seeds
 from ranenv.wrappers import ForLearning
 
 
@@ -26,29 +25,64 @@ def evaluated(env, name, seeds, **keys):
     return ranenv.evaluate(env, ranenv.make_controller(name, env), seeds, **keys)
 
 
+@pytest.mark.parametrize("seeds", [3, 4, 8, 20])
 @pytest.mark.parametrize(("law", "truth"), [("normal", 0), ("exponential", 1)])
-def test_the_bootstrap_of_ten_seeds_covers_the_truth_95_times_in_100(law, truth, monkeypatch):
-    monkeypatch.setattr(statistics, "_RESAMPLES", 999)
-    samples = getattr(np.random.default_rng(1), law)(size=(1500, 10))
-    _, low, high = np.transpose(list(map(bootstrap_mean, samples)))
-    assert np.mean((low < truth) & (truth < high)) == pytest.approx(0.95, abs=0.017)
+def test_an_interval_covers_the_truth_and_stays_narrow(law, truth, seeds):
+    samples = getattr(np.random.default_rng(1), law)(size=(1500, seeds))
+    _, low, high = np.transpose(list(map(estimate_over_seeds, samples)))
+    assert 0.93 < np.mean((low < truth) & (truth < high)) < 0.985
+    widths = (high - low) / np.ptp(stats.ttest_1samp(samples, 0, axis=1).confidence_interval(), 0)
+    assert widths.max() < 5.4
+    assert law == "exponential" or np.median(widths) == pytest.approx(1)
 
 
-def test_the_bootstrap_nears_the_one_over_every_possible_resample():
-    values = np.array([0.1, 0.4, 0.5, 1.1, 1.9, 4.0])
-    drawn = values[np.indices([6] * 6).reshape(6, -1).T]
-    drawn = drawn[np.ptp(drawn, axis=1) > 0]
-    pivots = stats.ttest_1samp(drawn, values.mean(), axis=1).statistic
-    expected = values.mean() - stats.sem(values) * np.quantile(pivots, [0.975, 0.025])
-    assert_allclose(bootstrap_mean(values)[1:], expected, atol=0.03 * np.ptp(expected))
+def test_the_interval_covers_the_long_tail_of_delays():
+    env = make("ranenv/Multicell-v0", scenario="dense-12", horizon=1)
+    rewards = evaluated(env, "equal-power", 300).episode_rewards
+    samples, truth = np.random.default_rng(0).choice(rewards, (1000, 8)), rewards.mean()
+    _, low, high = np.transpose(list(map(estimate_over_seeds, samples)))
+    assert np.mean((low < truth) & (truth < high)) > 0.93
+    low, high = stats.ttest_1samp(samples, 0, axis=1).confidence_interval()
+    assert np.mean((low < truth) & (truth < high)) < 0.9
 
 
-def test_the_bootstrap_of_few_or_equal_samples():
-    assert_equal(tuple(bootstrap_mean([2.0])), (2, math.nan, math.nan))
-    assert bootstrap_mean([2.0] * 5) == (2, 2, 2)
-    for values in ([1, 2], [0.1, 0.2, 0.7], [0] * 9 + [1]):
+def test_only_the_end_on_the_side_of_the_tail_leaves_students():
+    for values in ([1, 2], [5.1, 5.2, 7.0], [-0.1, 0.2, 0.7]):
         expected = stats.ttest_1samp(values, 0).confidence_interval()
-        assert_allclose(bootstrap_mean(values)[1:], expected)
+        assert_allclose(estimate_over_seeds(values)[1:], expected)
+    skewed = np.array([0.1, 0.2, 0.3, 2.0])
+    low, high = stats.ttest_1samp(skewed, 0).confidence_interval()
+    estimate = estimate_over_seeds(skewed)
+    assert estimate.low == pytest.approx(low)
+    assert estimate.high > high
+    assert_allclose(estimate_over_seeds(-skewed), [-0.65, -estimate.high, -estimate.low])
+    assert_equal(tuple(estimate_over_seeds([2.0])), (2, math.nan, math.nan))
+
+
+def test_the_ratio_of_four_seeds_has_a_useful_interval():
+    env = make("ranenv/Multicell-v0", horizon=20)
+    for first in range(0, 20, 4):
+        ours, baseline = (
+            evaluated(env, name, range(first, first + 4)) for name in ("random", "equal-power")
+        )
+        ratio = ours.throughput_ratio(baseline)
+        assert ratio.high < 3 * ratio.low
+
+
+def test_seeds_that_repeat_one_episode_give_no_interval_and_say_so():
+    fixed = make("ranenv/Uplink-v0", gains=[[8, 1], [2, 120]], gains_unit="snr", horizon=3)
+    ours, baseline = (ranenv.evaluate(fixed, lambda _, p=p: [p, p], 8) for p in (1.0, 0.5))
+    with pytest.warns(UserWarning, match="all 8 give the same reward"):
+        assert np.isnan(ours.reward_interval).all()
+    for mean, *ends in (ours.reward_difference(baseline), ours.throughput_ratio(baseline)):
+        assert mean > 0
+        assert np.isnan(ends).all()
+
+
+def test_equal_policies_on_different_networks_are_known_to_be_equal(env):
+    result = evaluated(env, "equal-power", 3)
+    assert result.reward_difference(result) == (0, 0, 0)
+    assert result.throughput_ratio(result) == (1, 1, 1)
 
 
 def test_figures_are_paired_by_seed(env):
@@ -59,7 +93,7 @@ def test_figures_are_paired_by_seed(env):
     assert difference.high - difference.low < np.ptp(ours.reward_interval) / 2
     by_seed = stats.gmean(ours.user_throughputs_bps / baseline.user_throughputs_bps, axis=1)
     assert ratio.mean == pytest.approx(stats.gmean(by_seed))
-    assert_allclose(np.log(ratio), bootstrap_mean(np.log(by_seed)))
+    assert_allclose(np.log(ratio)[1:], stats.ttest_1samp(np.log(by_seed), 0).confidence_interval())
     shuffled = evaluated(env, "equal-power", [11, 7, 6, 5, 4, 3, 2, 1, 0])
     assert (ours.reward_difference(shuffled), ours.throughput_ratio(shuffled)) == (
         difference,

@@ -12,7 +12,7 @@ import numpy as np
 from ranenv.envs.env import RanEnv
 from ranenv.experiments.evaluation import Evaluation
 from ranenv.experiments.results.wording import outline
-from ranenv.experiments.statistics import Estimate, estimate_mean
+from ranenv.experiments.statistics import Estimate, estimate_over_seeds
 from ranenv.support.arrays import Array
 from ranenv.tasks import TASKS
 
@@ -57,7 +57,7 @@ def summarise(result: Evaluation, baseline: Evaluation | None) -> Document:
     by_seed = {key: getattr(result, key) for key in COSTS}
     by_seed |= {f"mean_{key}": means for key, means in result.info_means.items()}
     figures = {
-        **_with_bounds("reward", estimate_mean(result.episode_rewards)),
+        **_with_bounds("reward", estimate_over_seeds(result.episode_rewards)),
         **_with_bounds("reward_difference", difference),
         **_with_bounds("throughput_ratio", ratio),
         "mean_rate": result.mean_rate,
@@ -110,11 +110,11 @@ def _row_means(user_means: Array) -> Array:
 
 
 def _over_time(rewards: Array) -> Document:
-    """Means over spans of steps, with Student's interval over seeds. Steps count from 1."""
+    """Means over spans of steps, with their intervals over seeds. Steps count from 1."""
     steps = rewards.shape[1]
     starts = np.arange(0, steps, math.ceil(steps / _MAX_TIME_POINTS))
     widths = np.diff(starts, append=steps)
     spans = np.add.reduceat(rewards, starts, axis=1) / widths
-    mean, low, high = np.array([estimate_mean(span) for span in spans.T]).T
+    mean, low, high = np.array([estimate_over_seeds(span) for span in spans.T]).T
     curves = {"step": starts + (widths + 1) / 2, "mean": mean, "low": low, "high": high}
     return {key: plain(values) for key, values in curves.items()}

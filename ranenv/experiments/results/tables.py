@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ranenv.experiments.results.documents import Document
-from ranenv.experiments.results.wording import count
+from ranenv.experiments.results.wording import NO_SPREAD, NO_SPREAD_NOTE, count, margin
+from ranenv.experiments.statistics import are_equal
 
 MISSING = "n/a"
 _DEFAULT_DECIMALS = 2
@@ -47,7 +48,7 @@ def notes(comparisons: Sequence[Document]) -> list[str]:
 
 
 def pairing_notes(comparisons: Sequence[Document]) -> list[str]:
-    """What the paired columns of `comparisons` hold. Each line comes once."""
+    """What the paired columns of `comparisons` hold, and where seeds add nothing, each once."""
     lines = []
     for comparison in filter(_is_paired, comparisons):
         what = (
@@ -55,7 +56,9 @@ def pairing_notes(comparisons: Sequence[Document]) -> list[str]:
             if is_fair(comparison)
             else "The difference is in reward, from"
         )
-        lines.append(f"{what} {comparison['baseline']}, with a paired 95% bootstrap interval.")
+        lines.append(f"{what} {comparison['baseline']}, with a paired 95% interval.")
+    if any(_seeds_add_nothing(result) for each in comparisons for result in each["results"]):
+        lines.append(NO_SPREAD_NOTE)
     return list(dict.fromkeys(lines))
 
 
@@ -88,11 +91,10 @@ def _row_label(result: Document, comparison: Document) -> str:
 
 
 def _numbers(result: Document, comparison: Document) -> dict[str, str]:
-    high = result["reward_high"]
     fair = is_fair(comparison)
     cells = {
         "reward": _number(result["reward"], "#.4g"),
-        "+-": MISSING if high is None else _number(high - result["reward"], "#.2g"),
+        "+-": _reward_margin(result),
     }
     if _is_paired(comparison):
         title, key = ("ratio", "throughput_ratio") if fair else ("difference", "reward_difference")
@@ -109,6 +111,17 @@ def _numbers(result: Document, comparison: Document) -> dict[str, str]:
         "messages": _number(result["messages"], ",.0f"),
         "ms/step": _number(result["act_time_s"], ".3f", 1e3),
     }
+
+
+def _seeds_add_nothing(result: Document) -> bool:
+    return are_equal(result["episode_rewards"])
+
+
+def _reward_margin(result: Document) -> str:
+    mean, low, high = result["reward"], result["reward_low"], result["reward_high"]
+    if _seeds_add_nothing(result):
+        return NO_SPREAD
+    return MISSING if None in (mean, low, high) else margin(mean - low, high - mean)
 
 
 def _interval(result: Document, key: str, column: Sequence[Document]) -> str:

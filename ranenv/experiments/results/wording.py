@@ -1,9 +1,13 @@
 """Pieces of text that all tables and reports share."""
 
+import math
+
 from ranenv.scenarios.scenario import Scenario
 from ranenv.scenarios.unused import unused_settings
 
 KMH_PER_M_PER_S = 3.6
+NO_SPREAD = "no spread"
+NO_SPREAD_NOTE = "No spread: all seeds gave one result, so they add nothing and give no interval."
 
 
 def printable(text: str) -> str:
@@ -14,6 +18,12 @@ def printable(text: str) -> str:
 def count(number: int, noun: str) -> str:
     """Such as "1 seed" or "2,000 steps"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def margin(below: float, above: float) -> str:
+    """How far an interval reaches from its mean: one number if they read alike, or else both."""
+    down, up = (format(reach, "#.2g").removesuffix(".") for reach in (below, above))
+    return up if up == down or math.isclose(below, above) else f"+{up}/-{down}"
 
 
 def outline(scenario: Scenario) -> str:

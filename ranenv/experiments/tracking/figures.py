@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ranenv.experiments.plots import Drawing, literal
-from ranenv.experiments.statistics import estimate_mean
+from ranenv.experiments.statistics import estimate_over_seeds
 from ranenv.experiments.tracking.result import Tracking
 from ranenv.experiments.tracking.versus import Versus
 
@@ -65,7 +65,7 @@ def _draw_steady_gaps(axes: "Axes", tracking: Tracking, speed_index: int) -> Non
     gaps_percent = 100 * tracking.steady_gaps[speed_index]
     for start, samples in zip(tracking.starts, gaps_percent, strict=True):
         colour, marker, line = _STYLES[start]
-        mean, low, high = np.array([estimate_mean(point) for point in samples]).T
+        mean, low, high = np.array([estimate_over_seeds(point) for point in samples]).T
         axes.plot(budgets, mean, marker + line, color=colour, markersize=4, label=f"{start} start")
         axes.fill_between(budgets, low, high, color=colour, alpha=0.15, linewidth=0)
     title = f"{tracking.speeds_kmh[speed_index]:g} km/h"

@@ -1,5 +1,6 @@
 """Scores several policies on one stream of observations, against a reference."""
 
+import copy
 from typing import Any, SupportsFloat
 
 import gymnasium as gym
@@ -51,6 +52,13 @@ class GapRecorder(gym.Wrapper[Observation, Any, Observation, Any]):
         self._participants = participants
         self.gaps: list[list[Array]] = []  # for each episode and step, (variations,)
         self.converged: list[float] = []  # whether the reference did, in each step
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "GapRecorder":
+        """A policy's `wrap_env` may play a copy of the environment, which keeps the same record."""
+        memo |= {id(part): part for part in (self._participants, self.gaps, self.converged)}
+        twin = memo[id(self)] = copy.copy(self)
+        vars(twin).update(copy.deepcopy(vars(self), memo))
+        return twin
 
     def reference_action(self, obs: Observation) -> Any:
         """The reference as a policy, without solving twice."""
