@@ -14,8 +14,8 @@ import numpy as np
 
 from ranenv.envs.env import unwrap
 from ranenv.experiments.episodes import run_episode
+from ranenv.experiments.pairing import describe_problem, warn_if_problems_differ
 from ranenv.experiments.players import Player
-from ranenv.experiments.problems import describe_problem, warn_if_problems_differ
 from ranenv.experiments.statistics import (
     Estimate,
     are_equal,
