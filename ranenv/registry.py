@@ -1,6 +1,7 @@
 """Finds controllers by name, installed or registered at run time, and registers users' tasks."""
 
 import copy
+import dataclasses
 import functools
 import inspect
 import os
@@ -14,11 +15,11 @@ import gymnasium as gym
 from ranenv.controller import Controller, refusal
 from ranenv.envs.env import RanEnv, task_name, unwrap
 from ranenv.envs.vector import VectorEnv
-from ranenv.scenarios.scenario import Scenario
 from ranenv.support.ids import register_id
 from ranenv.support.settings import SettingsError, reject_unknown, unknown_name
 from ranenv.tasks import TASKS, TaskSpec, task_type_of
 from ranenv.tasks.own import Task, batched_type
+from ranenv.tasks.own.options import RESERVED_FIELDS
 
 ENTRY_POINT_GROUP = "ranenv.controllers"
 _AGENT_PLAYER = "learned"  # the controller that takes an agent file as its option `file`
@@ -63,7 +64,8 @@ def register_task(env_id: str, task: type[Task]) -> None:
 
     Args:
         env_id: an id in a namespace of your own, as "my-lab/Sleep-v0". It is also the task's name.
-        task: the class. Its options need defaults, and names that no scenario field has.
+        task: the class. Its options need defaults, and names that no scenario field of release
+            0.2.0 has. If one is named like a later field, that keyword sets the option alone.
 
     Example:
         >>> import gymnasium as gym
@@ -96,7 +98,7 @@ def register_task(env_id: str, task: type[Task]) -> None:
     makers = (gym.make, gym.make_vec, RanEnv, VectorEnv)
     taken = {name for maker in makers for name in inspect.signature(maker).parameters}
     for option in batched.options_type.model_fields:
-        if option in Scenario.model_fields or option in taken:
+        if option in RESERVED_FIELDS or option in taken:
             raise SettingsError(
                 f"{task.__name__}.__init__: {option!r} is already a scenario field or an argument "
                 "of the environment; read it from the scenario, or choose another name"
@@ -218,9 +220,14 @@ def _is_file_name(name: object) -> bool:
 
 
 def _task_spec(env: Any) -> TaskSpec:
-    """Of a single environment, or of the members of a native vector one."""
+    """Of a single environment with its wrappers' delays, or of a native vector one's members."""
     inner = getattr(env, "unwrapped", env)
-    return (inner if isinstance(inner, VectorEnv) else unwrap(env)).task_spec
+    task: TaskSpec = (inner if isinstance(inner, VectorEnv) else unwrap(env)).task_spec
+    delay_steps = task.delay_steps
+    while isinstance(env, gym.Wrapper):
+        delay_steps += getattr(env, "_added_delay_steps", 0)
+        env = env.env
+    return dataclasses.replace(task, delay_steps=delay_steps)
 
 
 def _names() -> list[str]:

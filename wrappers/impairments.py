@@ -1,47 +1,50 @@
 """Imperfect knowledge and late actions, alike for agents and controllers.
 
-Spaces stay the environment's own, and rewards stay those of the true channel.
+Spaces stay the environment's own, and rewards stay those of the true channel. The scenario's fields
+`csi_*` and `action_delay_steps` do the same, with the same code.
 """
 
 from __future__ import annotations
 
-import abc
-import collections
-import copy
-from collections.abc import Callable
+from collections.abc import Mapping
 from typing import Any, SupportsFloat, TypeAlias
 
 import gymnasium as gym
-import numpy as np
-from pydantic import Field
 
 from ranenv.envs.env import simulation_of
-from ranenv.network.memory import require_memory
-from ranenv.network.streams import Stream, generator
+from ranenv.envs.impairments import (
+    EstimationErrors,
+    LateActions,
+    LateReports,
+    Rounding,
+    ViewChange,
+    check_history_fits,
+)
+from ranenv.scenarios.fields.knowledge import DelaySteps, ErrorShare, MeanErrorDb, PhaseBits, StepDb
 from ranenv.support.arrays import Array, Observation
 from ranenv.support.settings import Settings, SettingsError
 
 _StepResult: TypeAlias = tuple[Observation, SupportsFloat, bool, bool, dict[str, Any]]
-_ENTRIES_AT_ONCE = 2**18
-_ENTRY_BYTES = 8.0
 
 
 class _Delay(Settings):
-    steps: int = Field(ge=0, le=10**9)
+    steps: DelaySteps
 
 
 class _Noise(Settings):
-    error_share: float = Field(ge=0, le=1)
-    mean_error_db: float = Field(ge=0, le=10)
+    error_share: ErrorShare
+    mean_error_db: MeanErrorDb
 
 
 class _Grid(Settings):
-    step_db: float = Field(ge=1e-3, le=60)
-    phase_bits: int = Field(ge=1, le=24)
+    step_db: StepDb
+    phase_bits: PhaseBits
 
 
 class Impairment(gym.Wrapper[Observation, Any, Observation, Any], gym.utils.RecordConstructorArgs):
     """A wrapper that works on the environment's own observations and actions."""
+
+    _added_delay_steps = 0  # `make_controller` tells a controller of it
 
     def __init__(self, env: gym.Env[Observation, Any], options: Settings) -> None:
         self._simulation = simulation_of(env)
@@ -58,18 +61,13 @@ class Impairment(gym.Wrapper[Observation, Any, Observation, Any], gym.utils.Reco
         self.options: Settings = options
 
     def _check_history_fits(self, steps: int, space: gym.Space[Any]) -> None:
-        kept = min(steps, self._simulation.network.scenario.horizon)
-        require_memory(_ENTRY_BYTES * kept * gym.spaces.flatdim(space), f"steps={steps} of delay")
+        check_history_fits("steps", steps, self._simulation.network.scenario.horizon, space)
 
 
-class ChannelImpairment(Impairment, abc.ABC):
-    """Changes `mean_gain`, and `gain` or Beamforming's complex `channel`. The rest stays exact."""
+class ChannelImpairment(Impairment):
+    """Changes `mean_gain`, `gain`, `block_gain` and complex `channel`. The rest stays exact."""
 
-    def __init__(self, env: gym.Env[Observation, Any], options: Settings) -> None:
-        super().__init__(env, options)
-        complex_key = self._simulation.task.complex_channel_key
-        self._is_complex = complex_key is not None
-        self._key = complex_key or "gain"
+    _change: ViewChange
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -79,50 +77,31 @@ class ChannelImpairment(Impairment, abc.ABC):
         `options` goes to the environment beneath.
         """
         obs, info = self.env.reset(seed=seed, options=options)
-        self._begin_episode()
-        return self._impaired(obs), info
+        seeds = {0: self._simulation.network.seeds[0]}
+        return self._shown(obs, self._change.begin(seeds, self._view_in(obs))), info
 
     def step(self, action: Any) -> _StepResult:
         """Play `action` on the true channel. Of the results, only the observation is impaired."""
-        result = self.env.step(action)
-        return self._impaired(result[0]), *result[1:]
+        obs, reward, terminated, truncated, info = self.env.step(action)
+        known = self._change.follow(self._view_in(obs))
+        return self._shown(obs, known), reward, terminated, truncated, info
 
-    def _begin_episode(self) -> None:
-        """Forget the last episode."""
+    def _view_in(self, obs: Observation) -> Observation:
+        """The channel's keys, as a batch of one."""
+        return {key: obs[key][None] for key in self._simulation.task.channel_keys}
 
-    @abc.abstractmethod
-    def _known(self, mean_gain: Array, channel: Array) -> tuple[Array, Array]:
-        """What is known of the observation's (U, A) `mean_gain` and (U, A, ...) channel.
-
-        The channel is returned as a fresh float32 array.
-        """
-
-    def _impaired(self, obs: Observation) -> Observation:
-        mean_gain, channel = self._known(obs["mean_gain"], obs[self._key])
-        return obs | {"mean_gain": mean_gain.astype(np.float32), self._key: channel}
-
-    def _changed(self, channel: Array, change: Callable[[slice, Array], Array]) -> Array:
-        """A fresh channel. `change` takes some users, and their gains or complex amplitudes.
-
-        It gets a few at a time, since its intermediate arrays are many times as large.
-        """
-        changed = np.empty(channel.shape, np.float32)
-        at_once = max(_ENTRIES_AT_ONCE // channel[0].size, 1)
-        for first in range(0, len(channel), at_once):
-            users = slice(first, first + at_once)
-            if self._is_complex:
-                amplitude = change(users, channel[users] @ np.array([1, 1j]))
-                changed[users] = np.stack([amplitude.real, amplitude.imag], axis=-1)
-            else:
-                changed[users] = change(users, channel[users])
-        return changed
+    def _shown(self, obs: Observation, known: Observation) -> Observation:
+        """`obs` with the `known` view. The task is told, since its links know no more than that."""
+        known = known | self._simulation.task.take_shown(known)
+        return obs | {key: values[0].copy() for key, values in known.items()}
 
 
 class DelayedChannel(ChannelImpairment):
     """Shows a policy the channel as it was some steps ago.
 
-    It changes the observation's `mean_gain`, and `gain` or Beamforming's `channel`. All other keys
-    stay exact and current, and rewards are those of the true channel.
+    It changes the observation's `mean_gain`, and `gain` with any `block_gain`, or Beamforming's
+    `channel`. The other keys stay current, and rewards are those of the true channel. The scenario
+    field `csi_delay_steps` does the same, and also reaches vector environments and commands.
 
     Args:
         env: a ranenv environment, with any wrappers that keep its spaces.
@@ -146,15 +125,8 @@ class DelayedChannel(ChannelImpairment):
         delay = _Delay(steps=steps)
         super().__init__(env, delay)
         self._check_history_fits(delay.steps, env.observation_space)
-        self._history = collections.deque[tuple[Array, Array]](maxlen=delay.steps + 1)
-
-    def _begin_episode(self) -> None:
-        self._history.clear()
-
-    def _known(self, mean_gain: Array, channel: Array) -> tuple[Array, Array]:
-        self._history.append((mean_gain, channel))
-        mean_gain, channel = self._history[0]
-        return mean_gain, channel.copy()
+        self._added_delay_steps = delay.steps
+        self._change = LateReports(delay.steps, batch_size=1)
 
 
 class NoisyChannel(ChannelImpairment):
@@ -163,6 +135,7 @@ class NoisyChannel(ChannelImpairment):
     An amplitude h is reported as √(1 − ε) h + √ε e, where e is complex Gaussian with the link's
     mean power. This changes the observation's `gain`, or Beamforming's `channel`. Rewards are those
     of the true channel. The errors follow from the episode's seed, so comparisons stay paired.
+    The scenario fields `csi_error_share` and `csi_mean_error_db` do the same.
 
     Args:
         env: a ranenv environment, with any wrappers that keep its spaces.
@@ -186,37 +159,18 @@ class NoisyChannel(ChannelImpairment):
     def __init__(
         self, env: gym.Env[Observation, Any], error_share: float = 0.1, mean_error_db: float = 0.0
     ) -> None:
-        self._noise = _Noise(error_share=error_share, mean_error_db=mean_error_db)
-        super().__init__(env, self._noise)
-
-    def _begin_episode(self) -> None:
-        self._rng = generator(self._simulation.network.seeds[0], Stream.ESTIMATION_ERRORS)
-
-    def _known(self, mean_gain: Array, channel: Array) -> tuple[Array, Array]:
-        level = 10 ** (self._noise.mean_error_db * self._rng.standard_normal(mean_gain.shape) / 10)
-        return mean_gain * level, self._changed(
-            channel, lambda users, true: self._estimate(true, mean_gain[users], level[users])
-        )
-
-    def _estimate(self, channel: Array, mean_gain: Array, level: Array) -> Array:
-        """Of some users' gains or complex amplitudes, with (users, A) `mean_gain` and `level`."""
-        share = self._noise.error_share
-        # This index gives a (users, A) array the channel's further axes, such as antennas.
-        per_link = (..., *[None] * (channel.ndim - 2))
-        # Each pair of real draws is read as one complex number.
-        error = self._rng.standard_normal((*channel.shape, 2)).view(np.complex128)[..., 0]
-        # The error has no preferred phase, so a gain's lost phase may be taken as zero.
-        amplitude = channel if self._is_complex else np.sqrt(channel, dtype=np.float64)
-        estimate = np.sqrt(1 - share) * amplitude + np.sqrt(share * mean_gain / 2)[per_link] * error
-        estimate *= np.sqrt(level)[per_link]
-        return np.asarray(estimate if self._is_complex else np.abs(estimate) ** 2)
+        noise = _Noise(error_share=error_share, mean_error_db=mean_error_db)
+        super().__init__(env, noise)
+        complex_key = self._simulation.task.complex_channel_key
+        self._change = EstimationErrors(complex_key, noise.error_share, noise.mean_error_db)
 
 
 class QuantisedChannel(ChannelImpairment):
     """Shows a policy the channel with its powers and phases rounded.
 
     It changes the observation's `mean_gain`, and `gain` or Beamforming's `channel`. There is no
-    highest or lowest level, and zero stays zero. Rewards are those of the true channel.
+    highest or lowest level, and zero stays zero. Rewards are those of the true channel. The
+    scenario fields `csi_step_db` and `csi_phase_bits` do the same.
 
     Args:
         env: a ranenv environment, with any wrappers that keep its spaces.
@@ -238,23 +192,10 @@ class QuantisedChannel(ChannelImpairment):
     def __init__(
         self, env: gym.Env[Observation, Any], step_db: float = 3.0, phase_bits: int = 4
     ) -> None:
-        self._grid = _Grid(step_db=step_db, phase_bits=phase_bits)
-        super().__init__(env, self._grid)
-
-    def _known(self, mean_gain: Array, channel: Array) -> tuple[Array, Array]:
-        rounded = self._rounded_amplitude if self._is_complex else self._rounded
-        return self._rounded(mean_gain), self._changed(channel, lambda _, true: rounded(true))
-
-    def _rounded_amplitude(self, amplitude: Array) -> Array:
-        step_rad = 2 * np.pi / 2**self._grid.phase_bits
-        phasor = np.exp(1j * step_rad * np.rint(np.angle(amplitude) / step_rad))
-        return np.asarray(np.sqrt(self._rounded(np.abs(amplitude) ** 2)) * phasor)
-
-    def _rounded(self, power: Array) -> Array:
-        decades = self._grid.step_db / 10
-        with np.errstate(divide="ignore"):  # zero stays zero
-            levels = np.rint(np.log10(power, dtype=np.float64) / decades)
-        return np.asarray(10 ** (decades * levels))
+        grid = _Grid(step_db=step_db, phase_bits=phase_bits)
+        super().__init__(env, grid)
+        complex_key = self._simulation.task.complex_channel_key
+        self._change = Rounding(complex_key, grid.step_db, grid.phase_bits)
 
 
 class DelayedAction(Impairment):
@@ -262,6 +203,7 @@ class DelayedAction(Impairment):
 
     What an action gave a pair of a user and an access point stays with that pair, and a pair that
     a handover has formed since gets nothing. An uplink user keeps its power, which is its own.
+    The scenario field `action_delay_steps` does the same.
 
     Args:
         env: a ranenv environment, with any wrappers that keep its spaces.
@@ -284,8 +226,10 @@ class DelayedAction(Impairment):
         delay = _Delay(steps=steps)
         super().__init__(env, delay)
         self._check_history_fits(delay.steps, env.action_space)
-        self._pending = collections.deque[tuple[Any, Array]](maxlen=delay.steps + 1)
+        self._added_delay_steps = delay.steps
+        self._late = LateActions(self._simulation.task, delay.steps, batch_size=1)
         self._aps: Array | None = None
+        self._starting: list[int] | None = None  # member 0 in its first step; None before a reset
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -295,7 +239,7 @@ class DelayedAction(Impairment):
         `options` goes to the environment beneath, whose observation and `info` are returned.
         """
         obs, info = self.env.reset(seed=seed, options=options)
-        self._pending.clear()
+        self._starting = [0]
         self._aps = self._aps_in(obs)
         return obs, info
 
@@ -304,19 +248,17 @@ class DelayedAction(Impairment):
 
         A malformed action raises at once, and leaves the episode as it was.
         """
-        if self._aps is None:
+        if self._starting is None:
             raise gym.error.ResetNeeded("no episode has begun; call reset() first")
-        task = self._simulation.task
-        task.batch_of_one(action)  # only to check it
-        self._pending.append((copy.deepcopy(action), self._aps))
-        due, aps_then = self._pending[0]
-        if task.action_aps_key:
-            due = task.late_action(np.asarray(due), aps_then, self._aps)
-        result = self.env.step(due)
+        actions = self._simulation.task.batch_of_one(action)
+        due = self._late.due(actions, self._aps, self._starting)
+        self._starting = []
+        is_dict = isinstance(due, Mapping)
+        result = self.env.step({key: part[0] for key, part in due.items()} if is_dict else due[0])
         self._aps = self._aps_in(result[0])
         return result
 
-    def _aps_in(self, obs: Observation) -> Array:
-        """The APs that an action on `obs` is for; none on a task whose action names them itself."""
+    def _aps_in(self, obs: Observation) -> Array | None:
+        """(1, ...) the APs that an action on `obs` is for; None where the action names them."""
         key = self._simulation.task.action_aps_key
-        return obs[key].copy() if key else np.empty(0)
+        return obs[key][None].copy() if key else None

@@ -214,7 +214,7 @@ class PatternPursuit(BuiltInController):
 
         gain = np.float32(radio.even_density) * obs["gain"]
         rate_alone = np.log1p(gain.max(axis=1), dtype=np.float64) / np.log(2)
-        objective = Objective.from_observation(self.task.utility, obs, rate_alone)
+        objective = Objective.from_observation(self.task, obs, rate_alone)
         pairs = options.pairs and radio.cluster_size > 1
         rules = Rules.build(gain, options.neighbours, options.power_control, pairs)
         return Pool(Workspace.empty(gain, radio.coherent), rules, objective, widths, pairing, power)

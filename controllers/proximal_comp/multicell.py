@@ -128,7 +128,7 @@ class ProximalCompOnMulticell(Variant[ProximalCompMulticellOptions]):
         signal = np.sqrt(link_gain).sum(axis=1) ** 2 if radio.coherent else inside
         outside = np.maximum(gain.sum(axis=1) - inside, 0)
         efficiency = np.log1p(signal / (1 / radio.even_density + outside)) / np.log(2)
-        objective = Objective.from_observation(self.task.utility, obs, efficiency)
+        objective = Objective.from_observation(self.task, obs, efficiency)
         admitted = self._fill_subbands(objective, efficiency, cluster, member)
         subband, user = np.nonzero(admitted)
         slope, _ = unit_slopes(objective, efficiency * admitted.mean(axis=0))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import gymnasium as gym
@@ -12,6 +12,7 @@ import numpy as np
 from ranenv.envs.rendering.renderer import FRAMES_PER_S, RENDER_MODES, Renderer
 from ranenv.envs.simulation import Simulation
 from ranenv.scenarios.scenario import Scenario, ScenarioSource
+from ranenv.scenarios.unused import NAMED_WHEREVER_SET
 from ranenv.support.arrays import Array, Observation
 from ranenv.support.help_text import extend_docstring
 from ranenv.support.settings import (
@@ -21,7 +22,7 @@ from ranenv.support.settings import (
     reject_unknown,
     unknown_name,
 )
-from ranenv.tasks import TASKS, BatchTask, TaskSpec
+from ranenv.tasks import TASKS, BatchTask, TaskSpec, task_type_of
 
 
 class RanEnv(gym.Env[Observation, Any]):
@@ -47,7 +48,9 @@ class RanEnv(gym.Env[Observation, Any]):
     | `power`          | `info`      |        | the action's powers, as they were applied        |
 
     Under the utility "sum_rate", `weight` holds the scenario's weights. Under the others it is the
-    utility's slope in each user's rate, scaled to a mean of 1. It is 0 for an absent user.
+    utility's slope in each user's rate, scaled to a mean of 1; under "backlog" it goes as the
+    user's queue. It is 0 for an absent user, and for an idle one under `idle_links="silent"`.
+    `report_sinr` adds each user's linear `sinr` (U,) to `info`.
 
     Poisson traffic adds the first two of these, and real queues (`buffer_packets`) the rest. All
     are (U,):
@@ -55,7 +58,7 @@ class RanEnv(gym.Env[Observation, Any]):
     | Key          | In          | Meaning                                                       |
     |--------------|-------------|---------------------------------------------------------------|
     | `demand`     | observation | mean arrivals in the coming epoch, in the unit of `rate`      |
-    | `unstable`   | `info`      | true where a demand is not below `average_rate`               |
+    | `unstable`   | `info`      | true where a demand is not below the rate that serves it      |
     | `backlog`    | both        | packets in the queue                                          |
     | `delay_s`    | both        | mean time from arrival to delivery, over the last epoch       |
     | `dropped`    | both        | packets that found the queue full in the last epoch           |
@@ -216,16 +219,27 @@ def read_arguments(
         raise unknown_name("task", task, TASKS)
     task_type = TASKS[task]
     reject_unknown("setting", settings, task_type.setting_names())
-    fields = {name: value for name, value in settings.items() if name in Scenario.model_fields}
+    fields = {name: value for name, value in settings.items() if name in task_type.field_names()}
     base = Scenario.load(task_type.default_scenario if scenario is None else scenario)
     scenario = base.replace(**fields)
-    given = {**settings, **dict(scenario)}
+    given = {**settings, **{name: getattr(scenario, name) for name in task_type.field_names()}}
     options = {name: given[name] for name in task_type.options_type.model_fields if name in given}
     checked_options = task_type.options_type(**options)
-    for name, reason in task_type.unused_settings(scenario).items():
-        if name in fields and getattr(scenario, name) != getattr(base, name):
-            warnings.warn(f"{name}: has no effect, because {reason}", stacklevel=3)
+    for message in _doubts(task_type, scenario, base, fields):
+        warnings.warn(message, stacklevel=3)
     return task_type, scenario, checked_options
+
+
+def _doubts(
+    task_type: type[BatchTask], scenario: Scenario, base: Scenario, keywords: Collection[str]
+) -> Iterator[str]:
+    """Name the settings that have no effect, or not the one that their user may expect."""
+    for name, reason in task_type.unused_settings(scenario).items():
+        value = getattr(scenario, name)
+        is_turned_on = name in NAMED_WHEREVER_SET and value != Scenario.model_fields[name].default
+        if is_turned_on or (name in keywords and value != getattr(base, name)):
+            yield f"{name}: has no effect, because {reason}"
+    yield from task_type.misleading_settings(scenario, keywords)
 
 
 def _only_member(batch: Mapping[str, Array]) -> dict[str, Any]:
@@ -248,7 +262,8 @@ def simulation_of(env: gym.Env[Any, Any]) -> Simulation:
 def variant_of(env: gym.Env[Any, Any], render_mode: str | None = None, **fields: Any) -> RanEnv:
     """A new environment like the one beneath any wrappers, with some scenario fields changed."""
     task = unwrap(env).task_spec
-    options = {name: value for name, value in task.options if name not in Scenario.model_fields}
+    field_names = task_type_of(task).field_names()
+    options = {name: value for name, value in task.options if name not in field_names}
     return RanEnv(task.name, unwrap(env).scenario.replace(**fields), render_mode, **options)
 
 

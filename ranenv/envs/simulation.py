@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from ranenv.envs.impairments import LateActions, check_history_fits, knowledge_of
 from ranenv.network import Network
 from ranenv.network.traffic import Traffic
 from ranenv.scenarios.scenario import Scenario
@@ -24,7 +25,9 @@ class Simulation:
     def __init__(
         self, task: type[BatchTask], scenario: Scenario, options: Settings, batch_size: int = 1
     ) -> None:
-        self.network = Network(scenario, batch_size, task.reads_gain, task.aps_transmit)
+        self.network = Network(
+            scenario, batch_size, task.reads_gain, task.aps_transmit, task.reads_blocks
+        )
         self.task = task(self.network, options)
         self._traffic = traffic = Traffic(self.network, self.task.rate_width_hz)
         self._tracker = self.task.tracker = UtilityTracker(scenario, traffic)
@@ -32,7 +35,16 @@ class Simulation:
         self._queues = None
         if traffic.is_on and scenario.buffer_packets:
             self._queues = Queues(self.network, traffic, scenario.buffer_packets)
-        self.compared = dict(task.compared)
+        self._silences_idle = scenario.has_queues and scenario.idle_links == "silent"
+        active = self.network.active
+        self.task.addressed = active.copy() if self._silences_idle else active
+        self._knowledge = knowledge_of(scenario, self.task, batch_size)
+        self._late_actions = None
+        if steps := scenario.action_delay_steps:
+            space = self.task.action_space
+            check_history_fits("action_delay_steps", steps, scenario.horizon, space, batch_size)
+            self._late_actions = LateActions(self.task, steps, batch_size)
+        self.compared = dict(self.task.compared)
         if traffic.is_on:
             self.compared["unstable"] = "unstable"
         if self._queues:
@@ -56,6 +68,8 @@ class Simulation:
             observation_space=spaces.Dict(observation_spaces),
             action_space=self.task.action_space,
             utility=self._tracker.utility,
+            delay_steps=scenario.csi_delay_steps + scenario.action_delay_steps,
+            idle_links="silent" if self._silences_idle else "send",
         )
 
     @property
@@ -72,13 +86,21 @@ class Simulation:
         if self._queues:
             self._queues.reset(list(seeds))
         self._tracker.reset(list(seeds), self.network.active, self.task.weight_factors)
+        if self._silences_idle:
+            self._silence_idle_links()
+        if self._knowledge:
+            self._knowledge.begin(seeds, self.task.true_view())
+            self.task.take_shown(self._knowledge.view)
 
     def step(self, actions: Any) -> tuple[Array, Outcome]:
         """Meet the last observed channel with `actions`, then advance. Returns (B,) rewards."""
+        if self._late_actions:
+            actions = self._due(self._late_actions, actions)
         outcome = self.task.apply(actions)
-        reward = self._tracker.reward(outcome["rate"], self.network.active)
         if self._queues:
             self._queues.serve(outcome["throughput_bps"])
+            self._tracker.backlog = self._queues.backlog
+        reward = self._tracker.reward(outcome["rate"], self.network.active)
         if self._traffic.is_on:
             outcome |= self._traffic_report()
         was_present = self.network.active.tobytes()
@@ -89,10 +111,15 @@ class Simulation:
             self._traffic.follow_network()
         if came_or_went or self.spec.utility.name == "delay":
             self._tracker.renew_weight(self.network.active)
+        if self._silences_idle:
+            self._silence_idle_links()
+        if self._knowledge:
+            self._knowledge.follow(self.task.true_view())
+            self.task.take_shown(self._knowledge.view)
         return reward, outcome
 
     def trial(self, actions: Any) -> Outcome:
-        """The task's outcome if `actions` were the next step's. The episode stays as it is."""
+        """The task's outcome if `actions` took effect at once. The episode stays as it is."""
         task, scenario = self.task, self.network.scenario
         read_only = [self.network, task.tracker, task.observation_spaces, task.action_space]
         read_only += [scenario, *dict(scenario).values()]
@@ -105,12 +132,25 @@ class Simulation:
 
     def observe(self) -> Observation:
         """The current observation, in fresh arrays."""
-        active = self.network.active
-        obs = {**self.task.observe(), "active": active.copy(), **self._tracker.observe(active)}
+        obs = self.task.observe()
+        if self._knowledge:
+            obs |= {key: values.copy() for key, values in self._knowledge.view.items()}
+        obs["active"] = self.network.active.copy()
+        obs |= self._tracker.observe(self.task.addressed)
         if self._observes_demand:
             obs["demand"] = self._traffic.demand.astype(np.float32)
         return obs | self._queues.observe() if self._queues else obs
 
+    def _due(self, late_actions: LateActions, actions: Any) -> Any:
+        key = self.task.action_aps_key
+        starting = np.flatnonzero(self.network.epoch == 0).tolist()
+        return late_actions.due(actions, self.task.observe()[key] if key else None, starting)
+
+    def _silence_idle_links(self) -> None:
+        np.multiply(self.network.active, self._tracker.backlog > 0, out=self.task.addressed)
+
     def _traffic_report(self) -> Outcome:
+        if self._queues and self._silences_idle:
+            return {"unstable": self._queues.outrun()} | self._queues.report()
         report = {"unstable": self._traffic.outruns(self._tracker.average_rate)}
         return report | self._queues.report() if self._queues else report

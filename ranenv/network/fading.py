@@ -78,7 +78,7 @@ FADING_MODELS: dict[str, Callable[[Scenario, int], Fading]] = {
     "iid": IndependentFading,
     "none": NoFading,
 }
-"""For power gains. antennas.py and beam_fading.py have the tables for arrays and for beams."""
+"""For power gains. antenna_fading.py and beam_fading.py have the tables for arrays and beams."""
 
 
 def fading_model(scenario: Scenario, models: Mapping[str, _Model]) -> _Model:

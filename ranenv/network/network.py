@@ -7,8 +7,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from ranenv.kernels import kernel
+from ranenv.network.blocks import block_fading
 from ranenv.network.disturbances import Outages
-from ranenv.network.fading import FADING_MODELS, fading_of
+from ranenv.network.fading import FADING_MODELS, Fading, fading_of
 from ranenv.network.large_scale import GivenGains, ModelledGains
 from ranenv.network.memory import check_fits
 from ranenv.network.trace_mobility import TraceMobility, busiest_users
@@ -25,6 +26,8 @@ class Network:
         epoch: (B,) steps since each member's reset.
         mean_gain: (B, U, A) linear SNR at the whole budget over the whole band, without fading.
         gain: (B, U, A) the same with fast fading; zero unless `with_gain`.
+        block_gain: (B, L, U, A) the same on L equal blocks of the band, whose mean `gain` then is.
+            It is None unless `with_blocks` is asked of a scenario that has blocks.
         seeds: (B,) each member's, for those who draw a stream of their own.
         time_s: (B,) since each member's reset.
         active: (B, U) 1 for a user who is present.
@@ -39,6 +42,7 @@ class Network:
         batch_size: int = 1,
         with_gain: bool = True,
         aps_transmit: bool = True,
+        with_blocks: bool = False,
     ) -> None:
         check_fits(scenario, batch_size)
         self.scenario = scenario
@@ -58,7 +62,12 @@ class Network:
         self.has_positions = scenario.has_positions
         gains = scenario.gains
         self.recorded_epochs = len(gains) if gains is not None and gains.ndim == 3 else math.inf
-        self._fading = fading_of(scenario, self.epoch, FADING_MODELS) if with_gain else None
+        self._fading: Fading | None = None
+        self.block_gain: Array | None = None
+        if with_blocks and scenario.has_blocks:
+            self._fading, self.block_gain = block_fading(scenario, self.epoch)
+        elif with_gain:
+            self._fading = fading_of(scenario, self.epoch, FADING_MODELS)
         self._outages = Outages(scenario, batch_size) or None
 
     def reset(self, seeds: Mapping[int, int]) -> None:

@@ -94,8 +94,10 @@ def _check_traffic(scenario: ScenarioFields) -> None:
             f"arrivals_per_s: has {len(scenario.arrivals_per_s)} entries, "
             f"but num_users is {scenario.num_users}"
         )
-    if scenario.traffic == "full-buffer" and scenario.utility == "delay":
-        raise ValueError("traffic: should be 'poisson' under the utility 'delay'")
+    if scenario.traffic == "full-buffer" and scenario.utility in ("delay", "backlog"):
+        raise ValueError(f"traffic: should be 'poisson' under the utility {scenario.utility!r}")
+    if scenario.utility == "backlog" and scenario.buffer_packets is None:
+        raise ValueError("buffer_packets: should be set, since 'backlog' counts real queues")
     if scenario.traffic == "poisson" and scenario.hot_spots and not scenario.has_positions:
         raise ValueError("hot_spots: needs positions, which a scenario with gains lacks")
 

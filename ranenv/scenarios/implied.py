@@ -27,6 +27,7 @@ from ranenv.support.arrays import Array
 from ranenv.support.settings import SettingsError, means_none
 
 _PLACED = ("sites", "users", "trace")
+_BACKLOG_BUFFER_PACKETS = 1000  # so many that dropping packets is no way to a good reward
 _FAR_M = 20e3  # users further than this from the sites are probably on another map
 # "dB" anywhere in a name, or "db", "DB" or "dbm" as a word of its own: `gain_db`, not `feedback`.
 _NAMED_AS_DB = re.compile(r"dB|(?<![A-Za-z])(db|DB)m?(?![A-Za-z])")
@@ -39,8 +40,11 @@ def with_implied(settings: Mapping[str, Any], base: Mapping[str, Any]) -> dict[s
     gives_packets = any(
         not means_none(settings.get(name)) for name in ("arrivals_per_s", "buffer_packets")
     )
-    if gives_packets or str(settings.get("utility")) == "delay":
+    if gives_packets or str(settings.get("utility")) in ("delay", "backlog"):
         implied["traffic"] = "poisson"
+    if str(settings.get("utility")) == "backlog":
+        implied["buffer_packets"] = base["buffer_packets"] or _BACKLOG_BUFFER_PACKETS
+        implied["idle_links"] = "silent"
     if not means_none(settings.get("weights")):  # a preset's groups would bend them in silence
         implied["strong_user_weight"] = 1.0
     return implied | settings

@@ -48,6 +48,8 @@ class Scenario(ScenarioFields):
     - A saved channel as `gains` sets the sizes, `horizon`, `epoch_s`, `fading`, `speed_kmh`,
       `serving`, `gains_unit`, the carrier, the band, the power and the noise as they were saved.
     - The utility "delay", `arrivals_per_s` and `buffer_packets` set `traffic` to "poisson".
+    - The utility "backlog" sets `traffic` to "poisson" and `idle_links` to "silent". Where there
+      are no real queues yet, it sets `buffer_packets` to 1000.
     - `weights` sets `strong_user_weight` to 1.
 
     Args:

@@ -28,6 +28,7 @@ _PROPAGATION = (
     "shadowing_db",
     "site_correlation",
 )
+BLOCK_FIELDS = ("delay_profile", "delay_spread_s")
 _HOT_SPOTS = ("hot_spot_radius_m", "hot_spot_factor")
 _TRAFFIC = (
     "arrivals_per_s",
@@ -38,6 +39,20 @@ _TRAFFIC = (
     *_HOT_SPOTS,
     "buffer_packets",
 )
+
+NAMED_WHEREVER_SET = (
+    "delay_profile",
+    "csi_delay_steps",
+    "csi_phase_bits",
+    "idle_links",
+    "association",
+    "rate_model",
+    "sinr_cap_db",
+    "sinr_gap_db",
+    "report_sinr",
+)
+"""Fields that are off by default. Whoever picks a preset or a file that turns one on expects its
+effect, so they are warned of even then. Others are warned of only when given as keywords."""
 
 
 def unused_settings(scenario: Scenario) -> dict[str, str]:
@@ -68,6 +83,11 @@ def unused_settings(scenario: Scenario) -> dict[str, str]:
         unused["traffic_drift_s"] = "traffic_drift_db is 0"
     if scenario.traffic == "full-buffer":
         unused |= dict.fromkeys(_TRAFFIC, "traffic is 'full-buffer'")
+    if not scenario.has_queues:
+        unused["idle_links"] = "there are no real queues; set buffer_packets"
+    if _stands_still(scenario):
+        unused["csi_delay_steps"] = "the channel never changes"
+    unused |= _unused_selectivity(scenario)
     if scenario.gains is None:
         return unused | {"gains_unit": "there are no gains"}
     if scenario.channels is not None:
@@ -77,3 +97,27 @@ def unused_settings(scenario: Scenario) -> dict[str, str]:
     if scenario.gains_unit == "snr":
         unused |= dict.fromkeys(("power_dbm", "noise_figure_db"), "gains_unit is 'snr'")
     return unused | dict.fromkeys(_PROPAGATION, "gains replaces the channel model")
+
+
+def _unused_selectivity(scenario: Scenario) -> dict[str, str]:
+    unused = {}
+    if not scenario.delay_profile.startswith("tdl"):
+        unused["delay_spread_s"] = f"delay_profile is {scenario.delay_profile!r}"
+    if scenario.subbands == 1:
+        unused |= dict.fromkeys(BLOCK_FIELDS, "subbands is 1")
+    if scenario.fading == "none":
+        unused |= dict.fromkeys(BLOCK_FIELDS, "fading is 'none'")
+    if scenario.channels is not None:
+        unused |= dict.fromkeys(BLOCK_FIELDS, "gains has its own fading")
+    return unused
+
+
+def _stands_still(scenario: Scenario) -> bool:
+    """Whether the channel is the same in every step, and is observed without fresh errors."""
+    is_given_by_step = scenario.gains is not None and scenario.gains.ndim == 3
+    has_fresh_errors = scenario.csi_error_share > 0 or scenario.csi_mean_error_db > 0
+    if is_given_by_step or has_fresh_errors or scenario.events or scenario.fading == "iid":
+        return False
+    if scenario.gains is not None and (scenario.fading == "none" or scenario.channels is not None):
+        return True
+    return scenario.trace is None and scenario.speed_m_per_s == 0

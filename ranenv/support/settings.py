@@ -65,6 +65,13 @@ class Settings(BaseModel):
         except ValidationError as error:
             raise SettingsError("; ".join(map(_describe, _telling(error)[:3]))) from None
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """An earlier release's pickle lacks the fields that came later. They get their defaults."""
+        stored = state["__dict__"]
+        fields = type(self).model_fields
+        filled = {name: stored.get(name, field.default) for name, field in fields.items()}
+        super().__setstate__(state | {"__dict__": filled | stored})
+
     @field_validator("*", mode="before")
     @classmethod
     def _plain_value(cls, value: Any, info: ValidationInfo) -> Any:

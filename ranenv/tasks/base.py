@@ -2,8 +2,9 @@
 
 import abc
 import inspect
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
@@ -13,7 +14,7 @@ from ranenv.network import Network
 from ranenv.scenarios.fields.task_options import TaskFields
 from ranenv.scenarios.presets import PRESETS
 from ranenv.scenarios.scenario import Scenario
-from ranenv.scenarios.unused import unused_settings
+from ranenv.scenarios.unused import BLOCK_FIELDS, unused_settings
 from ranenv.support.arrays import Array, Observation
 from ranenv.support.help_text import describe_settings
 from ranenv.support.ids import BUILT_IN_TASKS, built_in_name
@@ -37,6 +38,10 @@ class TaskSpec:
         observation_space: of one environment.
         action_space: of one environment.
         utility: the `Utility` behind the reward.
+        delay_steps: how many steps lie between the channel that is observed and the one that the
+            action meets: `csi_delay_steps` plus `action_delay_steps`. `make_controller` adds the
+            delays of any wrappers.
+        idle_links: "silent" if nothing is sent to a user whose `backlog` is 0, and else "send".
 
     Example:
         >>> import ranenv
@@ -52,6 +57,15 @@ class TaskSpec:
     observation_space: spaces.Dict
     action_space: spaces.Space[Any]
     utility: Utility
+    delay_steps: int = 0
+    idle_links: str = "send"
+
+
+def users_to_serve(task: TaskSpec, obs: Observation) -> Array:
+    """(U,) 1 for a user whose link would send: it is present, and no empty queue silences it."""
+    if task.idle_links == "send":
+        return obs["active"]
+    return np.asarray(obs["active"] * np.greater(obs["backlog"], 0))
 
 
 Outcome: TypeAlias = dict[str, Array]
@@ -82,6 +96,9 @@ class BatchTask(abc.ABC):
     reads_gain: ClassVar[bool] = True
     """False for a task that fades its own links, so that `Network.gain` is not computed."""
 
+    reads_blocks: ClassVar[bool] = False
+    """True for a task that uses `Network.block_gain`, where the scenario has blocks."""
+
     aps_transmit: ClassVar[bool] = True
     """False on the uplink, where the sites' own powers do not count."""
 
@@ -94,7 +111,7 @@ class BatchTask(abc.ABC):
     decide how many threads a vector environment takes. With these zeros it takes one, as it must
     for a user's task, whose code may not be safe on threads."""
 
-    compared: ClassVar[Mapping[str, str]] = {}
+    compared: Mapping[str, str] = MappingProxyType({})
     """Keys of `info` whose mean a comparison shows, each with its column's title."""
 
     utilities_without_weights: ClassVar[tuple[str, ...]] = ()
@@ -113,6 +130,9 @@ class BatchTask(abc.ABC):
     observation_spaces: dict[str, spaces.Space[Any]]
     action_space: spaces.Space[Any]
 
+    observes_blocks = False
+    """Whether its observation has the network's `block_gain`."""
+
     rate_width_hz: Array | None = None
     """(B,) hertz that `rate` is counted over, where that is not the whole band."""
 
@@ -121,6 +141,10 @@ class BatchTask(abc.ABC):
 
     tracker: UtilityTracker
     """Set by `Simulation`, for a task whose `apply` reads the observed `weight`. Read only."""
+
+    addressed: Array
+    """Set by `Simulation`: (B, U) 1 for a user whose link may send in this step. That is one who is
+    present and, where idle links are silent, has packets. Read only."""
 
     @abc.abstractmethod
     def __init__(self, network: Network, options: Any) -> None:
@@ -149,6 +173,11 @@ class BatchTask(abc.ABC):
         return list(Scenario.model_fields | cls.options_type.model_fields)
 
     @classmethod
+    def field_names(cls) -> Collection[str]:
+        """Those of the keywords that set a field of the scenario."""
+        return Scenario.model_fields.keys()
+
+    @classmethod
     def unused_settings(cls, scenario: Scenario) -> dict[str, str]:
         """The fields of `scenario` that have no effect on this task, each with the reason."""
         foreign = [
@@ -156,7 +185,25 @@ class BatchTask(abc.ABC):
         ]
         if not cls.aps_transmit:
             foreign.append("site_power_dbm")
-        return unused_settings(scenario) | dict.fromkeys(foreign, f"{cls.name} does not use it")
+        if not cls.reads_blocks:
+            foreign += BLOCK_FIELDS
+        unused = unused_settings(scenario)
+        if not cls.complex_channel_key:
+            unused["csi_phase_bits"] = f"{cls.name} observes no phases"
+        if scenario.rate_model == "link-adaptation" and "rate_model" not in foreign:
+            reason = "link adaptation has its own highest scheme and its own gap"
+            unused |= dict.fromkeys(("sinr_cap_db", "sinr_gap_db"), reason)
+        return unused | dict.fromkeys(foreign, f"{cls.name} does not use it")
+
+    @classmethod
+    def misleading_settings(cls, scenario: Scenario, keywords: Collection[str]) -> list[str]:
+        """Warnings of settings that work against each other. `keywords` were given by the user."""
+        if scenario.utility == "delay" and scenario.has_queues and scenario.idle_links == "silent":
+            return [
+                "utility: 'delay' takes the average rate for the rate of service, but silent idle "
+                "links lower it, so the reward is no delay; set utility='backlog', or read delay_s"
+            ]
+        return []
 
     @staticmethod
     @abc.abstractmethod
@@ -175,7 +222,7 @@ class BatchTask(abc.ABC):
 
     @staticmethod
     def late_action(action: Array, aps_then: Array, aps_now: Array) -> Array:
-        """What becomes of one `action` that was chosen before some handovers."""
+        """What becomes of a batch of actions that were chosen before some handovers."""
         return action
 
     @abc.abstractmethod
@@ -189,6 +236,24 @@ class BatchTask(abc.ABC):
     @abc.abstractmethod
     def observe(self) -> Observation:
         """Fresh (B, ...) arrays: `mean_gain`, in the task's normalisation, and its own keys."""
+
+    @property
+    def channel_keys(self) -> tuple[str, ...]:
+        """The keys of the observation that tell of the channel, and that impairments change."""
+        keys = "mean_gain", self.complex_channel_key or "gain"
+        return (*keys, "block_gain") if self.observes_blocks else keys
+
+    def true_view(self) -> Observation:
+        """The `channel_keys` as they really are. The arrays may be the network's own."""
+        obs = self.observe()
+        return {key: obs[key] for key in self.channel_keys}
+
+    def take_shown(self, view: Observation) -> Observation:
+        """Learn what the policy is shown in place of `true_view`, until the network next changes.
+
+        Returns the other keys of the observation that this changes.
+        """
+        return {}
 
     @abc.abstractmethod
     def batch_of_one(self, action: Any) -> Any:

@@ -26,6 +26,8 @@ _QUEUE = np.dtype(
         ("gap", np.float64),  # to the next arrival, in expected packets
         ("head", np.int64),
         ("backlog", np.int64),
+        ("busy_steps", np.int64),  # that began with packets, since the reset
+        ("busy_bps", np.float64),  # the sum of their service rates
         ("delivered", np.int64),  # this and the next two: in the last epoch
         ("dropped", np.int64),
         ("delay_s", np.float64),
@@ -55,6 +57,21 @@ class Queues:
         self.observation_spaces: dict[str, spaces.Space[Array]] = {
             key: nonnegative_box(shape[1]) for key in (*_OBSERVED, "head_age_s")
         }
+
+    @property
+    def backlog(self) -> Array:
+        """(B, U) packets in each queue, in a fresh array."""
+        return self._queues["backlog"].astype(np.float64)
+
+    def outrun(self) -> Array:
+        """(B, U) true where packets arrive as fast as the steps with packets have served them.
+
+        Where idle links are silent, this stands in for a comparison with the average rate.
+        """
+        queues = self._queues
+        asked_bps = self._traffic.arrivals_per_s * self._network.scenario.packet_bits
+        has_been_busy = (queues["busy_steps"] > 0) & (asked_bps > 0)
+        return np.asarray(has_been_busy & (queues["busy_bps"] <= asked_bps * queues["busy_steps"]))
 
     def reset(self, members: list[int]) -> None:
         """Empty the queues of some members."""
@@ -117,6 +134,9 @@ def _serve(
             packets_per_s = arrivals_per_s[member, user]
             bps = throughput_bps[member, user]
             queue["delivered"] = queue["dropped"] = 0
+            if queue["backlog"]:
+                queue["busy_steps"] += 1
+                queue["busy_bps"] += bps
             elapsed_s = total_delay_s = 0.0
             while True:
                 head = packets[member, user, queue["head"]]

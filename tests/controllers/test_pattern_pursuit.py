@@ -109,7 +109,7 @@ def widths_problem(utility, seed, patterns):
     if utility != "max_min":
         obs["weight"] = spec.task_spec.utility.gradient(obs["average_rate"], 1, demand)
     return (
-        Objective.from_observation(spec.task_spec.utility, obs, rates.max(axis=0)),
+        Objective.from_observation(spec.task_spec, obs, rates.max(axis=0)),
         rates,
         weights,
     )

@@ -5,7 +5,7 @@ from typing import Literal, get_args
 import pytest
 
 from ranenv import RanEnv, Scenario, SettingsError
-from ranenv.network.antennas import ANTENNA_FADING_MODELS
+from ranenv.network.antenna_fading import ANTENNA_FADING_MODELS
 from ranenv.network.beam_fading import BEAM_FADING_MODELS
 from ranenv.network.fading import FADING_MODELS
 from ranenv.support.ids import BUILT_IN_TASKS, built_in_name

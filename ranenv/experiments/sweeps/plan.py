@@ -23,7 +23,7 @@ from ranenv.experiments.sweeps.sweep_file import MAX_RUNS, SweepFile
 from ranenv.scenarios.presets import PRESETS
 from ranenv.scenarios.scenario import Scenario
 from ranenv.support.settings import SettingsError, reject_unknown
-from ranenv.tasks import TASKS
+from ranenv.tasks import TASKS, task_type_of
 
 
 class Entry(NamedTuple):
@@ -160,7 +160,8 @@ def _prepare(
     """Build one case's environment and controllers, and keep what a worker needs to do so too."""
     env = RanEnv(load_task(env_id), base, **settings)
     check_warmup(warmup, env.scenario.horizon)
-    options = {key: value for key, value in settings.items() if key not in Scenario.model_fields}
+    field_names = task_type_of(env.task_spec).field_names()
+    options = {key: value for key, value in settings.items() if key not in field_names}
     entries = []
     for entrant in entrants:
         with _about("controllers"):

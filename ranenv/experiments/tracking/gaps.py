@@ -19,11 +19,13 @@ def gaps(utility: Utility, obs: Observation, counted: Array, best: Array, rates:
     Worth is the step's reward, for users with the (U,) factors `counted` on their weights. A gap is
     negative for rates that are worth more, and lies within -1 and 1.
     """
-    newest_share = 1.0 if utility.name == "sum_rate" else 1 / utility.average_epochs
+    is_of_one_step = utility.name in ("sum_rate", "backlog")
+    newest_share = 1.0 if is_of_one_step else 1 / utility.average_epochs
     inherited = (1 - newest_share) * obs["average_rate"].astype(np.float64)
 
     def worth(rate: Array) -> Array:
-        return utility.value(inherited + newest_share * rate, counted, obs.get("demand"))
+        rated = inherited + newest_share * rate
+        return utility.value(rated, counted, obs.get("demand"), obs.get("backlog"))
 
     # Bisect for the scale on `best`: between 0 and 1 for worse rates, and else between 1 and 2.
     target = worth(rates)

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from ranenv.scenarios.fields.episode import EpisodeFields, EventFields, TrafficFields
+from ranenv.scenarios.fields.knowledge import KnowledgeFields
 from ranenv.scenarios.fields.places import SITE_FIELDS, AntennaFields, SiteFields, UserFields
 from ranenv.scenarios.fields.radio import ChannelFields, LinkBudgetFields
 from ranenv.scenarios.fields.task_options import TaskFields
@@ -21,6 +22,7 @@ FIELD_GROUPS: dict[str, type[Settings]] = {
     "Users": UserFields,
     "Power, band and noise": LinkBudgetFields,
     "Channel": ChannelFields,
+    "Knowledge and delay": KnowledgeFields,
     "Episode and reward": EpisodeFields,
     "Traffic": TrafficFields,
     "Events": EventFields,
@@ -35,6 +37,7 @@ class ScenarioFields(
     EventFields,
     TrafficFields,
     EpisodeFields,
+    KnowledgeFields,
     ChannelFields,
     LinkBudgetFields,
     UserFields,
@@ -75,6 +78,16 @@ class ScenarioFields(
         return self.gains is None or "ap_positions_m" in (self.channels or ())
 
     @property
+    def has_blocks(self) -> bool:
+        """Whether the channel has a gain for each of `subbands` equal blocks of the band."""
+        return self.delay_profile != "flat"
+
+    @property
+    def has_queues(self) -> bool:
+        """Whether packets are simulated one by one."""
+        return self.traffic == "poisson" and self.buffer_packets is not None
+
+    @property
     def is_directional(self) -> bool:
         """Whether APs have an antenna pattern."""
         return self.sectors > 1 or self.site_azimuth_deg is not None
@@ -94,7 +107,7 @@ class ScenarioFields(
 
     @property
     def serving_aps(self) -> Array | None:
-        """For each user, the index of the AP that always serves it; None if the channel decides."""
+        """For each user, the index of the AP that it is tied to; None if the channel decides."""
         are_dropped = self.users is None and self.trace is None and self.gains is None
         are_in_cells = are_dropped and self.cell_radius_m is not None
         return self.home_aps if are_in_cells or self.serving is not None else None

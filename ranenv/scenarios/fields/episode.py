@@ -20,12 +20,14 @@ class EpisodeFields(Settings):
         description="The time that one step takes, in seconds. That time is called an epoch.",
     )
     horizon: int = Field(default=200, ge=1, le=10**12, description="How many steps an episode has.")
-    utility: Literal["sum_rate", "proportional_fair", "max_min", "delay"] = Field(
+    utility: Literal["sum_rate", "proportional_fair", "max_min", "delay", "backlog"] = Field(
         default="sum_rate",
         description='What the reward is. "sum_rate" is the mean over the users of weight times '
         'rate. "proportional_fair" is the weighted mean of the natural logarithms of their '
         'average rates. "max_min" is the least average rate. "delay" is minus the mean time in '
-        "seconds that a packet would spend in an M/M/1 queue served at the average rate.",
+        "seconds that a packet would spend in an M/M/1 queue served at the average rate. "
+        '"backlog" is minus the packets in all real queues over the total rate of arrivals, whose '
+        "mean over time is the packets' mean delay in seconds.",
     )
     weights: tuple[Annotated[float, Field(ge=0, le=1e15)], ...] | None = Field(
         default=None,
@@ -95,8 +97,13 @@ class TrafficFields(Settings):
         ge=1,
         le=10**6,
         description="Gives each user a real queue, with room for this many packets, the one in "
-        "service included. Queues are reported, but change neither rates nor rewards. With None, "
-        "no packets are simulated one by one.",
+        "service included. With None, no packets are simulated one by one.",
+    )
+    idle_links: Literal["send", "silent"] = Field(
+        default="send",
+        description="With real queues, what a link does when its queue is empty as a step begins. "
+        'Under "send" it sends what the action says, and so interferes. Under "silent" it sends '
+        "nothing in that step, and its user's observed `weight` is 0.",
     )
 
 

@@ -118,6 +118,20 @@ class ChannelFields(Settings):
         'distance that a user travels, and so stands still when the user does. "iid" is Rayleigh '
         'fading that is drawn anew at every instant. "none" leaves the mean gains as they are.',
     )
+    delay_profile: Literal["flat", "independent", "tdl-a", "tdl-b", "tdl-c"] = Field(
+        default="flat",
+        description="How fast fading differs over `subbands` equal blocks of the band. Under "
+        '"flat" all blocks fade alike, and under "independent" each fades by itself. The others '
+        "are the tapped delay lines A, B and C of 3GPP TR 38.901, under which near blocks fade "
+        'more alike than distant ones. All but "flat" add `block_gain` to the observation.',
+    )
+    delay_spread_s: float = Field(
+        default=300e-9,
+        ge=0,
+        le=1e-3,
+        description="The root-mean-square delay spread of a tapped delay line, in seconds. The "
+        "larger it is, the faster fading changes over the band.",
+    )
     gains: np.ndarray | None = Field(
         default=None,
         description="Your own channel, in place of positions, path loss and shadowing. It is "

@@ -18,7 +18,8 @@ class SubbandFields(Settings):
         default=8,
         ge=1,
         le=4096,
-        description="How many parts Multicell and SectorPower cut the band into.",
+        description="How many parts Multicell and SectorPower cut the band into, and how many "
+        "blocks `delay_profile` has.",
     )
 
 
@@ -44,6 +45,49 @@ class TransmissionFields(Settings):
         description="The highest power density that an AP may use on a subband of Multicell, "
         "where 1 is its budget spread over the whole band. With None, only the budget limits it.",
     )
+    association: Literal["free", "fixed"] = Field(
+        default="free",
+        description='Whom an AP may serve on Multicell. Under "free" it may serve anybody. Under '
+        '"fixed" it may serve only its own users, and is silent where the action names another. A '
+        "user's own AP is the one that `serving` or `cell_radius_m` ties it to, or else the "
+        "strongest in the observed `mean_gain`.",
+    )
+
+
+class RateModelFields(Settings):
+    """For tasks that can send blocks, and lose them."""
+
+    rate_model: Literal["shannon", "link-adaptation"] = Field(
+        default="shannon",
+        description='On Multicell and SectorPower, "shannon" pays each link the capacity of the '
+        'true channel. "link-adaptation" sends blocks by one of LTE\'s fifteen schemes, which is '
+        "chosen from what is known of the channel. A block is lost if the true channel is too "
+        "weak for its scheme.",
+    )
+
+
+class SinrFields(Settings):
+    """For tasks whose rates follow from a signal-to-interference-plus-noise ratio (SINR)."""
+
+    sinr_cap_db: float | None = Field(
+        default=None,
+        ge=-100,
+        le=300,
+        description="The cap in Shannon's rate log2(1 + min(SINR / gap, cap)), in dB. It stands "
+        "for the highest modulation that a link has. With None, there is no cap.",
+    )
+    sinr_gap_db: float = Field(
+        default=0.0,
+        ge=0,
+        le=100,
+        description="The gap in that rate, in dB: how much more SINR a real code needs than "
+        "Shannon's limit.",
+    )
+    report_sinr: bool = Field(
+        default=False,
+        description="Whether `info` has each user's `sinr`: the linear SINR that gives its Shannon "
+        "rate on the band that it got, or 0 if it got none.",
+    )
 
 
 class UserGroupFields(Settings):
@@ -58,5 +102,5 @@ class UserGroupFields(Settings):
     )
 
 
-class TaskFields(UserGroupFields, TransmissionFields, SubbandFields):
+class TaskFields(SinrFields, RateModelFields, UserGroupFields, TransmissionFields, SubbandFields):
     """All of them. pydantic lists the fields of the last base first."""

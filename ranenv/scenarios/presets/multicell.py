@@ -31,17 +31,28 @@ _DENSE_128: dict[str, Any] = {
     "peak_density": 1.0,
 }
 
+_ARENA: dict[str, Any] = {
+    **_PROPAGATION,
+    "num_aps": 12,
+    "num_users": 24,
+    "ap_spacing_m": 200.0,
+    "power_dbm": 30.0,
+    "utility": "proportional_fair",
+    "subbands": 8,
+    "max_cluster": 3,
+}
+
 PRESETS: dict[str, dict[str, Any]] = {
-    "arena": {
-        **_PROPAGATION,
-        "num_aps": 12,
-        "num_users": 24,
-        "ap_spacing_m": 200.0,
-        "power_dbm": 30.0,
-        "utility": "proportional_fair",
-        "subbands": 8,
-        "max_cluster": 3,
+    "arena": _ARENA,
+    "arena-crowded": {**_ARENA, "num_users": 120},
+    "arena-selective": {**_ARENA, "delay_profile": "tdl-a", "delay_spread_s": 300e-9},
+    "arena-stale": {
+        **_ARENA,
+        "speed_kmh": 10.0,
+        "csi_delay_steps": 1,
+        "rate_model": "link-adaptation",
     },
+    "arena-queues": {**_ARENA, "utility": "backlog", "arrivals_per_s": 35.0, "packet_bits": 2e5},
     "dense-12": {
         **_DENSE_128,
         "num_aps": 12,

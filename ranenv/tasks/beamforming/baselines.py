@@ -3,7 +3,7 @@
 import numpy as np
 
 from ranenv.support.arrays import Array, Observation
-from ranenv.tasks.base import TaskSpec
+from ranenv.tasks.base import TaskSpec, users_to_serve
 from ranenv.tasks.beamforming.beams import schedule, unit_rows
 from ranenv.tasks.beamforming.downlink import Downlink, as_action
 
@@ -11,7 +11,7 @@ from ranenv.tasks.beamforming.downlink import Downlink, as_action
 def equal_power(task: TaskSpec, obs: Observation) -> Array:
     """(U, N, 2): matched filters at equal power, for at most N users in each cell."""
     downlink = Downlink.from_observation(task, obs)
-    power = downlink.equal_shares(schedule(downlink, obs["active"] > 0))
+    power = downlink.equal_shares(schedule(downlink, users_to_serve(task, obs) > 0))
     return as_action(unit_rows(downlink.own_channel) * np.sqrt(power)[:, None])
 
 

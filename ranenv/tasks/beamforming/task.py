@@ -7,20 +7,21 @@ from gymnasium import spaces
 
 from ranenv.network import Network
 from ranenv.network.antennas import AntennaChannel
+from ranenv.scenarios.fields.task_options import SinrFields
 from ranenv.scenarios.scenario import Scenario
 from ranenv.support.arrays import Array, Observation
-from ranenv.support.settings import Settings
 from ranenv.tasks.actions import real_array
 from ranenv.tasks.base import BatchTask, Outcome, index_box, nonnegative_box
 from ranenv.tasks.beamforming import baselines, drawing
 from ranenv.tasks.beamforming.rates import transmit
 from ranenv.tasks.options import HysteresisDb
 from ranenv.tasks.serving import Serving
+from ranenv.tasks.shannon import SingleSinrRates
 
 _MAX_AMPLITUDE = 1e18  # above any that the largest `mean_gain` can give
 
 
-class BeamformingOptions(Settings):
+class BeamformingOptions(SinrFields):
     """The options of Beamforming."""
 
     hysteresis_db: HysteresisDb = 3.0
@@ -63,6 +64,7 @@ class Beamforming(BatchTask):
         scenario = network.scenario
         _, users, aps = network.mean_gain.shape
         self._network = network
+        self._rates = SingleSinrRates(options)
         self._antennas = AntennaChannel(network)
         self._serving = Serving(network, options.hysteresis_db)
         self._action_shape = (users, scenario.num_antennas, 2)
@@ -82,8 +84,8 @@ class Beamforming(BatchTask):
 
     @staticmethod
     def late_action(action: Array, aps_then: Array, aps_now: Array) -> Array:
-        """(U, N, 2) precoders, without those that were meant for another AP's antennas."""
-        return np.asarray(action * (aps_now == aps_then)[:, None, None])
+        """(B, U, N, 2) precoders, without those that were meant for another AP's antennas."""
+        return np.asarray(action * (aps_now == aps_then)[..., None, None])
 
     def reset(self, members: list[int]) -> None:
         self._antennas.reset(members)
@@ -104,11 +106,12 @@ class Beamforming(BatchTask):
         return real_array("action", action, self._action_shape)[None]
 
     def apply(self, actions: Array) -> Outcome:
-        network, channel = self._network, self._antennas.channel
+        channel, bandwidth_hz = self._antennas.channel, self._network.scenario.bandwidth_hz
         rate, throughput_bps, power = transmit(
-            actions, channel, self._serving.aps, network.active, network.scenario.bandwidth_hz
+            actions, channel, self._serving.aps, self.addressed, bandwidth_hz
         )
-        return {"rate": rate, "throughput_bps": throughput_bps, "power": power}
+        outcome = {"rate": rate, "throughput_bps": throughput_bps, "power": power}
+        return self._rates.finish(outcome, bandwidth_hz)
 
     def silent_outcome(self) -> Outcome:
         return self.apply(np.zeros((self._network.batch_size, *self._action_shape)))

@@ -9,9 +9,9 @@ from pydantic import Field
 from ranenv.kernels import kernel
 from ranenv.kernels.algebra import scaled_members
 from ranenv.network import Network
+from ranenv.scenarios.fields.task_options import SinrFields
 from ranenv.scenarios.scenario import Scenario
 from ranenv.support.arrays import Array, Observation
-from ranenv.support.settings import Settings
 from ranenv.tasks.actions import real_array
 from ranenv.tasks.base import BatchTask, Outcome, index_box, nonnegative_box
 from ranenv.tasks.comp_power import baselines, drawing
@@ -19,11 +19,12 @@ from ranenv.tasks.comp_power.channels import assign_channels, renew_channels
 from ranenv.tasks.comp_power.rates import transmit
 from ranenv.tasks.options import HysteresisDb
 from ranenv.tasks.serving import renew_clusters, strongest_clusters
+from ranenv.tasks.shannon import SingleSinrRates
 
 CLUSTER_SIZE = 3
 
 
-class CompPowerOptions(Settings):
+class CompPowerOptions(SinrFields):
     """The options of CompPower."""
 
     hysteresis_db: HysteresisDb = Field(
@@ -70,6 +71,7 @@ class CompPower(BatchTask):
         scenario = network.scenario
         batch, users, aps = network.gain.shape
         self._network = network
+        self._rates = SingleSinrRates(options)
         self._hysteresis = 10 ** (options.hysteresis_db / 10)
         self._fixed_aps = scenario.serving_aps
         self._action_shape = (users, min(CLUSTER_SIZE, aps))
@@ -96,9 +98,9 @@ class CompPower(BatchTask):
 
     @staticmethod
     def late_action(action: Array, aps_then: Array, aps_now: Array) -> Array:
-        """(U, K) shares, each in the slot that its antenna has now."""
-        same_antenna = aps_now[:, :, None] == aps_then[:, None]
-        return np.asarray((action[:, None] * same_antenna).sum(axis=2))
+        """(B, U, K) shares, each in the slot that its antenna has now."""
+        same_antenna = aps_now[..., :, None] == aps_then[..., None, :]
+        return np.asarray((action[..., None, :] * same_antenna).sum(axis=-1))
 
     def reset(self, members: list[int]) -> None:
         scenario = self._network.scenario
@@ -162,14 +164,15 @@ class CompPower(BatchTask):
     def apply(self, actions: Array) -> Outcome:
         rate, throughput_bps, power = transmit(
             actions,
-            self._network.active,
+            self.addressed,
             self._network.gain,
             self._gain_scale,
             self._cluster,
             self._channel,
             self._channel_hz,
         )
-        return {"rate": rate, "throughput_bps": throughput_bps, "power": power}
+        outcome = {"rate": rate, "throughput_bps": throughput_bps, "power": power}
+        return self._rates.finish(outcome, self._channel_hz)
 
     def silent_outcome(self) -> Outcome:
         return self.apply(np.zeros(self._cluster.shape))

@@ -3,8 +3,9 @@
 import numpy as np
 
 from ranenv.support.arrays import Array, Observation
-from ranenv.tasks.base import TaskSpec
+from ranenv.tasks.base import TaskSpec, users_to_serve
 from ranenv.tasks.multicell.options import options_of
+from ranenv.tasks.multicell.planning import own_aps
 from ranenv.tasks.multicell.scheduling import Cells, as_action, equal_subbands
 
 
@@ -19,6 +20,11 @@ def random_action(task: TaskSpec, obs: Observation, rng: np.random.Generator) ->
     """Uniform widths, users and densities up to the even one."""
     options = options_of(task)
     grid = (options.subbands, task.num_aps)
-    pairing = rng.choice([-1, *np.flatnonzero(obs["active"])], grid)
+    users = np.flatnonzero(users_to_serve(task, obs))
+    if options.association == "free":
+        pairing = rng.choice([-1, *users], grid)
+    else:
+        own_users = [users[own_aps(task, obs)[users] == ap] for ap in range(task.num_aps)]
+        pairing = np.stack([rng.choice([-1, *own], options.subbands) for own in own_users], axis=1)
     widths = rng.dirichlet(np.ones(options.subbands))
     return as_action(widths, pairing, options.even_density * rng.random(grid))

@@ -7,13 +7,20 @@ import numpy as np
 
 from ranenv.kernels import kernel
 from ranenv.support.arrays import Array, Observation
-from ranenv.tasks.utilities import MIN_RATE, Utility, sojourn
+from ranenv.tasks.base import TaskSpec, users_to_serve
+from ranenv.tasks.utilities import MIN_RATE, sojourn
 
-LINEAR, LOGARITHM, BARRIER = range(3)  # the kinds of term
+LINEAR, LOGARITHM, BARRIER, QUEUE = range(4)  # the kinds of term
 WEIGHT, DEMAND, BASE = range(3)  # the columns of `Objective.users`
 MAX_MIN_LOAD = 0.97  # under `max_min`, the common demand as a share of the least rate
 
-_KINDS = {"sum_rate": LINEAR, "proportional_fair": LOGARITHM, "delay": BARRIER, "max_min": BARRIER}
+_KINDS = {
+    "sum_rate": LINEAR,
+    "proportional_fair": LOGARITHM,
+    "delay": BARRIER,
+    "max_min": BARRIER,
+    "backlog": QUEUE,
+}
 
 
 class Objective(NamedTuple):
@@ -23,9 +30,13 @@ class Objective(NamedTuple):
     of the average, so the sum rises and falls with the step's reward. `max_min` is not such a sum:
     the delay at a common demand, just below the least rate, stands in for it. Rates are in
     bit/s/Hz of the whole band.
+
+    Under `backlog`, f is -demand · exp(-x / demand), where `demand` is the rate that would just
+    clear the queue in this epoch. The first slopes go as the queues, which keeps them stable. They
+    fade as a queue is likely to have emptied, since the packets' lengths are not known.
     """
 
-    kind: int  # LINEAR, LOGARITHM or BARRIER
+    kind: int  # LINEAR, LOGARITHM, BARRIER or QUEUE
     users: Array  # (U, 3): WEIGHT, DEMAND, BASE
 
     @classmethod
@@ -36,16 +47,23 @@ class Objective(NamedTuple):
         return cls(LINEAR, users)
 
     @classmethod
-    def from_observation(cls, utility: Utility, obs: Observation, best: Array) -> "Objective":
+    def from_observation(cls, task: TaskSpec, obs: Observation, best: Array) -> "Objective":
         """The objective of the step that `obs` begins.
 
         `best` (U,) is each user's rate if it had the whole band. A user whose `best` is 0, or who
-        is absent, gets no weight and so does not count.
+        would be sent nothing, gets no weight and so does not count.
         """
+        utility = task.utility
         users = np.zeros((len(best), 3))
         weight = users[:, WEIGHT]  # a view, so changing it changes the objective
-        weight[:] = obs["active"] * (best > 0)
+        weight[:] = users_to_serve(task, obs) * (best > 0)
         objective = cls(_KINDS[utility.name], users)
+        if utility.name == "backlog":
+            weight *= obs["weight"]
+            weight /= weight.max() or 1.0
+            packets = np.maximum(obs["backlog"], 1, dtype=np.float64)
+            users[:, DEMAND] = packets * utility.packet_s / utility.epoch_s
+            return objective
         if utility.name != "sum_rate":
             users[:, BASE] = obs["average_rate"]
         if utility.name == "delay":
@@ -83,6 +101,9 @@ def term(kind: int, weight: float, demand: float, x: float) -> tuple[float, floa
     if kind == LOGARITHM:
         x += MIN_RATE
         return weight * math.log(x), weight / x, weight / (x * x)
+    if kind == QUEUE:
+        slope = weight * math.exp(-x / demand)
+        return -slope * demand, slope, slope / demand
     delay, delay_slope, delay_curvature = sojourn(x, demand)
     return -weight * delay, -weight * delay_slope, weight * delay_curvature
 

@@ -1,18 +1,24 @@
 """The options of Multicell."""
 
-from ranenv.scenarios.fields.task_options import SubbandFields, TransmissionFields
+from ranenv.scenarios.fields.task_options import (
+    RateModelFields,
+    SinrFields,
+    SubbandFields,
+    TransmissionFields,
+)
 from ranenv.tasks.options import options_reader
 
 MAX_DENSITY = 1e6  # bounds the action space where there is no peak
 
 
-class MulticellOptions(TransmissionFields, SubbandFields):
+class MulticellOptions(SinrFields, RateModelFields, TransmissionFields, SubbandFields):
     """All of them are scenario fields."""
 
     @property
     def cluster_size(self) -> int:
         """How many APs' signals a user can combine."""
-        return 1 if self.cooperation == "none" else self.max_cluster
+        is_alone = self.cooperation == "none" or self.association == "fixed"
+        return 1 if is_alone else self.max_cluster
 
     @property
     def coherent(self) -> bool:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ranenv.kernels import kernel
+from ranenv.kernels import inlined, kernel
 from ranenv.support.arrays import Array
 
 _MAX_REQUEST = 1e200  # keeps sums and products with gains finite
@@ -25,7 +25,7 @@ def transmit(
     widths: Array,
     density: Array,
 ) -> None:
-    """Apply the actions of a batch of B networks, whose `gain` is (B, U, A).
+    """Apply the actions of B networks at Shannon's ideal rate, on a flat (B, U, A) `gain`.
 
     It fills the (B, U) `rate`, in bit/s/Hz of the whole band, by (P2b). It also fills the (B, L)
     `widths` and the (B, L, A) `density`, which are `spectrum` and `power` within their limits.
@@ -33,13 +33,13 @@ def transmit(
     rate[:] = 0
     efficiency = np.empty(gain.shape[1])
     for member in range(len(gain)):
-        _normalise(spectrum[member], widths[member])
-        _enforce_limits(
+        apply_limits(
+            spectrum[member],
             pairing[member],
             power[member],
             active[member],
-            widths[member],
             peak_density,
+            widths[member],
             density[member],
         )
         for subband in range(spectrum.shape[1]):
@@ -54,6 +54,21 @@ def transmit(
                 )
                 for user in range(len(efficiency)):
                     rate[member, user] += widths[member, subband] * efficiency[user]
+
+
+@kernel
+def apply_limits(
+    spectrum: Array,
+    pairing: Array,
+    power: Array,
+    active: Array,
+    peak_density: float,
+    widths: Array,
+    density: Array,
+) -> None:
+    """Fill one network's (L,) `widths` and (L, A) `density` with its action within the limits."""
+    _normalise(spectrum, widths)
+    _enforce_limits(pairing, power, active, widths, peak_density, density)
 
 
 @kernel
@@ -87,12 +102,29 @@ def _enforce_limits(
 def efficiencies(
     gain: Array, pairing: Array, density: Array, cluster_size: int, coherent: bool, out: Array
 ) -> None:
-    """Fill (U,) `out` with (24) or (25), in bit/s/Hz, for one subband's (A,) pattern.
+    """Fill (U,) `out` with (24) or (25), in bit/s/Hz, for one subband's (A,) pattern."""
+    sinrs(gain, pairing, density, cluster_size, coherent, np.empty(len(pairing)), out)
+    for user in range(len(out)):
+        if out[user] > 0:
+            out[user] = math.log1p(out[user]) / _LN_2
+
+
+@inlined
+def sinrs(
+    gain: Array,
+    pairing: Array,
+    density: Array,
+    cluster_size: int,
+    coherent: bool,
+    received: Array,
+    out: Array,
+) -> None:
+    """Fill (U,) `out` with the linear SINRs in those equations. `received` (A,) is scratch space.
 
     Of the APs that name a user, the `cluster_size` strongest serve it, and the others interfere.
     """
-    out[:] = 0
-    received = np.empty(len(pairing))
+    for user in range(len(out)):
+        out[user] = 0
     for naming_ap in range(len(pairing)):
         user = pairing[naming_ap]
         if user < 0 or out[user] > 0:  # silent, or its user has been worked out already
@@ -115,4 +147,4 @@ def efficiencies(
         for other in range(senders):
             total += math.sqrt(received[other]) if coherent else received[other]
         signal = total * total if coherent else total
-        out[user] = math.log1p(signal / noise) / _LN_2
+        out[user] = signal / noise

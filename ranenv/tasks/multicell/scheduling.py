@@ -1,4 +1,4 @@
-"""The uncoordinated network: each user on its strongest AP, which schedules by the utility."""
+"""The uncoordinated network: each user on its own AP, which schedules by the utility."""
 
 from typing import NamedTuple
 
@@ -6,9 +6,12 @@ import numpy as np
 
 from ranenv.kernels import kernel
 from ranenv.support.arrays import Array, Observation
-from ranenv.tasks.base import TaskSpec
+from ranenv.tasks.base import TaskSpec, users_to_serve
 from ranenv.tasks.multicell.objective import BASE, DEMAND, WEIGHT, Objective, term
 from ranenv.tasks.multicell.options import options_of
+from ranenv.tasks.multicell.pieces import cut
+from ranenv.tasks.multicell.planning import RateCurve, gain_by_block, own_aps
+from ranenv.tasks.shannon import shannon_rate
 
 _TIE_BREAK = 1e-100  # so small that it ranks users only where none has a true rise
 
@@ -16,30 +19,57 @@ _TIE_BREAK = 1e-100  # so small that it ranks users only where none has a true r
 class Cells(NamedTuple):
     """Full reuse: every AP that has a user fills the band evenly, so rates do not interact."""
 
-    serving: Array  # (U,): the strongest AP in `mean_gain`; -1 for an absent user
+    serving: Array  # (U,): each user's own AP; -1 for one who would be sent nothing
     efficiency: Array  # (U,): a user's rate if its AP gives it the whole band
     objective: Objective
-    gain: Array  # (U, A)
+    blocks: Array  # (n, U, A): the gains on n blocks, which is one on a flat channel
+    curve: RateCurve
+    block_efficiency: Array  # (n, U): `efficiency` if the whole band were like each block
 
     @classmethod
     def from_observation(cls, task: TaskSpec, obs: Observation) -> "Cells":
         """What each AP knows of its own users."""
-        serving = np.where(obs["active"] > 0, obs["mean_gain"].argmax(axis=1), -1)
-        gain = obs["gain"].astype(np.float64)
-        even_density = np.full((1, task.num_aps), options_of(task).even_density)
-        efficiency = _efficiencies(gain, serving, even_density)[0]
-        objective = Objective.from_observation(task.utility, obs, efficiency)
-        return cls(serving, efficiency, objective, gain)
+        serving = np.where(users_to_serve(task, obs) > 0, own_aps(task, obs), -1)
+        blocks = gain_by_block(task, obs).astype(np.float64)
+        curve = RateCurve.from_observation(task, obs)
+        each = np.arange(len(blocks))
+        even_density = np.full((len(blocks), task.num_aps), options_of(task).even_density)
+        by_block = _efficiencies(blocks, serving, *curve, even_density, each, each)
+        efficiency = by_block[0] if len(blocks) == 1 else by_block.mean(axis=0)
+        objective = Objective.from_observation(task, obs, efficiency)
+        return cls(serving, efficiency, objective, blocks, curve, by_block)
+
+    @property
+    def gain(self) -> Array:
+        """(U, A) the mean over the blocks."""
+        return np.asarray(self.blocks[0] if len(self.blocks) == 1 else self.blocks.mean(axis=0))
+
+    def subband_efficiency(self, widths: Array, density: Array | None = None) -> Array:
+        """(L, U) each user's rate per width on each subband; (1, U) if all subbands are alike.
+
+        That is under full reuse, or else under an (L, A) `density`.
+        """
+        each = np.arange(len(widths))
+        if len(self.blocks) == 1:
+            if density is None:
+                return self.block_efficiency
+            return _efficiencies(self.blocks, self.serving, *self.curve, density, each, 0 * each)
+        pieces = cut(widths, len(self.blocks))
+        if density is None:
+            by_piece = self.block_efficiency[pieces.block]
+        else:
+            by_piece = _efficiencies(
+                self.blocks, self.serving, *self.curve, density, pieces.subband, pieces.block
+            )
+        return _mean_by_subband(by_piece, pieces.subband, pieces.width, widths, self.efficiency)
 
     def schedule(self, widths: Array, density: Array | None = None) -> Array:
         """(L, A) pairing. Each subband, widest first, goes to the user who gains most by it.
 
         That is judged under full reuse, or else under an (L, A) `density`.
         """
-        efficiency = self.efficiency[None]
-        if density is not None:
-            efficiency = _efficiencies(self.gain, self.serving, density)
-        pairing = np.full((len(widths), self.gain.shape[1]), -1, np.int64)
+        efficiency = self.subband_efficiency(widths, density)
+        pairing = np.full((len(widths), self.blocks.shape[2]), -1, np.int64)
         widest_first = np.argsort(-widths, kind="stable")
         _schedule(self.serving, efficiency, self.objective, widths, widest_first, pairing)
         return pairing
@@ -65,23 +95,49 @@ def equal_subbands(task: TaskSpec) -> Array:
 
 
 @kernel
-def _efficiencies(gain: Array, serving: Array, density: Array) -> Array:
-    """(n, U) each user's rate from its own AP, under (n, A) densities. Empty APs are silent."""
-    num_users, num_aps = gain.shape
-    efficiency = np.zeros((len(density), num_users))
+def _efficiencies(
+    blocks: Array,
+    serving: Array,
+    gap: Array,
+    cap: float,
+    density: Array,
+    subbands: Array,
+    indices: Array,
+) -> Array:
+    """(n, U) each user's rate from its own AP, on n pieces of the band. Empty APs are silent.
+
+    Piece i has the densities `density[subbands[i]]`, and the gains `blocks[indices[i]]`.
+    """
+    _, num_users, num_aps = blocks.shape
+    efficiency = np.zeros((len(subbands), num_users))
     sent = np.zeros(num_aps)
-    for row in range(len(density)):
+    for piece in range(len(subbands)):
+        gain = blocks[indices[piece]]
         for ap in serving:
             if ap >= 0:
-                sent[ap] = density[row, ap]
+                sent[ap] = density[subbands[piece], ap]
         for user, own_ap in enumerate(serving):
             if own_ap >= 0:
                 noise = 1.0
                 for ap in range(num_aps):
                     noise += gain[user, ap] * sent[ap] if ap != own_ap else 0.0
                 signal = gain[user, own_ap] * sent[own_ap]
-                efficiency[row, user] = np.log1p(signal / noise) / np.log(2)
+                efficiency[piece, user] = shannon_rate(signal / noise, gap[user], cap)
     return efficiency
+
+
+@kernel
+def _mean_by_subband(
+    by_piece: Array, subbands: Array, shares: Array, widths: Array, overall: Array
+) -> Array:
+    """(L, U) means of (n, U) rates by width. A subband without width gets the (U,) `overall`."""
+    mean = np.zeros((len(widths), by_piece.shape[1]))
+    for subband in np.flatnonzero(widths <= 0):
+        mean[subband] = overall
+    for piece, subband in enumerate(subbands):
+        for user in range(by_piece.shape[1]):
+            mean[subband, user] += shares[piece] / widths[subband] * by_piece[piece, user]
+    return mean
 
 
 @kernel

@@ -1,23 +1,33 @@
 """The task behind `ranenv/Multicell-v0`."""
 
 import math
-from typing import Any, NoReturn
+from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
-from ranenv.kernels import inlined, kernel
 from ranenv.network import Network
+from ranenv.network.streams import Stream, stream_key
 from ranenv.scenarios.scenario import Scenario
 from ranenv.support.arrays import Array, Observation
-from ranenv.tasks.actions import ActionError, action_parts, all_finite, real_array, shaped_array
-from ranenv.tasks.base import BatchTask, Outcome, nonnegative_box
+from ranenv.tasks.actions import ActionError
+from ranenv.tasks.base import BatchTask, Outcome, index_box, nonnegative_box
 from ranenv.tasks.multicell import baselines, drawing
+from ranenv.tasks.multicell.actions import checked_batch, raise_for_wrong_entry, shaped_parts
 from ranenv.tasks.multicell.options import MAX_DENSITY, MulticellOptions
 from ranenv.tasks.multicell.rates import transmit
+from ranenv.tasks.multicell.realistic import (
+    Transmission,
+    keep_own_users,
+    limit_batch,
+    send_blocks,
+    shannon_rates,
+)
+from ranenv.tasks.schemes import MAX_CORRECTION
+from ranenv.tasks.shannon import Shannon
 
-_KEYS = ("spectrum", "pairing", "power")
-_DTYPES = (np.dtype(np.float32), np.dtype(np.int64), np.dtype(np.float32))
+_MAX_CORRECTION_DB = 10 * math.log10(MAX_CORRECTION)
 
 
 class Multicell(BatchTask):
@@ -28,13 +38,25 @@ class Multicell(BatchTask):
 
     | Key        | In          | Shape  | Meaning                                                |
     |------------|-------------|--------|--------------------------------------------------------|
-    | `gain`     | observation | (U, A) | SNR at density 1, the same on all subbands             |
+    | `gain`     | observation | (U, A) | SNR at density 1, as a mean over the band              |
     | `demand`   | observation | (U,)   | mean arrivals in bit/s/Hz; 0 with full buffers         |
     | `spectrum` | action      | (L,)   | widths, normalised to sum 1; `info` has them too       |
     | `pairing`  | action      | (L, A) | the user that each AP serves, or -1                    |
     | `power`    | action      | (L, A) | density; 1 is the budget spread over the whole band    |
 
     `rate` is the paper's (P2b), in bit/s per hertz of the whole band.
+
+    A `delay_profile` adds the first of the keys below, `association="fixed"` the second, and link
+    adaptation the rest. Subbands lie side by side in the order of their index, and one that covers
+    parts of several blocks earns in each, in proportion to the overlap.
+
+    | Key             | In          | Shape     | Meaning                                          |
+    |-----------------|-------------|-----------|--------------------------------------------------|
+    | `block_gain`    | observation | (L, U, A) | SNR at density 1 on each of L equal blocks       |
+    | `serving`       | observation | (U,)      | the one AP that may serve each user              |
+    | `outer_loop_db` | observation | (U,)      | added to the shown SINR when a scheme is chosen  |
+    | `lost_share`    | `info`      | ()        | the share of blocks lost, each counted by width  |
+    | `sent_band`     | `info`      | ()        | the widths of all blocks sent, in whole bands    |
 
     Versions:
         v0: the first.
@@ -45,6 +67,7 @@ class Multicell(BatchTask):
     default_scenario = "arena"
     options_type = MulticellOptions
     link_ns = 25
+    reads_blocks = True
     always_observes_demand = True
     paper_controller = "pattern-pursuit"
     utilities_without_weights = ("max_min",)
@@ -69,63 +92,126 @@ class Multicell(BatchTask):
             pairing=spaces.Box(-1, self._num_users - 1, self._grid, np.int64),
             power=spaces.Box(0, np.float32(options.peak_density or MAX_DENSITY), self._grid),
         )
+        if network.block_gain is not None:
+            self.observes_blocks = True
+            self.observation_spaces["block_gain"] = nonnegative_box(*network.block_gain.shape[1:])
+        self._is_fixed = options.association == "fixed"
+        self._tied_aps = network.scenario.serving_aps
+        if self._is_fixed:
+            self.observation_spaces["serving"] = index_box(aps, self._num_users)
+        self._adapts_links = options.rate_model == "link-adaptation"
+        self._shannon = Shannon() if self._adapts_links else Shannon.from_options(options)
+        self._reports_sinr = options.report_sinr
+        self._error_keys = np.zeros(network.batch_size, np.uint64)
+        self._correction = np.ones(network.active.shape)  # the outer loop's, as a linear factor
+        if self._adapts_links:
+            self.compared = {"lost_share": "lost"}
+            self.observation_spaces["outer_loop_db"] = spaces.Box(
+                -_MAX_CORRECTION_DB, _MAX_CORRECTION_DB, (self._num_users,), np.float32
+            )
+        self._is_ideal = self._shannon.is_ideal and not (
+            self.observes_blocks or self._adapts_links or self._reports_sinr
+        )
+        self._shown: Observation | None = None  # None while the policy sees the true channel
 
     @classmethod
     def unused_settings(cls, scenario: Scenario) -> dict[str, str]:
         unused = super().unused_settings(scenario)
         unused["channel_hz"] = "the action sets the widths"
-        if scenario.cell_radius_m is None:
-            unused["serving"] = "the action says who serves whom"
+        if scenario.association == "fixed":
+            unused |= dict.fromkeys(("cooperation", "max_cluster"), "association is 'fixed'")
+        elif scenario.cell_radius_m is None:
+            unused["serving"] = "the action says who serves whom; set association='fixed'"
         if scenario.cooperation == "none":
             unused["max_cluster"] = "cooperation is 'none'"
         return unused
 
+    @classmethod
+    def misleading_settings(cls, scenario: Scenario, keywords: Collection[str]) -> list[str]:
+        messages = super().misleading_settings(scenario, keywords)
+        is_left_free = scenario.association == "free" and "association" not in keywords
+        if is_left_free and "cell_radius_m" in keywords and scenario.cell_radius_m is not None:
+            messages.append(
+                "cell_radius_m: only places the users, since on Multicell any AP may serve them; "
+                "set association='fixed' to tie them to their APs, or 'free' if this is meant"
+            )
+        return messages
+
     def reset(self, members: list[int]) -> None:
-        """The task has no state."""
+        self._shown = None
+        if self._adapts_links:
+            for member in members:
+                seed = self._network.seeds[member]
+                self._error_keys[member] = stream_key(seed, Stream.LINK_ERRORS)
+            self._correction[members] = 1
 
     def follow_network(self) -> None:
-        """The task has no state."""
+        self._shown = None
+
+    def true_view(self) -> Observation:
+        return {key: getattr(self._network, key) for key in self.channel_keys}
+
+    def take_shown(self, view: Observation) -> Observation:
+        self._shown = view
+        return {"serving": self._serving()} if self._is_fixed else {}
 
     def observe(self) -> Observation:
-        return {"mean_gain": self._network.mean_gain.copy(), "gain": self._network.gain.copy()}
+        network = self._network
+        obs = {"mean_gain": network.mean_gain.copy(), "gain": network.gain.copy()}
+        if network.block_gain is not None:
+            obs["block_gain"] = network.block_gain.copy()
+        if self._is_fixed:
+            obs["serving"] = self._serving()
+        if self._adapts_links:
+            obs["outer_loop_db"] = (10 * np.log10(self._correction)).astype(np.float32)
+        return obs
 
     def batch_of_one(self, action: Any) -> dict[str, Array]:
-        parts = _shaped_parts(action, self._grid)
-        return self._checked(parts, 1) or self._raise_for_wrong_entry(*parts)
+        parts = shaped_parts(action, self._grid)
+        checked = checked_batch(parts, (1, *self._grid), self._num_users)
+        return checked or raise_for_wrong_entry(parts, self._num_users)
 
     def batch_of_many(self, actions: Any, size: int) -> Any:
         """All members at once. Going member by member reads SB3's form, and names a fault."""
         try:
-            checked = self._checked(_shaped_parts(actions, (size, *self._grid)), size)
+            grid = (size, *self._grid)
+            checked = checked_batch(shaped_parts(actions, grid), grid, self._num_users)
         except ActionError:
             checked = None
         return checked or super().batch_of_many(actions, size)
 
     def apply(self, actions: dict[str, Array]) -> Outcome:
         network = self._network
+        spectrum, pairing, power = actions["spectrum"], actions["pairing"], actions["power"]
+        if self._is_fixed:
+            pairing = keep_own_users(self._serving(), pairing)
         # Made here, because returning arrays from a kernel takes several times as long.
         rate = np.empty(network.active.shape)
-        widths = np.empty(actions["spectrum"].shape)
-        density = np.empty(actions["power"].shape)
-        transmit(
-            actions["spectrum"],
-            actions["pairing"],
-            actions["power"],
-            network.gain,
-            network.active,
-            self._peak_density,
-            self._cluster_size,
-            self._coherent,
-            rate,
-            widths,
-            density,
-        )
-        return {
-            "rate": rate,
-            "throughput_bps": rate * network.scenario.bandwidth_hz,
-            "power": density,
-            "spectrum": widths,
-        }
+        widths = np.empty(spectrum.shape)
+        density = np.empty(power.shape)
+        outcome = {"rate": rate, "throughput_bps": rate, "power": density, "spectrum": widths}
+        if self._is_ideal:
+            transmit(
+                spectrum,
+                pairing,
+                power,
+                network.gain,
+                self.addressed,
+                self._peak_density,
+                self._cluster_size,
+                self._coherent,
+                rate,
+                widths,
+                density,
+            )
+        else:
+            limit_batch(
+                spectrum, pairing, power, self.addressed, self._peak_density, widths, density
+            )
+            sent = Transmission(widths, pairing, density, self._cluster_size, self._coherent)
+            outcome |= self._realistic_outcome(sent, rate)
+        outcome["throughput_bps"] = rate * network.scenario.bandwidth_hz
+        return outcome
 
     def silent_outcome(self) -> Outcome:
         shape = (self._network.batch_size, *self._grid)
@@ -134,66 +220,44 @@ class Multicell(BatchTask):
             {"spectrum": np.ones(shape[:2]), "pairing": silent, "power": np.zeros(shape)}
         )
 
-    def _checked(self, parts: tuple[Array, Array, Array], size: int) -> dict[str, Array] | None:
-        """A batch of `size` actions in fresh arrays, or None if an entry is wrong."""
-        grid = (size, *self._grid)
-        spectrum = np.empty(grid[:2])
-        pairing = np.empty(grid, np.int64)
-        power = np.empty(grid)
-        if not _read_entries(*parts, self._num_users, spectrum, pairing, power):
-            return None
-        return {"spectrum": spectrum, "pairing": pairing, "power": power}
+    def _realistic_outcome(self, sent: Transmission, rate: Array) -> Outcome:
+        """Fill the (B, U) `rate`, and return the keys that the options add to `info`."""
+        true_view = self.true_view()
+        gain, shannon = _by_block(true_view), self._shannon
+        outcome = {}
+        band = np.empty(rate.shape)
+        if self._reports_sinr or not self._adapts_links:
+            shannon_rates(*sent, gain, shannon.gap, shannon.cap, rate, band)
+        if self._reports_sinr:
+            uncapped_rate = rate
+            if shannon.cap < math.inf:
+                uncapped_rate = np.empty(rate.shape)
+                shannon_rates(*sent, gain, shannon.gap, math.inf, uncapped_rate, band)
+            outcome["sinr"] = shannon.effective_sinr(rate, uncapped_rate, band)
+        if self._adapts_links:
+            sent_band, lost_share = np.empty(len(rate)), np.empty(len(rate))
+            send_blocks(
+                *sent,
+                gain,
+                _by_block(self._shown or true_view),
+                self._error_keys,
+                self._network.epoch,
+                self._correction,
+                rate,
+                sent_band,
+                lost_share,
+            )
+            outcome |= {"lost_share": lost_share, "sent_band": sent_band}
+        return outcome
 
-    def _raise_for_wrong_entry(self, spectrum: Array, pairing: Array, power: Array) -> NoReturn:
-        """Name a wrong entry of one action."""
-        for key, part in zip(_KEYS, (spectrum, pairing, power), strict=True):
-            real_array(key, part, part.shape)
-        wrong = (pairing < -1) | (pairing >= self._num_users) | (pairing != np.rint(pairing))
-        index = np.argwhere(wrong)[0].tolist()
-        raise ActionError(
-            f"pairing{index}: is {pairing[tuple(index)]:g}, but should be a user "
-            f"from 0 to {self._num_users - 1}, or -1 for silence"
-        )
-
-
-def _shaped_parts(action: object, grid: tuple[int, ...]) -> tuple[Array, Array, Array]:
-    """The parts, as float64 unless they have the space's own types, whose casts show in a step."""
-    spectrum, pairing, power = action_parts(action, _KEYS)
-    if (
-        type(spectrum) is type(pairing) is type(power) is np.ndarray
-        and (spectrum.dtype, pairing.dtype, power.dtype) == _DTYPES
-        and (spectrum.shape, pairing.shape, power.shape) == (grid[:-1], grid, grid)
-    ):
-        return spectrum, pairing, power
-    return (
-        shaped_array("spectrum", spectrum, grid[:-1]),
-        shaped_array("pairing", pairing, grid),
-        shaped_array("power", power, grid),
-    )
-
-
-@kernel
-def _read_entries(
-    spectrum: Array,
-    pairing: Array,
-    power: Array,
-    num_users: int,
-    widths: Array,
-    users: Array,
-    density: Array,
-) -> bool:
-    """Copy the first three into the last three. False unless all is finite and names users."""
-    named, indices = pairing.ravel(), users.ravel()
-    for i in range(len(named)):
-        if not (-1 <= named[i] < num_users and named[i] == np.rint(named[i])):
-            return False
-        indices[i] = named[i]
-    _copy(spectrum.ravel(), widths.ravel())
-    _copy(power.ravel(), density.ravel())
-    return all_finite(widths.ravel()) and all_finite(density.ravel())
+    def _serving(self) -> Array:
+        """(B, U) each user's own AP. The network knows the gains no better than a policy."""
+        if self._tied_aps is not None:
+            return np.tile(self._tied_aps.astype(np.int64), (self._network.batch_size, 1))
+        mean_gain = self._shown["mean_gain"] if self._shown else self._network.mean_gain
+        return np.asarray(mean_gain.argmax(axis=2), np.int64)
 
 
-@inlined
-def _copy(source: Array, target: Array) -> None:
-    for i in range(len(source)):
-        target[i] = source[i]
+def _by_block(view: Observation) -> Array:
+    """(B, n, U, A) gains on n blocks. A flat channel is one block."""
+    return view["block_gain"] if "block_gain" in view else view["gain"][:, None]

@@ -2,7 +2,7 @@
 
 import copy
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -21,11 +21,21 @@ from ranenv.tasks.own import checks
 from ranenv.tasks.own.interface import NetworkState, Task
 from ranenv.tasks.own.options import Options, options_type, own_task_type
 
+_LEFT_TO_THE_TASK = (
+    "association",
+    "delay_profile",
+    "rate_model",
+    "report_sinr",
+    "sinr_cap_db",
+    "sinr_gap_db",
+)
+
 
 class OwnBatchTask(base.BatchTask):
     """An instance of the user's task for each member. `batched_type` fills in the class."""
 
     controls = ""
+    reads_blocks = True
     options_type: ClassVar[type[Options]]
 
     def __init__(self, network: Network, options: Options) -> None:
@@ -43,6 +53,12 @@ class OwnBatchTask(base.BatchTask):
             "gain": base.nonnegative_box(*shape),
             **first.observation_spaces,
         }
+        if network.block_gain is not None and "block_gain" not in first.observation_spaces:
+            self.observes_blocks = True
+            self.observation_spaces["block_gain"] = base.nonnegative_box(
+                *network.block_gain.shape[1:]
+            )
+        self._shown: Observation | None = None
         self.action_space = first.action_space
         self._awaiting_reset: set[int] = set()
         self._observed: dict[int, Observation] = {}
@@ -56,7 +72,15 @@ class OwnBatchTask(base.BatchTask):
 
     @classmethod
     def unused_settings(cls, scenario: Scenario) -> dict[str, str]:
-        return unused_settings(scenario)  # the task may read any of the tasks' fields
+        own_type = cls.options_type.ranenv_origin[1]
+        ignored = [name for name in _LEFT_TO_THE_TASK if name not in own_type.honoured_fields]
+        reason = f"{own_type.__name__} makes its own rates, and does not list it in honoured_fields"
+        unused = unused_settings(scenario) | dict.fromkeys(ignored, reason)
+        return unused | {"csi_phase_bits": f"{cls.name} observes no phases"}
+
+    @classmethod
+    def field_names(cls) -> Collection[str]:
+        return Scenario.model_fields.keys() - cls.options_type.model_fields.keys()
 
     @staticmethod
     def equal_power(task: base.TaskSpec, obs: Observation) -> Any:
@@ -74,17 +98,25 @@ class OwnBatchTask(base.BatchTask):
     def reset(self, members: list[int]) -> None:
         # The weights are not reset yet, so the user's `reset` waits for the first observation.
         self._awaiting_reset.update(members)
+        self._shown = None
         for member in members:
             self._observed.pop(member, None)
 
     def follow_network(self) -> None:
         self._observed.clear()
+        self._shown = None
+
+    def true_view(self) -> Observation:
+        return {key: getattr(self._network, key) for key in self.channel_keys}
+
+    def take_shown(self, view: Observation) -> Observation:
+        self._shown = view
+        return {}
 
     def observe(self) -> Observation:
         self._catch_up()
         own = _stacked([self._observed[member] for member in range(len(self._tasks))])
-        network = self._network
-        return {"mean_gain": network.mean_gain.copy(), "gain": network.gain.copy(), **own}
+        return {key: values.copy() for key, values in self.true_view().items()} | own
 
     def batch_of_one(self, action: Any) -> Any:
         space = self.action_space
@@ -101,7 +133,8 @@ class OwnBatchTask(base.BatchTask):
     def apply(self, actions: Any) -> base.Outcome:
         self._catch_up()
         scenario, outcomes = self._network.scenario, []
-        for member, (task, state) in enumerate(zip(self._tasks, self._states(), strict=True)):
+        states = self._states(self.true_view(), self.addressed)
+        for member, (task, state) in enumerate(zip(self._tasks, states, strict=True)):
             if isinstance(actions, Mapping):
                 action = {key: part[member] for key, part in actions.items()}
             else:
@@ -110,7 +143,7 @@ class OwnBatchTask(base.BatchTask):
                 checks.checked_outcome(task, task.apply(action, state), scenario.num_users)
             )
         outcome = _stacked(outcomes)
-        outcome["rate"] *= self._network.active
+        outcome["rate"] *= self.addressed
         return outcome | {"throughput_bps": outcome["rate"] * scenario.bandwidth_hz}
 
     def silent_outcome(self) -> base.Outcome:
@@ -124,30 +157,32 @@ class OwnBatchTask(base.BatchTask):
         if not due:
             return
         if self._awaiting_reset:
-            states = self._states()
+            states = self._states(self.true_view(), self._network.active)
             for member in sorted(self._awaiting_reset):
                 self._tasks[member].rng = generator(self._network.seeds[member], Stream.OWN_TASK)
                 self._tasks[member].reset(states[member])
             self._awaiting_reset.clear()
-        states = self._states()
+        states = self._states(self._shown or self.true_view(), self._network.active)
         for member in due:
             task = self._tasks[member]
             self._observed[member] = checks.checked_observation(task, task.observe(states[member]))
 
-    def _states(self) -> list[NetworkState]:
+    def _states(self, view: Observation, active: Array) -> list[NetworkState]:
         network = self._network
-        weight = self.tracker.observe(network.active)["weight"]
+        weight = self.tracker.observe(self.addressed)["weight"]
+        blocks = view.get("block_gain")
         aps_m = network.ap_positions_m if network.has_positions else None
         users_m = network.user_positions_m if network.has_positions else None
         return [
             NetworkState(
-                gain=network.gain[member].astype(np.float64),
-                mean_gain=network.mean_gain[member].astype(np.float64),
-                active=network.active[member] > 0,
+                gain=view["gain"][member].astype(np.float64),
+                mean_gain=view["mean_gain"][member].astype(np.float64),
+                active=active[member] > 0,
                 weight=weight[member].astype(np.float64),
                 time_s=float(network.time_s[member]),
                 ap_positions_m=None if aps_m is None else aps_m[member].copy(),
                 user_positions_m=None if users_m is None else users_m[member].copy(),
+                block_gain=None if blocks is None else blocks[member].astype(np.float64),
             )
             for member in range(network.batch_size)
         ]

@@ -21,17 +21,20 @@ class NetworkState:
     """One network in one epoch, as the methods of a user's `Task` receive it.
 
     There are U users and A access points (APs). The arrays are copies, which a task may keep or
-    change.
+    change. `apply` gets the true channel, and `observe` the one that the policy is shown.
 
     Attributes:
         gain: (U, A) linear signal-to-noise ratio at the whole budget over the whole band. It is 0
             from a failed AP.
         mean_gain: (U, A) the same without fast fading.
-        active: (U,) true for a user who is present.
+        active: (U,) true for a user who is present. In `apply`, under `idle_links="silent"`, it is
+            also false for a user without packets, so that nothing is sent to it.
         weight: (U,) how much each user's rate counts now: the observation's `weight`.
         time_s: seconds since the reset.
         ap_positions_m: (A, 2) metres east and north; None where `gains` leaves no positions.
         user_positions_m: (U, 2) likewise.
+        block_gain: (L, U, A) the gain on each of L equal blocks of the band, whose mean `gain` is;
+            None where the channel is flat.
 
     Example:
         >>> import numpy as np
@@ -52,6 +55,7 @@ class NetworkState:
     time_s: float
     ap_positions_m: Array | None
     user_positions_m: Array | None
+    block_gain: Array | None = None
 
 
 class Task(abc.ABC):
@@ -73,6 +77,9 @@ class Task(abc.ABC):
         info_shapes: the shapes of the keys that `apply` returns beside `rate`. After a reset,
             `info` has zeros for them.
         default_scenario: a preset's name or a TOML file. Set it on the class.
+        honoured_fields: those of `association`, `delay_profile`, `rate_model`, `report_sinr`,
+            `sinr_cap_db` and `sinr_gap_db` that its rates follow. Setting any other of these warns
+            that it has no effect. Set it on the class.
         rng: for the task's own draws. It is set from the episode's seed before each `reset`.
 
     Example:
@@ -94,6 +101,7 @@ class Task(abc.ABC):
     """
 
     default_scenario: ClassVar[str] = "arena"
+    honoured_fields: ClassVar[tuple[str, ...]] = ()
     action_space: spaces.Space[Any]
     observation_spaces: Mapping[str, spaces.Space[Any]] = MappingProxyType({})
     info_shapes: Mapping[str, tuple[int, ...]] = MappingProxyType({})

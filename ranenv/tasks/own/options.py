@@ -18,6 +18,20 @@ _CHECKED_TYPES: dict[str, Any] = {
     "str": str,
 }
 
+_FIELDS_OF_FIRST_RELEASE = """
+    layout num_aps ap_spacing_m sites origin_deg site_height_m site_azimuth_deg site_power_dbm
+    wrap_around num_antennas sectors sector_beamwidth_deg front_to_back_db antenna_gain_db
+    vertical_elements downtilt_deg num_users users trace cell_radius_m mobility speed_kmh
+    pause_s serving power_dbm carrier_hz bandwidth_hz channel_hz noise_figure_db propagation
+    line_of_sight indoor_share high_loss_share path_loss_1m_db path_loss_exponent
+    min_distance_m shadowing_db shadowing_distance_m site_correlation fading gains gains_unit
+    channels epoch_s horizon utility weights average_epochs traffic arrivals_per_s packet_bits
+    traffic_drift_db traffic_drift_s hot_spots hot_spot_radius_m hot_spot_factor
+    buffer_packets events subbands cooperation max_cluster peak_density strong_user_weight
+"""
+RESERVED_FIELDS = frozenset(_FIELDS_OF_FIRST_RELEASE.split())
+"""Names that no option may have. It never grows, as a later field must break no user's task."""
+
 
 class Options(Settings):
     """`options_type` fills in the fields."""

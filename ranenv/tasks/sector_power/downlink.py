@@ -1,6 +1,5 @@
 """What happens within a step: TTI by TTI, a scheduler decides and the links deliver."""
 
-import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +12,19 @@ from ranenv.tasks.sector_power import schedulers, sinr
 from ranenv.tasks.sector_power.feedback import LongTermFeedback
 from ranenv.tasks.sector_power.link_adaptation import LinkAdaptation
 from ranenv.tasks.sector_power.options import AVERAGE, GREEDY, MAX_BEAMS, STRICT, SectorPowerOptions
+from ranenv.tasks.shannon import Shannon
 from ranenv.tasks.utilities import SOFT_MIN_ORDER
 
-CURVATURE = {"sum_rate": 0, "proportional_fair": 1, "delay": 2, "max_min": SOFT_MIN_ORDER + 1}
+CURVATURE = {
+    "sum_rate": 0,
+    "proportional_fair": 1,
+    "delay": 2,
+    "max_min": SOFT_MIN_ORDER + 1,
+    "backlog": 0,
+}
 """Near its present value, a user's `weight` goes as its average rate to minus this power."""
+
+_MAX_NEPERS = 100  # a weight that has fallen so far still ranks the users, which 0 would not
 
 
 class Users(NamedTuple):
@@ -25,6 +33,16 @@ class Users(NamedTuple):
     serving: Array
     weight: Array
     average_rate: Array
+    addressed: Array  # 1 for a user who may be served
+    backlog_rate: Array | None  # under the utility "backlog", the rate that clears each queue
+
+
+class Epoch(NamedTuple):
+    """One member's results, as means over the TTIs."""
+
+    rate: Array  # (U,)
+    sent_power: Array  # (A, J, N)
+    sinr: Array | None  # (U,), under `report_sinr`
 
 
 class _Sample(NamedTuple):
@@ -42,6 +60,8 @@ class SectorDownlink:
     def __init__(self, network: Network, options: SectorPowerOptions, beams: int) -> None:
         scenario = network.scenario
         self._network, self._options = network, options
+        is_shannon = options.rate_model == "shannon"
+        self._shannon = Shannon.from_options(options) if is_shannon else Shannon()
         self._codebook, self._greedy_codebook = (
             make_codebook(scenario.num_antennas, count, options.angular_spread_deg)
             for count in (beams, schedulers.GREEDY_BEAMS)
@@ -68,11 +88,11 @@ class SectorDownlink:
                 MAX_BEAMS,
             )
 
-    def run_epoch(self, member: int, mode: int, power: Array, users: Users) -> tuple[Array, Array]:
-        """One member's (U,) rates and the (A, J, N) powers that it sent, as means over the TTIs."""
+    def run_epoch(self, member: int, mode: int, power: Array, users: Users) -> Epoch:
+        """Play the TTIs of one member's step, under the scheduler `mode` and (A, J, N) `power`."""
         network = self._network
         ttis, subbands = self._options.ttis, self._options.subbands
-        serving, active = users.serving, network.active[member]
+        serving, active = users.serving, users.addressed
         links = self.links.get(member)
         density = subbands * power * sinr.occupied(serving, active, len(power))
         scheduler = self._scheduler(member, mode, density, serving)
@@ -82,6 +102,8 @@ class SectorDownlink:
         curvature = CURVATURE[network.scenario.utility]
         total_rate = np.zeros(len(serving))
         total_sent = np.zeros(scheduler.nominal.shape)
+        # For `report_sinr`, each user's Shannon rate, the same without the cap, and its beams.
+        total_for_sinr = np.zeros((3, len(serving)))
 
         for tti in range(ttis):
             is_new_sample = tti % self._hold_ttis == 0
@@ -90,6 +112,8 @@ class SectorDownlink:
             # (6), in the form that ends the epoch on the next observation's `average_rate`.
             average = first_average + newest_share * (total_rate - tti * first_average)
             weight = first_weight * (first_average / average) ** curvature
+            if users.backlog_rate is not None:  # packets that have left by now no longer count
+                weight *= np.exp(-np.minimum(total_rate / ttis / users.backlog_rate, _MAX_NEPERS))
             served, sent = scheduler.decide(weight, average)
             if is_new_sample or mode != STRICT:
                 noise = sinr.outside_noise(sample.gain, serving, sent)
@@ -99,13 +123,30 @@ class SectorDownlink:
                 now = network.epoch[member] * ttis + tti
                 rate = links.deliver(now, served, estimate, true_sinr)
             else:
-                rate = sinr.shannon_rate(true_sinr, subbands)
+                rate = self._shannon_rate(true_sinr)
             total_rate += sinr.user_totals(served, rate, len(serving))
             total_sent += sent
+            if self._options.report_sinr:
+                total_for_sinr += self._sinr_totals(served, true_sinr, len(serving))
 
         if mode == GREEDY:  # its beams are not the action's, so only subbands' totals carry over
             total_sent = total_sent.sum(axis=2, keepdims=True) / power.shape[2]
-        return total_rate / ttis, total_sent / (ttis * subbands)
+        reported = None
+        if self._options.report_sinr:
+            reported = self._shannon.effective_sinr(*total_for_sinr)
+        return Epoch(total_rate / ttis, total_sent / (ttis * subbands), reported)
+
+    def _shannon_rate(self, ratios: Array) -> Array:
+        """What one subband at each SINR adds to a rate, with the gap and the cap."""
+        if not self._shannon.is_ideal:
+            ratios = np.minimum(ratios / self._shannon.gap, self._shannon.cap)
+        return sinr.shannon_rate(ratios, self._options.subbands)
+
+    def _sinr_totals(self, served: Array, true_sinr: Array, num_users: int) -> list[Array]:
+        """One TTI's (U,) sums of the three terms that `Shannon.effective_sinr` takes."""
+        uncapped = Shannon(self._shannon.gap)
+        terms = self._shannon.rate(true_sinr), uncapped.rate(true_sinr), 1.0 * (true_sinr > 0)
+        return [sinr.user_totals(served, term, num_users) for term in terms]
 
     def _scheduler(
         self, member: int, mode: int, density: Array, serving: Array
@@ -134,6 +175,6 @@ class SectorDownlink:
             known = self.channel.gain(member, codebook, reported_s)
             known_own = sinr.own_gain(known, serving)
         known_noise = sinr.outside_noise(known, serving, scheduler.nominal)
-        shannon = functools.partial(sinr.shannon_rate, subbands=self._options.subbands)
-        scheduler.take_feedback(known_own, known_noise, links.expected_rate if links else shannon)
+        expected_rate = links.expected_rate if links else self._shannon_rate
+        scheduler.take_feedback(known_own, known_noise, expected_rate)
         return _Sample(gain, own, known_own, known_noise)

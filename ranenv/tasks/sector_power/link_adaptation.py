@@ -9,19 +9,10 @@ import numpy as np
 from ranenv.kernels import kernel
 from ranenv.network.streams import Stream, stream_key, subkey, uniform
 from ranenv.support.arrays import Array
+from ranenv.tasks.schemes import EFFICIENCY, GAP, THRESHOLD, choose_level, corrected, error_rate
 from ranenv.tasks.sector_power.sinr import shannon_rate
 
-# LTE's fifteen CQI levels: bits per symbol times the code rate, in bit/s/Hz.
-_CODE_RATES = (78, 120, 193, 308, 449, 602, 378, 490, 616, 466, 567, 666, 772, 873, 948)
-EFFICIENCY = np.repeat([2, 4, 6], [6, 3, 6]) * np.array(_CODE_RATES) / 1024
-GAP = 10 ** (2 / 10)  # from Shannon's SINR to the one at which a scheme meets the target
-THRESHOLD = GAP * (2**EFFICIENCY - 1)
-TARGET_ERROR_RATE = 0.1
 MAX_TRANSMISSIONS = 4
-_STEEPNESS = 10  # the odds of an error fall tenfold with each dB
-_AFTER_FAILURE = 10 ** (-0.5 / 10)
-_AFTER_SUCCESS = _AFTER_FAILURE ** (-TARGET_ERROR_RATE / (1 - TARGET_ERROR_RATE))
-_MAX_CORRECTION = 100.0
 
 
 class LinkAdaptation:
@@ -40,8 +31,8 @@ class LinkAdaptation:
 
     def expected_rate(self, sinr: Array) -> Array:
         """The rates to expect of (U, J, n) estimated SINRs: a smooth curve through the table."""
-        corrected = np.minimum(sinr * self.correction[:, None, None], THRESHOLD[-1])
-        return shannon_rate(corrected / GAP, sinr.shape[1])
+        expected = np.minimum(sinr * self.correction[:, None, None], THRESHOLD[-1])
+        return shannon_rate(expected / GAP, sinr.shape[1])
 
     def deliver(self, tti: int, served: Array, estimate: Array, sinr: Array) -> Array:
         """What each of the (A, J, N) beams delivers, in bit/s per hertz of the whole band."""
@@ -63,7 +54,6 @@ def _send_blocks(
 ) -> Array:
     aps, subbands, beams = served.shape
     delivered = np.zeros(served.shape)
-    top_level = len(THRESHOLD) - 1
     tti_key = subkey(key, tti)
     known = correction.copy()  # this TTI's acknowledgements come too late for its own blocks
     for ap in range(aps):
@@ -76,23 +66,16 @@ def _send_blocks(
                 is_new = transmissions[block] == 0
                 if is_new:
                     expected = estimate[ap, subband, beam] * known[user]
-                    level = 0
-                    for higher in range(1, top_level + 1):
-                        level += THRESHOLD[higher] <= expected
-                    scheme[block], combined_sinr[block] = level, 0.0
+                    scheme[block], combined_sinr[block] = choose_level(expected), 0.0
                 level = scheme[block]
                 transmissions[block] += 1
                 combined_sinr[block] += sinr[ap, subband, beam]
-                odds = (combined_sinr[block] / THRESHOLD[level]) ** _STEEPNESS
-                error_rate = 1 / (1 + odds * (1 / TARGET_ERROR_RATE - 1))
-                decoded = uniform(tti_key, (ap * subbands + subband) * beams + beam) > error_rate
+                draw = uniform(tti_key, (ap * subbands + subband) * beams + beam)
+                decoded = draw > error_rate(combined_sinr[block], level)
                 if decoded:
                     delivered[ap, subband, beam] = EFFICIENCY[level] / subbands
                 if decoded or transmissions[block] == MAX_TRANSMISSIONS:
                     transmissions[block] = 0
-                # At either end of the table the loop would wind up, so it rests.
-                if is_new and decoded and level < top_level:
-                    correction[user] = min(correction[user] * _AFTER_SUCCESS, _MAX_CORRECTION)
-                elif is_new and not decoded and level > 0:
-                    correction[user] = max(correction[user] * _AFTER_FAILURE, 1 / _MAX_CORRECTION)
+                if is_new:
+                    correction[user] = corrected(correction[user], level, decoded, 1.0)
     return delivered

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from ranenv.scenarios.fields.task_options import SubbandFields
+from ranenv.scenarios.fields.task_options import RateModelFields, SinrFields, SubbandFields
 from ranenv.tasks.options import HysteresisDb
 
 SCHEDULERS = ("opportunistic", "strict", "average", "greedy")
@@ -13,7 +13,7 @@ MAX_BEAMS = 8  # two of the schedulers try every subset
 MAX_ANTENNAS = 64
 
 
-class SectorPowerOptions(SubbandFields):
+class SectorPowerOptions(SinrFields, RateModelFields, SubbandFields):
     """A TTI is a transmission time interval, in which the scheduler decides once."""
 
     beams: int | None = Field(
@@ -25,11 +25,6 @@ class SectorPowerOptions(SubbandFields):
     )
     ttis: int = Field(
         default=10, ge=1, le=10**6, description="How many TTIs share the `epoch_s` of one step."
-    )
-    rate_model: Literal["shannon", "link-adaptation"] = Field(
-        default="shannon",
-        description='"shannon" pays each beam its capacity. "link-adaptation" sends blocks by '
-        "LTE's fifteen schemes, chosen from aged feedback, and sends lost blocks again.",
     )
     channel: Literal["cheap", "full"] = Field(
         default="cheap",

@@ -8,6 +8,7 @@ from gymnasium import spaces
 from ranenv.network import Network
 from ranenv.network.memory import estimated_bytes, require_memory
 from ranenv.scenarios.scenario import Scenario
+from ranenv.scenarios.unused import BLOCK_FIELDS
 from ranenv.support.arrays import Array, Observation
 from ranenv.support.settings import SettingsError
 from ranenv.tasks.actions import ActionError, action_parts, real_array
@@ -71,6 +72,7 @@ class SectorPower(BatchTask):
         beams = options.beams or min(scenario.num_antennas, MAX_BEAMS)
         _check_size(scenario, batch, options.subbands, beams)
         self._network = network
+        self._reports_sinr = options.report_sinr
         self._downlink = SectorDownlink(network, options, beams)
         self._power_shape = (aps, options.subbands, beams)
         self._serving = Serving(network, options.hysteresis_db)
@@ -86,7 +88,9 @@ class SectorPower(BatchTask):
 
     @classmethod
     def unused_settings(cls, scenario: Scenario) -> dict[str, str]:
-        return super().unused_settings(scenario) | {"channel_hz": "subbands divide bandwidth_hz"}
+        unused = super().unused_settings(scenario)
+        unused |= dict.fromkeys(BLOCK_FIELDS, "SectorPower's subbands always fade independently")
+        return unused | {"channel_hz": "subbands divide bandwidth_hz"}
 
     def reset(self, members: list[int]) -> None:
         self._serving.reset(members)
@@ -119,20 +123,31 @@ class SectorPower(BatchTask):
         schedulers = actions["scheduler"]
         outcome["power"] = power = within_budgets(actions["power"])
         power[schedulers == GREEDY] = 1 / power[0, 0].size  # it spreads the budget evenly
-        state = self.tracker.observe(self._network.active)
+        state = self.tracker.observe(self.addressed)
         weight = state["weight"].astype(np.float64)
         average_rate = state["average_rate"].astype(np.float64).clip(MIN_RATE)
+        backlog_rate = self.tracker.backlog_rate()
         for member, scheduler in enumerate(schedulers):
-            users = Users(self._serving.aps[member], weight[member], average_rate[member])
-            rate, sent_power = self._downlink.run_epoch(member, scheduler, power[member], users)
-            outcome["rate"][member] = rate
-            outcome["sent_power"][member] = sent_power
+            users = Users(
+                self._serving.aps[member],
+                weight[member],
+                average_rate[member],
+                self.addressed[member],
+                None if backlog_rate is None else backlog_rate[member].clip(MIN_RATE),
+            )
+            epoch = self._downlink.run_epoch(member, scheduler, power[member], users)
+            outcome["rate"][member] = epoch.rate
+            outcome["sent_power"][member] = epoch.sent_power
+            if epoch.sinr is not None:
+                outcome["sinr"][member] = epoch.sinr
         outcome["throughput_bps"] = outcome["rate"] * self._network.scenario.bandwidth_hz
         return outcome
 
     def silent_outcome(self) -> Outcome:
         users, beams = self._serving.aps.shape, (self._network.batch_size, *self._power_shape)
         shapes = {"rate": users, "throughput_bps": users, "power": beams, "sent_power": beams}
+        if self._reports_sinr:
+            shapes["sinr"] = users
         return {key: np.zeros(shape) for key, shape in shapes.items()}
 
 

@@ -3,13 +3,13 @@
 import numpy as np
 from pydantic import Field
 
-from ranenv.scenarios.fields.task_options import UserGroupFields
+from ranenv.scenarios.fields.task_options import SinrFields, UserGroupFields
 from ranenv.support.arrays import Array, Observation
-from ranenv.tasks.base import TaskSpec
+from ranenv.tasks.base import TaskSpec, users_to_serve
 from ranenv.tasks.options import HysteresisDb, options_reader
 
 
-class UplinkOptions(UserGroupFields):
+class UplinkOptions(SinrFields, UserGroupFields):
     """Powers and energies are in multiples of a user's average budget."""
 
     cancellation: bool = Field(
@@ -41,6 +41,6 @@ options_of = options_reader("Uplink", UplinkOptions)
 
 
 def affordable(power: Array, task: TaskSpec, obs: Observation) -> Array:
-    """(U,) `power` as an action that needs no repair: within buckets and peak, 0 if absent."""
-    allowed = np.minimum(obs["energy"], options_of(task).power_limit) * obs["active"]
+    """(U,) `power` as an action that needs no repair: within buckets and peak, 0 if not served."""
+    allowed = np.minimum(obs["energy"], options_of(task).power_limit) * users_to_serve(task, obs)
     return np.asarray(np.minimum(power, allowed), np.float32)

@@ -1,7 +1,7 @@
 """The task behind `ranenv/Uplink-v0`."""
 
-from collections.abc import Mapping
-from typing import Any, ClassVar
+from types import MappingProxyType
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
@@ -11,6 +11,7 @@ from ranenv.support.arrays import Array, Observation
 from ranenv.tasks.actions import real_array
 from ranenv.tasks.base import BatchTask, Outcome, index_box, nonnegative_box
 from ranenv.tasks.serving import Serving
+from ranenv.tasks.shannon import SingleSinrRates
 from ranenv.tasks.uplink import baselines, drawing
 from ranenv.tasks.uplink.cells import stronger_half
 from ranenv.tasks.uplink.options import UplinkOptions
@@ -42,7 +43,7 @@ class Uplink(BatchTask):
     options_type = UplinkOptions
     link_ns = 8
     aps_transmit = False
-    compared: ClassVar[Mapping[str, str]] = {"power": "mean power"}
+    compared = MappingProxyType({"power": "mean power"})
     paper_controller = "dra"
     drawn_keys = ("serving",)
 
@@ -55,6 +56,7 @@ class Uplink(BatchTask):
     def __init__(self, network: Network, options: UplinkOptions) -> None:
         batch, users, aps = network.gain.shape
         self._network = network
+        self._rates = SingleSinrRates(options)
         self._options = options
         self._serving = Serving(network, options.hysteresis_db)
         self._energy = np.zeros((batch, users))
@@ -102,12 +104,14 @@ class Uplink(BatchTask):
     def apply(self, actions: Array) -> Outcome:
         network, options = self._network, self._options
         power = spend(
-            actions, network.active, options.power_limit, options.bucket_size, self._energy
+            actions, self.addressed, options.power_limit, options.bucket_size, self._energy
         )
-        weight = self.tracker.observe(network.active)["weight"]
+        weight = self.tracker.observe(self.addressed)["weight"]
         rate = true_rates(network.gain, self._serving.aps, weight, power, options.cancellation)
         throughput_bps = rate * network.scenario.bandwidth_hz
-        return {"rate": rate, "throughput_bps": throughput_bps, "power": power}
+        outcome = {"rate": rate, "throughput_bps": throughput_bps, "power": power}
+        return self._rates.finish(outcome, network.scenario.bandwidth_hz)
 
     def silent_outcome(self) -> Outcome:
-        return {key: np.zeros(self._energy.shape) for key in ("rate", "throughput_bps", "power")}
+        outcome = {key: np.zeros(self._energy.shape) for key in ("rate", "throughput_bps", "power")}
+        return self._rates.finish(outcome, self._network.scenario.bandwidth_hz)
