@@ -14,6 +14,7 @@ from ranenv.experiments.entrants import Entrant
 from ranenv.experiments.environments import build_env, is_built_in, wrapping_spec
 from ranenv.registry import register_controller, register_task, registered_controllers
 from ranenv.scenarios.scenario import Scenario, ScenarioSource
+from ranenv.tasks import task_type_of
 from ranenv.tasks.own import Task, own_task_type
 
 
@@ -77,7 +78,8 @@ def setup_of(
     """For `env`, which `recipe` made, if there is one."""
     scenario = unwrap(env).scenario
     if recipe and not wrapping_spec(env):  # the scenario holds its files' data, not their names
-        options = {k: v for k, v in recipe.settings.items() if k not in Scenario.model_fields}
+        fields = task_type_of(unwrap(env).task_spec).field_names()
+        options = {key: value for key, value in recipe.settings.items() if key not in fields}
         recipe = Recipe(recipe.env_id, scenario, options)
     names_module = recipe and ":" in recipe.env_id
     registrations = Registrations() if names_module else _registrations(env, entrants)

@@ -1,5 +1,6 @@
 """Scores several policies on one stream of observations, against a reference."""
 
+import copy
 from typing import Any, SupportsFloat
 
 import gymnasium as gym
@@ -19,11 +20,13 @@ def gaps(utility: Utility, obs: Observation, counted: Array, best: Array, rates:
     Worth is the step's reward, for users with the (U,) factors `counted` on their weights. A gap is
     negative for rates that are worth more, and lies within -1 and 1.
     """
-    newest_share = 1.0 if utility.name == "sum_rate" else 1 / utility.average_epochs
+    is_of_one_step = utility.name in ("sum_rate", "backlog")
+    newest_share = 1.0 if is_of_one_step else 1 / utility.average_epochs
     inherited = (1 - newest_share) * obs["average_rate"].astype(np.float64)
 
     def worth(rate: Array) -> Array:
-        return utility.value(inherited + newest_share * rate, counted, obs.get("demand"))
+        rated = inherited + newest_share * rate
+        return utility.value(rated, counted, obs.get("demand"), obs.get("backlog"))
 
     # Bisect for the scale on `best`: between 0 and 1 for worse rates, and else between 1 and 2.
     target = worth(rates)
@@ -51,6 +54,13 @@ class GapRecorder(gym.Wrapper[Observation, Any, Observation, Any]):
         self._participants = participants
         self.gaps: list[list[Array]] = []  # for each episode and step, (variations,)
         self.converged: list[float] = []  # whether the reference did, in each step
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "GapRecorder":
+        """A policy's `wrap_env` may play a copy of the environment, which keeps the same record."""
+        memo |= {id(part): part for part in (self._participants, self.gaps, self.converged)}
+        twin = memo[id(self)] = copy.copy(self)
+        vars(twin).update(copy.deepcopy(vars(self), memo))
+        return twin
 
     def reference_action(self, obs: Observation) -> Any:
         """The reference as a policy, without solving twice."""
