@@ -74,7 +74,7 @@ def remade(env: gym.Env[Any, Any], **changes: Any) -> gym.Env[Any, Any]:
 
 
 def added_layers(env: gym.Env[Any, Any]) -> Iterator[gym.Env[Any, Any]]:
-    """All that makes `env` differ from a plain `RanEnv`: wrappers from outside in, and a subclass."""
+    """What `env` adds to a plain `RanEnv`: wrappers from the outside in, and a subclass."""
     while isinstance(env, gym.Wrapper):
         if type(env) not in _MADE_BY_GYM:
             yield env

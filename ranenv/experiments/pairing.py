@@ -125,7 +125,7 @@ def _other_wrappers(wrappers: list[Any]) -> list[str]:
         else:
             matters = _keeps_spaces(wrapper) and not _is_harmless(wrapper)
         if matters:
-            found.append(_described(wrapper))
+            found.append(describe_wrapper(wrapper))
     return found
 
 
@@ -141,7 +141,7 @@ def _is_harmless(wrapper: object) -> bool:
     return type(wrapper).__module__.startswith(_HARMLESS_MODULES)
 
 
-def _described(wrapper: object) -> str:
+def describe_wrapper(wrapper: object) -> str:
     """Its class, with the numbers and words among the arguments that Gymnasium has recorded."""
     arguments = getattr(wrapper, "_saved_kwargs", None) or {}
     shown = [f"{key}={value}" for key, value in arguments.items() if np.isscalar(value)]

@@ -13,7 +13,7 @@ import numpy as np
 from ranenv.envs.env import unwrap
 from ranenv.experiments.environments import added_layers, may_change_rewards, wrapping_spec
 from ranenv.experiments.evaluation import Evaluation
-from ranenv.experiments.problems import describe_wrapper
+from ranenv.experiments.pairing import describe_wrapper
 from ranenv.experiments.results.wording import outline
 from ranenv.experiments.statistics import Estimate, estimate_over_seeds
 from ranenv.support.arrays import Array
@@ -45,6 +45,7 @@ def describe_env(env: gym.Env[Any, Any]) -> Document:
     base = unwrap(env)
     task = task_type_of(base.task_spec)
     spec = wrapping_spec(env)
+    keywords = spec.kwargs if spec else {}
     ranenvs_own = {"task", "scenario", "render_mode", *task.setting_names()}
     return {
         "env": spec.id if spec else task.env_id(),
@@ -52,9 +53,7 @@ def describe_env(env: gym.Env[Any, Any]) -> Document:
         "scenario": base.scenario.summary(),
         "task_options": base.task_spec.options.model_dump(),
         "compared": dict(base.compared),
-        "env_options": {k: v for k, v in spec.kwargs.items() if k not in ranenvs_own}
-        if spec
-        else {},
+        "env_options": {key: value for key, value in keywords.items() if key not in ranenvs_own},
         "wrappers": [describe_wrapper(layer) for layer in added_layers(env)][::-1],
         "own_reward": may_change_rewards(env),
     }

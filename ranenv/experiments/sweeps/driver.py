@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import TypeAlias
 
 from ranenv.experiments.evaluation import Evaluation
-from ranenv.experiments.problems import describe_problem
+from ranenv.experiments.pairing import describe_problem
 from ranenv.experiments.progress import Progress
 from ranenv.experiments.results import documents
 from ranenv.experiments.results.documents import Document

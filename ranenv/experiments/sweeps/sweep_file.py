@@ -68,7 +68,8 @@ class SweepFile(_Gridded):
     )
     env: str = Field(
         default=DEFAULT_ENV,
-        description="The id of a ranenv environment, or one that wraps it. As MODULE:ID, it imports your module first.",
+        description="The id of a ranenv environment, or one that wraps it. As MODULE:ID, it "
+        "imports your module first.",
     )
     scenarios: list[str] | None = Field(
         default=None,
