@@ -5,9 +5,11 @@ import csv
 import html.parser
 import io
 import json
+import os
 import re
 import shutil
 import subprocess
+from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
@@ -19,6 +21,7 @@ from helpers import ROOT, make, table
 from ranenv.experiments.results.latex import escape, latex_tables
 from ranenv.experiments.results.page import html_report
 from ranenv.experiments.results.spreadsheets import episodes_csv, results_csv
+from ranenv.experiments.results.storage import write_together
 
 LINE = (
     "compare comppower --scenario tiny --set horizon=4 --set utility=proportional_fair --seeds 3 "
@@ -187,3 +190,45 @@ def test_a_tasks_option_does_not_take_a_figures_column():
     row = next(csv.DictReader(results_csv(comparison).splitlines()))
     assert float(row["reward"]) == comparison["results"][0]["reward"]
     assert row["task_reward"] == "energy"
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "calls", "error"),
+    [
+        (os, "fsync", 3, OSError),
+        (Path, "replace", 5, OSError),
+        (Path, "replace", 5, KeyboardInterrupt),
+    ],
+)
+def test_files_are_replaced_as_a_set_or_not_at_all(
+    tmp_path, monkeypatch, owner, name, calls, error
+):
+    """The write fails at each of its calls of one function in turn."""
+    write_together(tmp_path, old := {"a": "old", "c": "old"})
+    works = getattr(owner, name)
+    for failing in range(calls + 1):
+        turns = iter(range(2 * calls))
+
+        def sometimes(*arguments, turns=turns, failing=failing):
+            if next(turns) == failing:
+                raise error
+            return works(*arguments)
+
+        monkeypatch.setattr(owner, name, sometimes)
+        new = dict.fromkeys("abc", "new")
+        if failing < calls:
+            with pytest.raises(ranenv.SettingsError if error is OSError else error):
+                write_together(tmp_path, new)
+        else:
+            write_together(tmp_path, new)
+        found = {path.name: path.read_text() for path in tmp_path.iterdir()}
+        assert found == (old if failing < calls else new)
+
+
+def test_a_report_that_cannot_be_written_leaves_the_old_json_and_the_table(run, tmp_path):
+    (tmp_path / "out/report.html").mkdir(parents=True)
+    (tmp_path / "out/results.json").write_text("old")
+    out, err = run(f"{LINE} --out out", status=2)
+    assert "report.html" in err
+    assert len(table(out)) == 2
+    assert (tmp_path / "out/results.json").read_text() == "old"

@@ -36,6 +36,21 @@ async def serve():
 asyncio.run(asyncio.wait_for(serve(), 600))
 """
 
+OWN_SWEEP = """
+env = "mine:comppower"
+scenarios = "tiny"
+seeds = 1
+controllers = "mine"
+set = { horizon = 2, fading = "iid" }
+"""
+OWN_MODULE = """
+import ranenv
+class Mine(ranenv.Controller):
+    def act(self, obs):
+        return {share} + 0 * obs["gain"]
+ranenv.register_controller("mine", Mine)
+"""
+
 
 @pytest.fixture(scope="module")
 def unbroken(tmp_path_factory):
@@ -47,6 +62,16 @@ def unbroken(tmp_path_factory):
 @pytest.fixture
 def lab(tmp_path):
     return Lab(tmp_path, SWEEP)
+
+
+def dask_node(lab, stack, *scheduler):
+    """The process and the address of a worker of `scheduler`, or else of a scheduler."""
+    started = lab.python("-c", DASK_NODE, *scheduler, errors=subprocess.DEVNULL)
+    process = stack.enter_context(started)
+    address = process.stdout.readline().strip()
+    sockets = psutil.Process(process.pid).net_connections()
+    assert {socket.laddr.ip for socket in sockets} == {"127.0.0.1"}
+    return process, address
 
 
 def by_label(comparison):
@@ -125,17 +150,8 @@ def test_an_error_or_a_crash_costs_no_other_run_and_is_tried_again(lab, unbroken
 def test_dask_loses_a_worker_but_no_run(lab, unbroken):
     """The scheduler forgives no death, so it gives up on all the runs that the worker held."""
     with contextlib.ExitStack() as stack:
-
-        def node(*arguments):
-            started = lab.python("-c", DASK_NODE, *arguments, errors=subprocess.DEVNULL)
-            process = stack.enter_context(started)
-            address = process.stdout.readline().strip()
-            sockets = psutil.Process(process.pid).net_connections()
-            assert {socket.laddr.ip for socket in sockets} == {"127.0.0.1"}
-            return process, address
-
-        _, address = node()
-        workers = [node(address)[0] for _ in range(2)]
+        _, address = dask_node(lab, stack)
+        workers = [dask_node(lab, stack, address)[0] for _ in range(2)]
         (lab.folder / "hold-2").touch()
         sweep = stack.enter_context(lab.start("--scheduler", address))
         holder = lab.holder()
@@ -146,3 +162,15 @@ def test_dask_loses_a_worker_but_no_run(lab, unbroken):
         (lab.folder / "hold-2").unlink()
         lab.finish(sweep)
     assert lab.results() == unbroken
+
+
+def test_a_running_dask_worker_stores_no_old_result_under_an_edited_controller(tmp_path):
+    lab = Lab(tmp_path, OWN_SWEEP)
+    with contextlib.ExitStack() as stack:
+        _, address = dask_node(lab, stack)
+        dask_node(lab, stack, address)
+        (tmp_path / "mine.py").write_text(OWN_MODULE.format(share=0.1))  # after the worker began
+        lab.sweep("--scheduler", address)
+        (tmp_path / "mine.py").write_text(OWN_MODULE.format(share=0.001))
+        assert "restart them" in lab.sweep("--scheduler", address, status=1)
+    assert len(lab.run_files()) == 1

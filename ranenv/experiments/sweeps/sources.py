@@ -85,8 +85,8 @@ class LoadedCode:
         """Modules that are new since the last call were imported after it. Call it before a run."""
         earlier_s = self._looked_s or psutil.Process().create_time()
         self._looked_s = time.time()
-        for name in sys.modules.copy().keys() - self._imported_after_s.keys():
-            self._imported_after_s[name] = earlier_s
+        known = self._imported_after_s
+        self._imported_after_s = {name: known.get(name, earlier_s) for name in sys.modules.copy()}
 
     def digest(self, name: str, path: Path) -> str:
         """As `source_digest`, but of the module as it was imported. Empty if that is unknown."""
