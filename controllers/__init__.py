@@ -18,6 +18,7 @@ Each is a `ranenv.Controller`. Build one from `env.unwrapped.task_spec`, or by i
     CompOptimal          comp-optimal          CompPower
     VirtualAo            virtual-ao            SectorPower
     CentralizedGp        centralized-gp        Beamforming
+    Anneal               anneal                Multicell
 
     Baselines
     EqualPower           equal-power           every built-in task
@@ -25,6 +26,7 @@ Each is a `ranenv.Controller`. Build one from `env.unwrapped.task_spec`, or by i
     MaxRsrp              max-rsrp              Multicell
     Fp                   fp                    Multicell
     Wmmse                wmmse                 Beamforming, Multicell
+    JointWmmse           joint-wmmse           Multicell
     Mrt                  mrt                   Beamforming
     VirtualSinr          virtual-sinr          Beamforming
     ZeroForcing          zero-forcing          Beamforming
@@ -50,9 +52,11 @@ Example:
     True
 """
 
+from .anneal import Anneal
 from .baselines import EqualPower, RandomPolicy
 from .dra import Dra, Sdra
 from .fp import Fp
+from .joint_wmmse import JointWmmse
 from .learned import Learned
 from .linear_beams import Mrt, VirtualSinr, ZeroForcing
 from .pattern_pursuit import MaxRsrp, PatternPursuit
@@ -70,6 +74,7 @@ from .virtual_layer import (
 from .wmmse import Wmmse
 
 __all__ = [
+    "Anneal",
     "CentralizedGp",
     "CompOptimal",
     "Dra",
@@ -77,6 +82,7 @@ __all__ = [
     "Fp",
     "GreedyBeam",
     "Hande",
+    "JointWmmse",
     "Learned",
     "MaxRsrp",
     "Mrt",
