@@ -167,10 +167,10 @@ def make_controller(
     """
     task = _task_spec(env)
     if isinstance(name, os.PathLike) or _is_file_name(name):
-        if options:
-            raise SettingsError(f"{name}: an agent file takes no options")
-        file: dict[str, Any] = {"file": os.fspath(name)}
-        return controller_type(_AGENT_PLAYER)(copy.deepcopy(task), **file)
+        if options.keys() - {"forecast"}:
+            raise SettingsError(f"{name}: an agent file takes no options but forecast")
+        options["file"] = os.fspath(name)
+        return controller_type(_AGENT_PLAYER)(copy.deepcopy(task), **options)
     controller = controller_type(name, task.name)
     if reason := refusal(controller, task_type_of(task)):
         fitting = ", ".join(list_controllers(env))

@@ -4,20 +4,22 @@ from __future__ import annotations
 
 from typing import Any
 
-from ranenv.controller import Controller, Stats
+from ranenv.controller import Stats
 from ranenv.support.arrays import Observation
 from ranenv.tasks import BatchTask, TaskSpec, task_type_of
 from ranenv.tasks.own import Task, own_task_type
 
 from ..common.base import checked_spec
+from ..common.forecasting import ForecastingController
 
 
-class _AnyTask(Controller):
+class _AnyTask(ForecastingController):
     """A controller that asks the task for its action."""
 
-    def __init__(self, task: TaskSpec) -> None:
+    def __init__(self, task: TaskSpec, *, forecast: bool = False) -> None:
         """Build the controller for `env.unwrapped.task_spec`."""
         super().__init__(checked_spec(task))
+        self._set_forecast(forecast)
 
 
 class EqualPower(_AnyTask):
@@ -27,7 +29,7 @@ class EqualPower(_AnyTask):
     built-in task, and a user's task that defines `equal_power`. On Multicell, each AP gives each
     of the equal subbands to the own user who gains most by it. On SectorPower it names the
     opportunistic scheduler, and on Beamforming it uses matched filters for as many users in each
-    cell as there are antennas. It has no options and no memory.
+    cell as there are antennas. It has no memory.
 
     Args:
         task: `env.unwrapped.task_spec`, for the environment that it is to play.
@@ -58,7 +60,7 @@ class RandomPolicy(_AnyTask):
     """Uniformly random actions, scaled down to the budgets.
 
     This is `random`, which plays every task. On a user's task it samples the action space. Its
-    draws follow from the seed given to `reset`. It has no options.
+    draws follow from the seed given to `reset`.
 
     Args:
         task: `env.unwrapped.task_spec`, for the environment that it is to play.

@@ -11,17 +11,14 @@ import numpy as np
 
 from ranenv.controller import Controller, Stats, refusal
 from ranenv.support.arrays import Memory, Observation
-from ranenv.support.help_text import describe_settings, extend_docstring
+from ranenv.support.help_text import describe_settings
 from ranenv.support.settings import Settings, SettingsError
 from ranenv.tasks import TaskSpec, task_type_of
 
+from .forecasting import ForecastingController, is_ranenvs
 from .tracking import TrackingPlan
 
 _Options = TypeVar("_Options", bound=Settings)
-
-
-def _is_ranenvs(controller: type) -> bool:
-    return controller.__module__.startswith("ranenv.controllers.")
 
 
 def checked_spec(task: TaskSpec) -> TaskSpec:
@@ -31,7 +28,7 @@ def checked_spec(task: TaskSpec) -> TaskSpec:
     return task
 
 
-class BuiltInController(Controller):
+class BuiltInController(ForecastingController):
     """Refuses a task that it does not play, checks its options, and lists them in `help()`."""
 
     options_type: ClassVar[type[Settings]] = Settings
@@ -39,16 +36,13 @@ class BuiltInController(Controller):
 
     _tracking: TrackingPlan = TrackingPlan()
 
-    def __init_subclass__(cls, **keywords: Any) -> None:
-        super().__init_subclass__(**keywords)
-        if _is_ranenvs(cls):
-            extend_docstring(cls, *cls._help_sections())
-
     def __init__(self, task: TaskSpec, /, **options: Any) -> None:
         """Build the controller for `env.unwrapped.task_spec`, with the options listed above."""
         self._check_task(checked_spec(task))
         super().__init__(task)
+        forecast = options.pop("forecast", False)
         self._configure(options)
+        self._set_forecast(forecast)
 
     def _check_task(self, task: TaskSpec) -> None:
         if reason := refusal(type(self), task_type_of(task)):
@@ -106,9 +100,9 @@ class MultiTaskController(BuiltInController):
     _last_variant: Variant[Any] | None = None
 
     def __init_subclass__(cls, **keywords: Any) -> None:
-        if _is_ranenvs(cls):
+        if is_ranenvs(cls):
             cls.tasks = tuple(cls._variants)
-        elif _is_ranenvs(next(base for base in cls.__mro__ if "tasks" in vars(base))):
+        elif is_ranenvs(next(base for base in cls.__mro__ if "tasks" in vars(base))):
             cls.tasks = tuple(cls._variants)[:1]
         super().__init_subclass__(**keywords)
 
@@ -168,6 +162,6 @@ def variant_type(controller: MultiTaskController) -> type[Variant[Any]]:
 def tracking_plan(controller: Controller) -> TrackingPlan:
     """What a built-in controller declares. A user's subclass may remember other things, so it
     gets the default plan, like any other controller."""
-    if isinstance(controller, BuiltInController) and _is_ranenvs(type(controller)):
+    if isinstance(controller, BuiltInController) and is_ranenvs(type(controller)):
         return controller._tracking
     return TrackingPlan()

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ranenv.controller import Controller, Stats
+from ranenv.controller import Stats
 from ranenv.support.arrays import Array, Observation
 from ranenv.support.settings import SettingsError
 from ranenv.tasks import BatchTask, TaskSpec
@@ -16,12 +16,13 @@ from ranenv.tasks.own import own_task_type
 from ranenv.wrappers.views import AgentView, make_agent_view
 
 from ..common.base import checked_spec
+from ..common.forecasting import ForecastingController
 from .agent import SUFFIX, Agent
 
 SHIPPED = Path(__file__).parent / "shipped"
 
 
-class ViewPolicy(Controller):
+class ViewPolicy(ForecastingController):
     """Gives every agent of a view the same `policy`, from (n, F) features to (n, D) actions.
 
     Features draw on other stations' measurements in ways that depend on the deployment, so
@@ -92,13 +93,16 @@ class Learned(ViewPolicy):
         'per-agent'
     """
 
-    def __init__(self, task: TaskSpec, /, file: str | Path | None = None) -> None:
+    def __init__(
+        self, task: TaskSpec, /, file: str | Path | None = None, *, forecast: bool = False
+    ) -> None:
         checked_spec(task)
         if not isinstance(file, str | Path | None):
             raise SettingsError(f"file: should be a path, not {file!r}")
         path = _shipped_path(task.name) if file is None else Path(file).expanduser()
         self.agent = Agent.load(path)
         super().__init__(_fitting_view(self.agent, task, path), self.agent)
+        self._set_forecast(forecast)
         if self._view.controls is not None:
             self.controls = self._view.controls
 

@@ -41,7 +41,7 @@ class MaxRsrp(BuiltInController):
     same L subbands, so their widths are fitted to those splits.
 
     For A APs, the action has `spectrum` (L,), `pairing` (L, A) and `power` (L, A). `stats` reports
-    no iterations and no messages, and is always `converged`. It has no options and no memory.
+    no iterations and no messages, and is always `converged`. It has no memory.
 
     Args:
         task: `env.unwrapped.task_spec`, for the environment that it is to play.
@@ -62,9 +62,9 @@ class MaxRsrp(BuiltInController):
     tasks = ("Multicell",)
     controls = "spectrum"
 
-    def __init__(self, task: TaskSpec) -> None:
-        """Build the controller. Having no options, it also takes `task` as a keyword."""
-        super().__init__(task)
+    def __init__(self, task: TaskSpec, *, forecast: bool = False) -> None:
+        """Build the controller. It also takes `task` as a keyword."""
+        super().__init__(task, forecast=forecast)
 
     def act(self, obs: Observation) -> dict[str, Array]:
         """The widths, pairing and powers for `obs`: the best fit from a few starting widths."""

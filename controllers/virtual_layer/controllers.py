@@ -255,7 +255,7 @@ class GreedyBeam(BuiltInController):
 
     This is `greedy-beam`, which plays SectorPower. The sectors do not coordinate. It only names
     the environment's greedy scheduler, which gives each subband to up to three users, in order of
-    their weighted channel quality. It has no options and no memory.
+    their weighted channel quality. It has no memory.
 
     The action has `power` (A, J, N): equal shares of their budgets, which the A sectors give to J
     subbands and N beams. In `stats`, `iterations` and `messages` are 0, and `converged` is true.
@@ -280,9 +280,9 @@ class GreedyBeam(BuiltInController):
 
     tasks = ("SectorPower",)
 
-    def __init__(self, task: TaskSpec) -> None:
+    def __init__(self, task: TaskSpec, *, forecast: bool = False) -> None:
         """Build the controller for `env.unwrapped.task_spec`."""
-        super().__init__(task)
+        super().__init__(task, forecast=forecast)
 
     def act(self, obs: Observation) -> dict[str, Any]:
         """Equal (A, J, N) `power` and the greedy `scheduler`, whatever `obs` shows."""
