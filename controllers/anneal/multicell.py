@@ -14,6 +14,7 @@ from ranenv.tasks.schemes import GAP
 
 from ..common.base import Variant
 from ..common.candidates import Candidates
+from ..common.forecast import Forecast
 from ..common.options import Iterations
 from ..common.tracking import TrackingPlan
 from .search import recount, wander
@@ -28,7 +29,7 @@ class AnnealOptions(Settings):
     """The options of `anneal` on Multicell."""
 
     iterations: Iterations = Field(
-        default=300, description="How many moves a step tries for each subband and AP."
+        default=200, description="How many moves a step tries for each subband and AP."
     )
     warm_start: bool = Field(
         default=True,
@@ -36,7 +37,7 @@ class AnnealOptions(Settings):
         "of `equal-power`.",
     )
     temperature: float = Field(
-        default=0.1,
+        default=0.02,
         ge=0,
         le=100,
         description="The first temperature, as a share of what an average link adds to the "
@@ -113,11 +114,16 @@ class AnnealMulticell(Variant[AnnealOptions]):
 
     def _problem(self, obs: Observation) -> Problem:
         radio = options_of(self.task)
-        layers = [gain_by_block(self.task, obs)]
+        forecast = Forecast.from_observation(self.task, obs)
+        expected = gain_by_block(self.task, forecast.expected)
         gap, cap = RateCurve.from_observation(self.task, obs)
-        model = SHANNON
+        model, layers = SHANNON, [gain_by_block(self.task, obs)]
         if radio.rate_model == "link-adaptation":
             model, gap = KNOWN_BLOCKS, gap / GAP  # the table's thresholds include that gap
+            layers = [gain_by_block(self.task, forecast.shown)]
+            if forecast.variance.any():
+                model = UNCERTAIN_BLOCKS
+                layers += [expected, forecast.variance.reshape(expected.shape)]
         rate_alone = np.log1p(layers[0].max(axis=(0, 2)), dtype=np.float64) / np.log(2)
         objective = Objective.from_observation(self.task, obs, rate_alone)
         candidates = Candidates.from_observation(self.task, obs, objective, self.options.neighbours)

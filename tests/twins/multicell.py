@@ -85,3 +85,40 @@ def best_weighted_sum_rate(gain, weight, coherent):
         -minimize(lambda x, value=value: -value(x), start, bounds=[(-20, 0)] * len(start)).fun
         for _, value, start in found[:8]
     )
+
+
+def overlaps(widths, blocks):
+    """(L, blocks) shares of the band, for subbands that lie side by side."""
+    edges, block_edges = np.r_[0, np.cumsum(widths)], np.linspace(0, 1, blocks + 1)
+    upper = np.minimum.outer(edges[1:], block_edges[1:])
+    return np.maximum(upper - np.maximum.outer(edges[:-1], block_edges[:-1]), 0)
+
+
+def sinrs_by_piece(scenario, obs, action):
+    """The (L, blocks) overlaps, and the (L, blocks, U) SINRs on them, for `obs`'s channel."""
+    pairing = np.array(action["pairing"])
+    if scenario.association == "fixed":
+        pairing[obs["serving"][pairing] != np.arange(pairing.shape[1])] = -1
+    if scenario.idle_links == "silent":
+        pairing[obs["backlog"][pairing] == 0] = -1
+    widths, density, _ = applied(scenario, obs, {**action, "pairing": pairing})
+    blocks = obs.get("block_gain", obs["gain"][None]).astype(float)
+    rules = 1 if scenario.cooperation == "none" else scenario.max_cluster
+    rules = rules, scenario.cooperation == "coherent"
+    ideal = [
+        [efficiencies(gain, *pattern, *rules) for gain in blocks]
+        for pattern in zip(pairing, density, strict=True)
+    ]
+    return overlaps(widths, len(blocks)), np.expm1(np.log(2) * np.array(ideal))
+
+
+def limited(scenario, sinr):
+    """Shannon's rate with the scenario's gap and cap."""
+    cap = np.inf if scenario.sinr_cap_db is None else 10 ** (scenario.sinr_cap_db / 10)
+    return np.log2(1 + np.minimum(sinr / 10 ** (scenario.sinr_gap_db / 10), cap))
+
+
+def realistic_rates(scenario, obs, action):
+    """(U,) Shannon rates under any of the scenario's options."""
+    overlap, sinr = sinrs_by_piece(scenario, obs, action)
+    return np.einsum("lb,lbu->u", overlap, limited(scenario, sinr))
