@@ -43,12 +43,13 @@ def describe_problem(env: Any) -> dict[str, Any]:
     """The settings of `env` and of the wrappers that change its problem, as JSON holds them.
 
     The horizon is left out, since a time limit may stand for it, and pairing checks the steps.
+    So is `report_sinr`, which only adds to `info`.
     """
     wrappers = list(layers(env))
     base = unwrap(wrappers[-1])
     task = base.task_spec
-    problem = {**dict(task.options), **base.scenario.summary(), "task": task.name}
-    del problem["horizon"]
+    problem = {**base.scenario.summary(), **dict(task.options), "task": task.name}
+    del problem["horizon"], problem["report_sinr"]
     for wrapper in reversed(wrappers):
         for option, name in _IMPAIRMENT_FIELDS.get(type(wrapper), {}).items():
             _add_impairment(problem, name, getattr(wrapper.options, option))
@@ -144,7 +145,7 @@ def _is_harmless(wrapper: object) -> bool:
 def _described(wrapper: object) -> str:
     """Its class, with the numbers and words among the arguments that Gymnasium has recorded."""
     arguments = getattr(wrapper, "_saved_kwargs", None) or {}
-    shown = [f"{key}={value}" for key, value in arguments.items() if np.isscalar(value)]
+    shown = [f"{key}={value!s}" for key, value in arguments.items() if np.isscalar(value)]
     return f"{type(wrapper).__name__}({', '.join(shown)})"
 
 

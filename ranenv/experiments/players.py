@@ -155,7 +155,7 @@ def _misfit(env: PolicyEnv, made_for: object) -> str | None:
     """
     for kind, given in zip(("observation", "action"), env.spaces, strict=True):
         expected = getattr(made_for, f"{kind}_space", None)
-        pairs = [(given, expected)]
+        pairs: list[tuple[object, object]] = [(given, expected)]
         if isinstance(given, gym.spaces.Dict) and isinstance(expected, gym.spaces.Dict):
             # Keys that a wrapper has added do no harm.
             pairs = [(given.spaces.get(key), part) for key, part in expected.items()]

@@ -24,7 +24,7 @@ def layers(env: Any) -> Iterator[Any]:
         yield from layers(env.env) if isinstance(env, gym.Wrapper) else ()
         return
     attributes = getattr(env, "__dict__", {})  # some wrappers forward `getattr` to what they wrap
-    inner = next((attributes[name] for name in _INNER_NAMES if name in attributes), [])
+    inner: Any = next((attributes[name] for name in _INNER_NAMES if name in attributes), [])
     for each in inner if isinstance(inner, list) else [inner]:
         yield from layers(each)
 

@@ -89,6 +89,23 @@ def test_views_and_recorders_leave_the_problem_as_it_is():
     assert learner.reward_difference(baseline).mean == pytest.approx(0, abs=1e-6)
 
 
+@pytest.mark.parametrize("env_id", ["ranenv/CompPower-v0", "ranenv/Beamforming-v0"])
+@pytest.mark.parametrize(
+    ("wrapper", "fields"),
+    [
+        (DelayedChannel, {"csi_delay_steps": 1}),
+        (DelayedAction, {"action_delay_steps": 1}),
+        (NoisyChannel, {"csi_error_share": 0.1}),
+        (QuantisedChannel, {"csi_step_db": 3}),
+    ],
+)
+def test_an_impairment_is_the_same_as_a_wrapper_and_as_a_field(env_id, wrapper, fields):
+    if wrapper is QuantisedChannel and "Beamforming" in env_id:
+        fields = {**fields, "csi_phase_bits": 4}
+    wrapped = result_on(wrapper(make(env_id, horizon=3)))
+    assert wrapped.reward_difference(result_on(make(env_id, horizon=3, **fields))) == (0, 0, 0)
+
+
 def test_an_impairment_among_a_policys_own_wrappers_is_named_too():
     def policy(obs):
         return np.ones((6, 3))
@@ -103,7 +120,7 @@ def test_an_older_result_has_newer_fields_at_their_defaults():
     defaults = ranenv.Scenario().to_dict()
     given = {key: value for key, value in result.problem.items() if value != defaults.get(key, ())}
     older = dataclasses.replace(result, problem=given)
-    assert "hot_spots" not in given
+    assert given.keys().isdisjoint(["csi_delay_steps", "rate_model", "idle_links"])
     assert result.reward_difference(older) == older.reward_difference(result) == (0, 0, 0)
     with pytest.warns(UserWarning, match="indoor_share"):
         dataclasses.replace(result, problem=given | {"indoor_share": 0.3}).reward_difference(older)

@@ -15,6 +15,10 @@ def assert_still_held(old, new, key=""):
     """Keys may be added. Times, versions and the names of runs keep only their type."""
     if key in ("act_time_s", "ranenv", "versions", "runs") or key.endswith("_version"):
         assert type(new) is type(old), key
+    elif key.endswith(("low", "high")) and isinstance(old, float):
+        # The end of an interval on the side of a long tail has since been moved out.
+        outwards = new - old if key.endswith("high") else old - new
+        assert outwards > -1e-4 * abs(old), key
     elif isinstance(old, dict):
         for name, value in old.items():
             assert_still_held(value, new[name], name)
