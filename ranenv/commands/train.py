@@ -7,13 +7,15 @@ from typing import Annotated, Any
 import typer
 
 from ranenv.commands.shared import INTERRUPTED_STATUS, EnvArgument
+from ranenv.envs.env import unwrap
 from ranenv.experiments.arguments import parse_controllers, parse_settings
 from ranenv.experiments.entrants import DEFAULT_BASELINE
-from ranenv.experiments.environments import make_env
+from ranenv.experiments.environments import make_env, may_change_rewards
 from ranenv.experiments.progress import progress_bars
 from ranenv.learning.files import Files
 from ranenv.learning.options import TrainingOptions
 from ranenv.support.extras import needs_extra
+from ranenv.support.settings import SettingsError
 from ranenv.tasks import task_type_of
 from ranenv.tasks.own import require_built_in
 
@@ -33,7 +35,8 @@ def command(
         str, typer.Option(help="per-agent, which runs on any size, or flat.")
     ] = _DEFAULT.view,
     reward: Annotated[
-        str | None, typer.Option(help="local or shared. Default: local, but shared when flat.")
+        str | None,
+        typer.Option(help="local or shared. Default: local, but shared when flat or wrapped."),
     ] = None,
     imitate: Annotated[
         str | None, typer.Option(metavar="CONTROLLER", help="Start by imitating this controller.")
@@ -62,7 +65,11 @@ def command(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace old files.")] = False,
 ) -> None:
     """Train an agent, and draw its learning curve against controllers."""
-    reward = reward or ("shared" if view == "flat" else "local")
+    ran_env = make_env(env, scenario, parse_settings(settings or []))
+    has_own_reward = may_change_rewards(ran_env)
+    if has_own_reward and reward == "local":
+        raise SettingsError(f"reward: local ones ignore the reward of {env}; use 'shared'")
+    reward = reward or ("shared" if view == "flat" or has_own_reward else "local")
     # The options take literals, which they check themselves.
     choices: dict[str, Any] = {"algo": algo, "view": view, "reward": reward}
     options = TrainingOptions(
@@ -78,11 +85,9 @@ def command(
         checkpoints=checkpoints,
         curve_seeds=curve_seeds,
     )
-    ran_env = make_env(env, scenario, parse_settings(settings or []))
-    require_built_in(ran_env.task_spec, "views to train on", "train on its own spaces in Python")
-    usual_rivals = filter(
-        None, [task_type_of(ran_env.task_spec).paper_controller, DEFAULT_BASELINE]
-    )
+    task = unwrap(ran_env).task_spec
+    require_built_in(task, "views to train on", "train on its own spaces in Python")
+    usual_rivals = filter(None, [task_type_of(task).paper_controller, DEFAULT_BASELINE])
     rivals = parse_controllers(against or ",".join(usual_rivals))
     files = Files.beside(out)
     files.prepare(may_replace=resume or overwrite)

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
+import gymnasium as gym
 import numpy as np
 import torch
 from stable_baselines3 import PPO
@@ -11,9 +13,10 @@ from stable_baselines3.common.callbacks import BaseCallback
 from ranenv.controller import Controller
 from ranenv.controllers.learned.agent import Agent
 from ranenv.controllers.learned.controller import ViewPolicy
-from ranenv.envs.env import RanEnv
+from ranenv.envs.env import unwrap
 from ranenv.experiments.arguments import parse_controllers
 from ranenv.experiments.entrants import Entrant
+from ranenv.experiments.environments import wrapping_spec
 from ranenv.experiments.evaluation import evaluate
 from ranenv.experiments.progress import Progress
 from ranenv.learning.checkpoint import History, load_checkpoint, save_checkpoint
@@ -39,12 +42,17 @@ class Training:
     """One run. Building it checks all input, and `run` does the work."""
 
     def __init__(
-        self, env: RanEnv, options: TrainingOptions, against: Sequence[Entrant], files: Files
+        self,
+        env: gym.Env[Any, Any],
+        options: TrainingOptions,
+        against: Sequence[Entrant],
+        files: Files,
     ) -> None:
         if options.view == "flat" and options.reward == "local":
             raise SettingsError("reward: a single agent has no local reward; use 'shared'")
         torch.set_num_threads(1)  # more threads only slow so small a network
         self._env = env
+        self._base = unwrap(env)
         self._options = options
         self._files = files
         self._rivals = {entrant.label: self._controller(entrant) for entrant in against}
@@ -61,9 +69,10 @@ class Training:
         self._model = make_model(self._agents, options, self._learning_rate)
         self._history = History(
             {
-                "task": env.task_spec.name,
-                **scenario_record(env.scenario),
-                **env.task_spec.options.model_dump(),
+                "task": self._base.task_spec.name,
+                **scenario_record(self._base.scenario),
+                **self._base.task_spec.options.model_dump(),
+                **({"env": spec.id} if (spec := wrapping_spec(env)) else {}),
                 **options.model_dump(exclude={"steps", "checkpoints"}),
             }
         )
@@ -81,7 +90,7 @@ class Training:
         options = self._options
         rival_rewards = {}
         for label, rival in self._rivals.items():
-            advance = progress(label, options.curve_seeds * self._env.scenario.horizon)
+            advance = progress(label, options.curve_seeds * self._base.scenario.horizon)
             rival_rewards[label] = self._rewards(rival, advance)
         # A stream of episodes for this seed and starting point alone.
         stream = np.random.default_rng([options.seed, self._steps])
@@ -136,7 +145,7 @@ class Training:
     def _write_results(self, rival_rewards: dict[str, Array]) -> None:
         files, history = self._files, self._history
         self._agent().save(files.agent)
-        title = f"{self._options.algo.upper()} on {self._env.task_spec.name}"
+        title = f"{self._options.algo.upper()} on {self._base.task_spec.name}"
         draw_curve(files.curve, title, history.steps, np.array(history.rewards), rival_rewards)
 
     def _agent(self) -> Agent:

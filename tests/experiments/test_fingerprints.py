@@ -107,6 +107,7 @@ def test_files_count_in_a_list_or_by_their_folder(planned, tmp_path, model):
 def test_a_folder_may_hold_the_sweeps_own_runs(planned, tmp_path):
     (run,) = planned('{ model = "." }')
     RunStore(tmp_path / "out/runs").add(run, play(run))
+    assert (tmp_path / "out/runs" / run.name).exists()
     assert planned('{ model = "." }')[0].name == run.name
 
 

@@ -101,7 +101,7 @@ def test_gaps_keep_the_ids_impairment_and_say_that_its_reward_does_not_count():
 
 def test_train_measures_by_the_ids_reward(run):
     pytest.importorskip("stable_baselines3")
-    options = "--view flat --steps 0 --copies 1 --curve-seeds 1 --against random --width 4"
+    options = "--steps 0 --copies 1 --curve-seeds 1 --against random --width 4"
     last_line = run(f"train lab/Made-v0 --out a.npz {options}").out.splitlines()[2]
     assert f"{reward_of_random(seeds=[2**40]):.4g}  random" in last_line
 
@@ -118,6 +118,7 @@ def test_a_setting_that_the_id_drops_is_named():
         ("compare lab/Mad-v0", "did you mean 'lab/Made-v0'"),
         ("compare lab/Fixed-v0 --set horizon=2", "horizon: lab/Fixed-v0 does not take it"),
         ("compare lab/Made-v0 --set prize=2", "unknown setting 'prize'"),
+        ("train lab/Made-v0 --out a.npz --reward local", "local ones ignore the reward"),
         ("track lab/Late-v0 --warmup 0", "cannot be taken through DelayedAction"),
     ],
 )
