@@ -46,13 +46,6 @@ class AnnealOptions(Settings):
     neighbours: int = Field(
         default=4, ge=1, le=64, description="How many of a user's strongest APs may serve it."
     )
-    loss_price: float = Field(
-        default=0.0,
-        ge=0,
-        le=1000,
-        description="Under link adaptation, what a lost block costs beside its own bits, in "
-        "bit/s/Hz. It stands for the lower schemes that the outer loop then chooses in later steps.",
-    )
 
 
 class AnnealMulticell(Variant[AnnealOptions]):
@@ -132,7 +125,6 @@ class AnnealMulticell(Variant[AnnealOptions]):
             model=model,
             gap=gap,
             cap=cap,
-            loss_price=self.options.loss_price,
             cluster_size=min(radio.cluster_size, self.task.num_aps),
             coherent=radio.coherent,
             peak_density=radio.peak_density or MAX_DENSITY,

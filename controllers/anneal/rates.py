@@ -5,6 +5,7 @@ import math
 from ranenv.kernels import inlined
 from ranenv.tasks.schemes import (
     EFFICIENCY,
+    STEEPNESS,
     TARGET_ERROR_RATE,
     THRESHOLD,
     choose_level,
@@ -15,8 +16,9 @@ from ranenv.tasks.shannon import shannon_rate
 from .state import EXPECTED, SHANNON, SHOWN, UNCERTAIN_BLOCKS, VARIANCE, Problem, Solution, Trial
 
 _LOGISTIC_VARIANCE = math.pi**2 / 3  # of a logistic distribution of scale 1
-_DECODER_VARIANCE = _LOGISTIC_VARIANCE / 10**2  # `error_rate` is such a curve in ln(SINR)
-_EVEN_ODDS = (TARGET_ERROR_RATE / (1 - TARGET_ERROR_RATE)) ** (1 / 10)  # SINR over its threshold
+_DECODER_VARIANCE = _LOGISTIC_VARIANCE / STEEPNESS**2  # `error_rate` is such a curve in ln(SINR)
+# The SINR, over a scheme's threshold, at which half the blocks are lost.
+_EVEN_ODDS = (TARGET_ERROR_RATE / (1 - TARGET_ERROR_RATE)) ** (1 / STEEPNESS)
 
 
 @inlined
@@ -51,16 +53,9 @@ def earn(problem: Problem, solution: Solution, trial: Trial, slot: int) -> bool:
                 lost = _expected_loss(problem, solution, trial, slot, changes, user, level)
             else:
                 lost = error_rate(sinr, level)
-            price = problem.loss_price * (lost - TARGET_ERROR_RATE)
-            efficiency = _priced(EFFICIENCY[level] * (1 - lost), price, sinr)
+            efficiency = EFFICIENCY[level] * (1 - lost)
         trial.earned[slot, ap] = trial.widths[slot] * efficiency
     return is_allowed
-
-
-@inlined
-def _priced(delivered: float, price: float, sinr: float) -> float:
-    """A block is worth no less than nothing, and one that is not sent earns no bonus."""
-    return max(delivered - max(price, -delivered), 0.0) if sinr > 0 else 0.0
 
 
 @inlined
@@ -118,8 +113,8 @@ def _expected_loss(
 ) -> float:
     """The probability of losing a block, from the forecast's means and variances.
 
-    The logarithm of the true SINR is taken to be logistic. That is exact where nothing is known of
-    a Rayleigh signal and its one Rayleigh interferer, and where all is known.
+    The logarithm of the true SINR is taken to be logistic. It is that where nothing is known of
+    a Rayleigh signal and its one Rayleigh interferer. Where all is known, this is `error_rate`.
     """
     signal, own = trial.signal[EXPECTED, user], trial.own[EXPECTED, user]
     if own <= 0:

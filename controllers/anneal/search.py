@@ -45,7 +45,7 @@ def wander(
     moves: int,
     temperature: float,
 ) -> None:
-    """Try that many `moves`. One that loses x is taken with the probability exp(-x / temperature)."""
+    """Try that many `moves`. One that loses x is taken with probability exp(-x / temperature)."""
     for _ in range(moves):
         propose(problem, solution, trial, key)
         is_allowed = True
@@ -67,7 +67,7 @@ def wander(
 
 @inlined
 def _new_rates(solution: Solution, trial: Trial) -> int:
-    """Fill `trial.rate` for the users whose rates change. Returns how many `trial.touched` lists."""
+    """Fill `trial.rate` for the users whose rates change. Returns how many those are."""
     touched = 0
     for slot in range(SLOTS):
         subband = trial.subband[slot]

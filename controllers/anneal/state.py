@@ -21,7 +21,6 @@ class Problem(NamedTuple):
     model: int
     gap: Array  # (U,), linear. Where blocks are sent, it is one over the outer loop's factor.
     cap: float
-    loss_price: float  # in bit/s/Hz, for each lost block
     cluster_size: int
     coherent: bool
     peak_density: float

@@ -12,7 +12,7 @@ THRESHOLD = GAP * (2**EFFICIENCY - 1)
 TOP_LEVEL = len(THRESHOLD) - 1
 TARGET_ERROR_RATE = 0.1
 MAX_CORRECTION = 100.0
-_STEEPNESS = 10  # the odds of an error fall tenfold with each dB
+STEEPNESS = 10  # the odds of an error fall tenfold with each dB
 _AFTER_FAILURE = 10 ** (-0.5 / 10)
 _AFTER_SUCCESS = _AFTER_FAILURE ** (-TARGET_ERROR_RATE / (1 - TARGET_ERROR_RATE))
 
@@ -29,7 +29,7 @@ def choose_level(expected_sinr: float) -> int:
 @inlined
 def error_rate(sinr: float, level: int) -> float:
     """The probability that a block of the scheme `level` is lost at this linear SINR."""
-    odds = (sinr / THRESHOLD[level]) ** _STEEPNESS
+    odds = (sinr / THRESHOLD[level]) ** STEEPNESS
     return float(1 / (1 + odds * (1 / TARGET_ERROR_RATE - 1)))
 
 

@@ -103,7 +103,7 @@ def test_with_blocks_or_without_the_observed_gain_is_that_of_the_observed_blocks
 
 @pytest.mark.parametrize("rate_model", ["link-adaptation", "shannon"])
 def test_only_acknowledgements_are_fresher_than_the_delay(rate_model):
-    """Two channels part at step 6. Until the delay has passed, only lost blocks can tell them apart."""
+    """Channels part at step 6. Until the delay has passed, only lost blocks tell them apart."""
     rng = np.random.default_rng(0)
     gains = 1e3 * rng.exponential(size=(12, 4, 2)) * [[1, 0.01], [1, 0.01], [0.01, 1], [0.01, 1]]
     settings = {"gains_unit": "snr", "csi_delay_steps": 4, "subbands": 2, "association": "fixed"}

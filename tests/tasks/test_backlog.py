@@ -71,7 +71,6 @@ def test_equal_power_leaves_no_band_unused_while_its_users_have_packets(settings
 def test_on_arena_queues_the_reward_is_the_packets_delay():
     env = make(MULTICELL, scenario="arena-queues", horizon=1000)
     result = ranenv.evaluate(env, ranenv.make_controller("equal-power", env), seeds=[1, 2, 3])
-    # The reward counts queues between steps, when the last step's arrivals all still wait.
     assert_allclose(-result.rewards.mean(axis=1), result.info_means["delay_s"], rtol=0.1)
 
 

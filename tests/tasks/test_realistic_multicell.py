@@ -158,7 +158,7 @@ def test_the_new_presets_are_arena_but_for_what_they_name():
         "crowded": {"num_users": 120},
         "selective": {"delay_profile": "tdl-a", "delay_spread_s": 300e-9},
         "stale": {"speed_kmh": 10, "csi_delay_steps": 1, "rate_model": "link-adaptation"},
-        "queues": {"utility": "backlog", "arrivals_per_s": 35, "packet_bits": 2e5},
+        "queues": {"utility": "backlog", "arrivals_per_s": 15, "packet_bits": 5e5},
     }
     for name, fields in changes.items():
         assert ranenv.Scenario.load(f"arena-{name}") == arena.replace(**fields)

@@ -1,4 +1,4 @@
-"""Networks for joint control of power, pairing and spectrum. The dense ones follow Li and Guo."""
+"""For joint control of power, pairing and spectrum. The dense ones follow Li and Guo."""
 
 import math
 from typing import Any
@@ -52,7 +52,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "csi_delay_steps": 1,
         "rate_model": "link-adaptation",
     },
-    "arena-queues": {**_ARENA, "utility": "backlog", "arrivals_per_s": 35.0, "packet_bits": 2e5},
+    "arena-queues": {**_ARENA, "utility": "backlog", "arrivals_per_s": 15.0, "packet_bits": 5e5},
     "dense-12": {
         **_DENSE_128,
         "num_aps": 12,
