@@ -61,7 +61,7 @@ def studentised_bootstrap(values: np.ndarray) -> np.ndarray:
 
 
 def hall(values: np.ndarray) -> np.ndarray:
-    """Student's statistic with its skewness removed by the cubic transformation of Hall (1992)."""
+    """Student's statistic, with its skewness removed by Hall's cubic transformation."""
     count = len(values)
     shift = stats.skew(values, bias=False) / (6 * np.sqrt(count)) or 1e-9
     quantiles = stats.t.ppf([0.975, 0.025], count - 1)
