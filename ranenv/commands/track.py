@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,15 +13,17 @@ from ranenv.commands.shared import EnvArgument, SeedsOption, SetOption
 from ranenv.commands.track_tables import print_tracking, print_versus
 from ranenv.envs.env import unwrap
 from ranenv.experiments.arguments import parse_controllers, parse_settings
-from ranenv.experiments.environments import build_env, make_env
+from ranenv.experiments.environments import make_env, task_behind
 from ranenv.experiments.plots import check_picture_path
 from ranenv.experiments.results.wording import printable
 from ranenv.experiments.tracking import figures, study
 from ranenv.experiments.tracking.conditions import SPEEDS_KMH
 from ranenv.experiments.tracking.versus import Conditions, run_versus
 from ranenv.registry import make_controller
+from ranenv.scenarios.scenario import Scenario
 from ranenv.support.ids import DEFAULT_ENV
 from ranenv.support.settings import SettingsError
+from ranenv.tasks import TASKS
 
 _DEFAULT_SPEEDS = ",".join(f"{speed_kmh:g}" for speed_kmh in SPEEDS_KMH)
 
@@ -79,7 +82,7 @@ def command(
     fields = parse_settings(settings or [])
     if "speed_kmh" in fields:
         raise SettingsError("speed_kmh: is chosen with --speeds, not with --set")
-    if scenario is None and "gains" not in fields and _has_other_fading_than_jakes(env):
+    if scenario is None and "gains" not in fields and _lacks_jakes(env, fields):
         fields.setdefault("fading", "jakes")  # no other fading follows the speed
     ran_env = make_env(env, scenario, fields)
     speeds_kmh = _numbers("speeds", speeds)
@@ -124,8 +127,13 @@ def command(
         print(f"Wrote {printable(str(figure.save(plot)))}")
 
 
-def _has_other_fading_than_jakes(env_id: str) -> bool:
-    scenario = unwrap(build_env(env_id, None, {})).scenario
+def _lacks_jakes(env_id: str, fields: dict[str, Any]) -> bool:
+    """Whether the id's own scenario has another model of fading."""
+    if task := task_behind(env_id):
+        scenario = Scenario.load(TASKS[task].default_scenario)
+    else:
+        with warnings.catch_warnings(action="ignore"):  # it is built again
+            scenario = unwrap(make_env(env_id, None, fields)).scenario
     return scenario.fading != "jakes" and scenario.gains is None
 
 

@@ -4,6 +4,7 @@ In Gymnasium's form MODULE:ID, the module is imported first, so that it can regi
 """
 
 import importlib
+import re
 import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -128,6 +129,8 @@ def _make_wrapped(env_id: str, given: Mapping[str, Any]) -> gym.Env[Any, Any]:
     try:
         env = gym.make(env_id, **{"disable_env_checker": True, **given})
     except TypeError as error:
+        if missing := re.search(r"missing \d+ required [\w-]+ arguments?: ('\w+')", str(error)):
+            raise SettingsError(f"{env_id}: needs the setting {missing[1]}") from None
         refused = [key for key in given if f"unexpected keyword argument {key!r}" in str(error)]
         if not refused:
             raise

@@ -56,14 +56,15 @@ def outliving_closed_pipes() -> Iterator[None]:
 @contextlib.contextmanager
 def prints_on_stderr() -> Iterator[None]:
     """Within the block, all that is printed goes to standard error, even from compiled code."""
+    flush = sys.stdout.flush if sys.stdout else lambda: None
+    flush()  # earlier results stay on standard output
     with contextlib.ExitStack() as cleanup:
         with contextlib.suppress(OSError):  # one of them was closed from the start
             saved = os.dup(1)
             cleanup.callback(os.close, saved)
             cleanup.callback(os.dup2, saved, 1)
             os.dup2(2, 1)
-        if sys.stdout:
-            cleanup.callback(sys.stdout.flush)
+        cleanup.callback(flush)
         with contextlib.redirect_stdout(sys.stderr):
             yield
 

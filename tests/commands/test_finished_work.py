@@ -105,6 +105,11 @@ def test_ctrl_c_stops_a_kernel_in_track(lab):
         interrupt_in_a_kernel(lab, process)
 
 
+def test_json_stays_on_standard_output_before_an_animation(lab):
+    with start(lab, f"compare {SMALL} --controllers random --json --animate a.gif") as process:
+        assert json.loads(process.communicate()[0])["results"]
+
+
 def test_closed_pipes_cost_no_file(lab):
     with start(lab, f"compare {SMALL} --controllers random --out out") as process:
         process.stdout.close()

@@ -43,6 +43,7 @@ def planned(tmp_path, monkeypatch):
         (tmp_path / f"{name}.py").write_text(text)
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(fingerprints, "_confirmed", set())
     fingerprints.loaded_code.note_imports()
     importlib.import_module("lab_main")
 

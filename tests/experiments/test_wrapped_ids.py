@@ -47,6 +47,7 @@ def ids():
     gym.register("lab/Listed-v0", "ranenv:RanEnv", kwargs=keywords, additional_wrappers=(wrapper,))
     gym.register("lab/Subclass-v0", PricedEnv, kwargs=keywords)
     gym.register("lab/Fixed-v0", lambda: priced())
+    gym.register("lab/Needy-v0", lambda price: priced(price))
     gym.register("lab/Deaf-v0", lambda **settings: priced())
     gym.register("lab/Late-v0", lambda **settings: DelayedAction(priced(**settings), 1))
     gym.register("lab/Stale-v0", lambda **settings: DelayedChannel(priced(**settings), 1))
@@ -117,6 +118,7 @@ def test_a_setting_that_the_id_drops_is_named():
         ("compare CartPole-v1", "is no ranenv environment"),
         ("compare lab/Mad-v0", "did you mean 'lab/Made-v0'"),
         ("compare lab/Fixed-v0 --set horizon=2", "horizon: lab/Fixed-v0 does not take it"),
+        ("compare lab/Needy-v0", "needs the setting 'price'"),
         ("compare lab/Made-v0 --set prize=2", "unknown setting 'prize'"),
         ("train lab/Made-v0 --out a.npz --reward local", "local ones ignore the reward"),
         ("track lab/Late-v0 --warmup 0", "cannot be taken through DelayedAction"),

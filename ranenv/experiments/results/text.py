@@ -11,6 +11,7 @@ from ranenv.experiments.results.documents import Document
 from ranenv.experiments.results.wording import printable
 
 _UNBOUNDED_COLUMNS = 10_000
+_MAX_LISTED = 20  # lines of failures, and seeds in each
 
 
 def results_text(comparison: Document) -> str:
@@ -24,10 +25,17 @@ def failure_lines(failures: Sequence[Document]) -> list[str]:
     seeds: dict[tuple[str, str], list[str]] = {}
     for failure in failures:
         seeds.setdefault((failure["label"], failure["error"]), []).append(str(failure["seed"]))
-    return [
-        printable(f"failed: {label}, seed{'s' * (len(struck) > 1)} {', '.join(struck)}: {error}")
-        for (label, error), struck in seeds.items()
-    ]
+    lines = []
+    for (label, error), struck in seeds.items():
+        which = f"seed {struck[0]}" if len(struck) == 1 else f"seeds {', '.join(_first(struck))}"
+        lines.append(printable(f"failed: {label}, {which}: {error}"))
+    return _first(lines)
+
+
+def _first(texts: list[str]) -> list[str]:
+    if len(texts) <= _MAX_LISTED:
+        return texts
+    return [*texts[:_MAX_LISTED], f"and {len(texts) - _MAX_LISTED:,} more"]
 
 
 def markdown_table(

@@ -42,32 +42,59 @@ class Ingredients(NamedTuple):
     files: Mapping[str, str]  # the digest of each file that a setting names, by its path
 
 
-def ingredients(
-    env: gym.Env[Any, Any], env_id: str, entrant: Entrant, policy: object, warmup: int
-) -> Ingredients:
-    """Those of the runs of one controller in one case, from the files as they are now."""
-    files: dict[str, str] = {}
-    settings = _settings(env, entrant)
-    # A file counts by its content, so a sweep's folder may be moved.
-    by_content = {
-        key: _by_content(value, files, any_word=key == "options" and not names_built_in(entrant))
-        for key, value in settings.items()
-    }
-    code = _code(env, env_id, policy, lambda _, path: sources.source_digest(path))
-    fingerprint = _digest((__version__, by_content, warmup, code))[:_FINGERPRINT_CHARS]
-    return Ingredients(fingerprint, _digest(settings), code, files)
+class _Code(NamedTuple):
+    """The modules at which the search for a run's code begins, and those that it leaves out."""
+
+    roots: frozenset[str]
+    skipped: frozenset[str]
+
+    def digest(self, of_module: Callable[[str, Path], str]) -> str:
+        """Of all that the search finds, and of ranenv's core."""
+        found = sources.core_sources() | sources.imported_sources(self.roots, self.skipped)
+        return _digest(sorted(of_module(name, path) for name, path in found.items()))
+
+
+_confirmed: set[tuple[_Code, str]] = set()  # the digests that this process's code has matched
+
+
+class Fingerprinter:
+    """Serves one plan, and reads each controller's code once for all its cases."""
+
+    def __init__(self) -> None:
+        self._code_digests: dict[_Code, str] = {}
+
+    def ingredients(
+        self, env: gym.Env[Any, Any], env_id: str, entrant: Entrant, policy: object, warmup: int
+    ) -> Ingredients:
+        """Those of the runs of one controller in one case, from the files as they are now."""
+        files: dict[str, str] = {}
+        settings = _settings(env, entrant)
+        is_users = not names_built_in(entrant)
+        # A file counts by its content, so a sweep's folder may be moved.
+        by_content = {
+            key: _by_content(value, files, any_word=is_users and key == "options")
+            for key, value in settings.items()
+        }
+        if (code := _code(env, env_id, policy)) not in self._code_digests:
+            self._code_digests[code] = code.digest(lambda _, path: sources.source_digest(path))
+        code_digest = self._code_digests[code]
+        fingerprint = _digest((__version__, by_content, warmup, code_digest))[:_FINGERPRINT_CHARS]
+        return Ingredients(fingerprint, _digest(settings), code_digest, files)
 
 
 def check_ingredients(
     planned: Ingredients, env: gym.Env[Any, Any], env_id: str, entrant: Entrant, policy: object
 ) -> None:
     """Raise if this process would play something else than what the fingerprint stands for."""
-    loaded_code.note_imports()
-    if _code(env, env_id, policy, loaded_code.digest) != planned.code:
-        raise SettingsError(
-            f"{entrant.name}: the worker runs other code than the files here hold. Workers keep "
-            "what they have imported, so after a change restart them"
-        )
+    code = _code(env, env_id, policy)
+    if (code, planned.code) not in _confirmed:
+        loaded_code.note_imports()
+        if code.digest(loaded_code.digest) != planned.code:
+            raise SettingsError(
+                f"{entrant.name}: the worker runs other code than the files here hold. Workers "
+                "keep what they have imported, so after a change restart them"
+            )
+        _confirmed.add((code, planned.code))
     changed = [path for path, digest in planned.files.items() if _file_digest(path) != digest]
     if changed or _digest(_settings(env, entrant)) != planned.settings:
         raise SettingsError(
@@ -87,10 +114,8 @@ def _digest(value: object) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True, default=to_json).encode()).hexdigest()
 
 
-def _code(
-    env: gym.Env[Any, Any], env_id: str, policy: object, digest: Callable[[str, Path], str]
-) -> str:
-    """A digest of ranenv's core, and of the modules behind the policy and the environment."""
+def _code(env: gym.Env[Any, Any], env_id: str, policy: object) -> _Code:
+    """The modules behind the policy, the wrappers and a user's task."""
     classes = [type(policy), *map(type, added_layers(env))]
     other_tasks_rules = []
     if isinstance(policy, MultiTaskController):
@@ -98,17 +123,16 @@ def _code(
         other_tasks_rules = [variant.__module__ for variant in policy._variants.values()]
     if own_task := own_task_type(type(unwrap(env).task_spec.options)):
         classes.append(own_task)
-    roots = {base.__module__ for each in classes for base in each.__mro__ if _has_source(base)}
+    roots = {base.__module__ for each in classes for base in each.__mro__ if _is_followed(base)}
     if spec := wrapping_spec(env):  # the module that registered it may hold a wrapper's arguments
         maker = spec.entry_point
         roots.add(maker.partition(":")[0] if isinstance(maker, str) else _module_of(maker))
         roots.add(env_id.rpartition(":")[0] or "ranenv")
-    found = sources.core_sources() | sources.imported_sources(roots, other_tasks_rules)
-    return _digest(sorted(digest(name, path) for name, path in found.items()))
+    return _Code(frozenset(roots), frozenset(other_tasks_rules))
 
 
-def _has_source(defined: type) -> bool:
-    """Whether a class is worth following: no worker has the main script, and these never change."""
+def _is_followed(defined: type) -> bool:
+    """No worker has the main script, and the usual base classes belong to libraries."""
     top = defined.__module__.partition(".")[0]
     return top not in ("__main__", "builtins", "abc", "typing", "gymnasium", "torch")
 

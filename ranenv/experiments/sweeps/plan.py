@@ -17,7 +17,7 @@ from ranenv.experiments.environments import make_env, task_behind
 from ranenv.experiments.evaluation import check_seeds, check_warmup
 from ranenv.experiments.players import Player
 from ranenv.experiments.sweeps import sweep_file
-from ranenv.experiments.sweeps.fingerprints import Ingredients, ingredients
+from ranenv.experiments.sweeps.fingerprints import Fingerprinter, Ingredients
 from ranenv.experiments.sweeps.runs import Run
 from ranenv.experiments.sweeps.setups import Recipe, Setup, setup_of
 from ranenv.experiments.sweeps.sweep_file import MAX_RUNS, SweepFile
@@ -88,6 +88,7 @@ def read_plan(path: Path) -> Plan:
         num_cases = len(names) * math.prod(map(len, file.grid.values()))
         seeds = _seeds(file, runs_per_seed=num_cases * len(entrants))
         cases = []
+        fingerprinter = Fingerprinter()
         for name in names:
             with _about("scenarios"):
                 base = Scenario.load(_located(name, path.parent)) if file.scenarios else None
@@ -95,7 +96,8 @@ def read_plan(path: Path) -> Plan:
                 label = ", ".join([name, *sweep_file.assignments(point, file.grid)])
                 settings = sweep_file.with_files_found(file.set | point, path.parent)
                 with _about(f"case {label}"):
-                    setup, entries = _prepare_case(file, Recipe(file.env, base, settings), entrants)
+                    recipe = Recipe(file.env, base, settings)
+                    setup, entries = _prepare_case(file, recipe, entrants, fingerprinter)
                 if "warmup" not in file.model_fields_set:
                     warn_if_unsettled(setup.scenario, file.warmup)
                 cases.append(Case(label, {"scenario": name, **point}, setup, entries))
@@ -116,7 +118,8 @@ def plan_of_one_case(
     scenario = unwrap(env).scenario
     warmup = default_warmup(scenario) if warmup is None else warmup
     check_warmup(warmup, scenario.horizon)
-    setup, entries = _prepare(env, recipe, entrants, int(warmup), deterministic, stored)
+    fingerprinter = Fingerprinter() if stored else None
+    setup, entries = _prepare(env, recipe, entrants, int(warmup), deterministic, fingerprinter)
     case = Case("", {}, setup, entries)
     return Plan("", [case], check_seeds(seeds), choose_baseline(baseline, entrants))
 
@@ -178,12 +181,14 @@ def _located(name: str, folder: Path) -> str | Path:
 
 
 def _prepare_case(
-    file: SweepFile, recipe: Recipe, entrants: Sequence[Entrant]
+    file: SweepFile, recipe: Recipe, entrants: Sequence[Entrant], fingerprinter: Fingerprinter
 ) -> tuple[Setup, list[Entry]]:
     env = make_env(recipe.env_id, recipe.scenario, recipe.settings)
     check_warmup(file.warmup, unwrap(env).scenario.horizon)
     with _about("controllers"):
-        return _prepare(env, recipe, entrants, file.warmup, deterministic=True, stored=True)
+        return _prepare(
+            env, recipe, entrants, file.warmup, deterministic=True, fingerprinter=fingerprinter
+        )
 
 
 def _prepare(
@@ -192,7 +197,7 @@ def _prepare(
     entrants: Sequence[Entrant],
     warmup: int,
     deterministic: bool,
-    stored: bool,
+    fingerprinter: Fingerprinter | None,
 ) -> tuple[Setup, list[Entry]]:
     """Build one case's policies, and keep what a worker needs to do so too."""
     setup = setup_of(env, recipe, entrants, warmup, deterministic)
@@ -201,7 +206,9 @@ def _prepare(
         described, policy = build_policy(entrant, env)
         with _about(entrant.label):
             Player(env, policy, deterministic)  # refuses a policy that does not fit
-        found = ingredients(env, setup.env_id, described, policy, warmup) if stored else None
+        found = None
+        if fingerprinter:
+            found = fingerprinter.ingredients(env, setup.env_id, described, policy, warmup)
         fingerprint = found.fingerprint if found else uuid.uuid4().hex
         entries.append(Entry(entrant, described, fingerprint, found))
     return setup, entries

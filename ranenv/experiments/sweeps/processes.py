@@ -25,6 +25,7 @@ from ranenv.experiments.streams import print_only_to_stderr
 from ranenv.experiments.sweeps.agenda import Agenda, Job
 from ranenv.experiments.sweeps.fingerprints import loaded_code
 from ranenv.experiments.sweeps.runs import Failure, Run, compile_ahead, failure_of, play
+from ranenv.experiments.sweeps.setups import Recipe, Setup
 from ranenv.network.memory import estimated_bytes
 from ranenv.support.machine import free_memory_bytes, usable_cores
 from ranenv.support.settings import SettingsError
@@ -59,7 +60,7 @@ def play_locally(
     built_in = all(run.is_built_in for run in examples)
     if not built_in:
         for run in examples:
-            _packed(Job(run))  # raises now, if at all
+            _packed(Job(run), None)  # raises now, if at all
     workers: list[_Worker] = []
     try:
         for _ in range(worker_count(runs, processes)):
@@ -83,7 +84,8 @@ class _Worker:
             self.end()
             self._start()
         with contextlib.suppress(OSError):  # it has just died, and `outcome` will say so
-            self._pipe.send_bytes(_packed(job))
+            self._pipe.send_bytes(_packed(job, self._known_setup))
+        self._known_setup = job.run.setup
         return self._pipe
 
     def outcome(self) -> str | Failure:
@@ -93,6 +95,8 @@ class _Worker:
             self._process.join(timeout=5)
             self.end()
             return Failure(_cause_of_death(self._process.exitcode or 0))
+        if isinstance(outcome, Failure):  # the setup may not have arrived
+            self._known_setup = None
         return outcome
 
     def end(self) -> None:
@@ -105,6 +109,7 @@ class _Worker:
         # users' libraries, such as torch, have threads that Python cannot see.
         forks = sys.platform == "linux" and self._built_in and threading.active_count() == 1
         context: Any = multiprocessing.get_context("fork" if forks else "spawn")
+        self._known_setup: Setup | None = None
         self._pipe: Connection
         self._pipe, far_end = context.Pipe()
         self._process = context.Process(target=_serve, args=(far_end,))
@@ -132,10 +137,15 @@ def _outcomes(agenda: Agenda, workers: Sequence[_Worker]) -> Iterator[tuple[Run,
                 yield job.run, outcome
 
 
-def _packed(job: Job) -> bytes:
-    """In one piece, so that a function that reads the environment reads the one that it plays."""
+def _packed(job: Job, known_setup: Setup | None) -> bytes:
+    """In one piece, so that a function that reads the environment reads the one that it plays.
+
+    A recipe may hold much data, so it is left out if the worker has it from its last job.
+    """
+    setup, *rest = job.run
+    is_known = setup is known_setup and isinstance(job.run.setup.source, Recipe)
     try:
-        return bytes(cloudpickle.dumps(job))
+        return bytes(cloudpickle.dumps((None if is_known else setup, rest, job.only_compile)))
     except Exception as error:
         raise SettingsError(
             f"{job.run.entrant.label}: it or its environment cannot be copied to another "
@@ -182,20 +192,22 @@ def _serve(pipe: Connection) -> None:
     gc.freeze()  # collections then pass over all that was imported, which speeds up compiling
     threading.Thread(target=_end_with_parent, daemon=True).start()
     with contextlib.suppress(EOFError, OSError):
-        while True:
-            pipe.send(_do(pipe.recv_bytes()))
+        _do_jobs(pipe)
 
 
-def _do(packed: bytes) -> str | Failure | None:
-    loaded_code.note_imports()
-    try:
-        job: Job = pickle.loads(packed)
-    except Exception as error:  # such as a class whose module cannot be imported here
-        return failure_of(error)
-    if job.only_compile:
-        compile_ahead(job.run)
-        return None
-    return play(job.run)
+def _do_jobs(pipe: Connection) -> None:
+    setup: Any = None
+    while True:
+        packed = pipe.recv_bytes()
+        loaded_code.note_imports()
+        try:
+            new_setup, rest, only_compile = pickle.loads(packed)
+        except Exception as error:  # such as a class whose module cannot be imported here
+            pipe.send(failure_of(error))
+            continue
+        setup = new_setup or setup
+        do = compile_ahead if only_compile else play
+        pipe.send(do(Run(setup, *rest)))
 
 
 def _end_with_parent() -> None:

@@ -1,6 +1,7 @@
 """A run is one policy's episode on one seed: how it is played, and the form of its record."""
 
 import contextlib
+import functools
 import json
 import traceback
 import warnings
@@ -8,10 +9,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import gymnasium as gym
 import numpy as np
 
 from ranenv import __version__
 from ranenv.controller import Controller
+from ranenv.controllers.common.forecasting import is_ranenvs
 from ranenv.envs.env import RanEnv, unwrap
 from ranenv.experiments.entrants import Entrant, build_policy, names_built_in
 from ranenv.experiments.evaluation import Evaluation, evaluate
@@ -19,7 +22,7 @@ from ranenv.experiments.results import documents
 from ranenv.experiments.results.documents import COSTS, Document, plain
 from ranenv.experiments.results.storage import to_json
 from ranenv.experiments.sweeps.fingerprints import Ingredients, check_ingredients
-from ranenv.experiments.sweeps.setups import Setup
+from ranenv.experiments.sweeps.setups import Recipe, Setup
 from ranenv.support.settings import SettingsError
 
 FORMAT = 1
@@ -129,17 +132,26 @@ def _quietly() -> contextlib.AbstractContextManager[None]:
     return warnings.catch_warnings(action="ignore")
 
 
+@functools.lru_cache(maxsize=1)
+def _reused_env(setup: Setup) -> gym.Env[Any, Any]:
+    """For ranenv's own environments, which a seeded reset renews completely."""
+    return setup.make_env()
+
+
 def _record(run: Run) -> Document:
     setup = run.setup
     if setup.version != __version__:
         raise SettingsError(f"the worker has ranenv {__version__}, not {setup.version}")
     setup.registrations.repeat()
     with _quietly():  # planning built the same, and gave any warning
-        env = setup.make_env()
+        may_reuse = setup.built_in and isinstance(setup.source, Recipe)
+        env = _reused_env(setup) if may_reuse else setup.make_env()
         entrant, policy = build_policy(run.entrant, env)
         if run.ingredients:
             check_ingredients(run.ingredients, env, setup.env_id, entrant, policy)
-        if isinstance(policy, Controller) and run.fingerprint not in _compiled:
+        # A user's own object may remember a step in spite of its reset.
+        may_rehearse = entrant.policy is None or is_ranenvs(type(policy))
+        if may_rehearse and run.fingerprint not in _compiled:
             # This keeps compiling out of the times. A fault is left for the episode to report.
             with contextlib.suppress(Exception):
                 _first_step(unwrap(env), build_policy(run.entrant, env)[1], run.seed)

@@ -10,16 +10,20 @@ import time
 from collections.abc import Iterable, Iterator
 from importlib import machinery, util
 from pathlib import Path
+from typing import TypeAlias
 
 import psutil
 
 import ranenv
 
 _CONTROLLERS = "ranenv.controllers"
-_ONLY_PRESENTING = ("commands", "learning", "reproductions", "results", "tracking", "controllers")
+# These folders play no part in an episode, but for controllers, whose imports are followed.
+_OUTSIDE_CORE = {
+    "commands", "learning", "reproductions", "results", "sweeps", "tracking", "controllers",
+}  # fmt: skip
 _LIBRARY_FOLDERS = ("site-packages", "dist-packages")
 
-Sources = dict[str, Path]
+Sources: TypeAlias = dict[str, Path]
 """Files, by the names of their modules."""
 
 
@@ -39,7 +43,7 @@ def core_sources() -> Sources:
         root = Path(str(package.__file__)).parent
         for path in root.rglob("*.py"):
             parts = path.relative_to(root).with_suffix("").parts
-            if not set(parts[:-1]) & set(_ONLY_PRESENTING):
+            if _OUTSIDE_CORE.isdisjoint(parts[:-1]):
                 sources[".".join([package.__name__, *parts]).removesuffix(".__init__")] = path
     agents = Path(str(ranenv.controllers.__file__)).parent.rglob("*.npz")
     return sources | {path.name: path for path in agents}

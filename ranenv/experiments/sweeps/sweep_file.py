@@ -177,8 +177,9 @@ def _with_full_path(value: Any, folder: Path) -> Any:
         return value
     # `Path`'s own methods raise for an unknown user's home, and for a name that is too long.
     path = folder / os.path.expanduser(value)  # noqa: PTH111
-    is_there = os.path.exists(path) and value.strip("./")  # noqa: PTH110
-    return str(path.resolve()) if is_there else value  # "." and "/" may be plain text
+    if not (value.strip("./") and os.path.exists(path)):  # noqa: PTH110
+        return value  # "." and "/" may well be plain text
+    return str(path.resolve()) + (os.sep if value.endswith(("/", os.sep)) else "")
 
 
 def _encoding_was_guessed(path: Path) -> bool:
