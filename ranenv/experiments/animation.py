@@ -63,7 +63,7 @@ def _frames(like: gym.Env[Any, Any], entrant: Entrant, shown: range) -> Iterator
     for step in range(shown[-1] + 1):
         obs, *_ = env.step(policy.act(obs))
         if step in shown:
-            yield _labelled(env.render(), entrant.label)
+            yield _labelled(np.asarray(env.render()), entrant.label)
 
 
 def _labelled(frame: Array, label: str) -> Array:
