@@ -6,20 +6,13 @@ Spaces stay the environment's own, and rewards stay those of the true channel. T
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any, SupportsFloat, TypeAlias
 
 import gymnasium as gym
 
+from ranenv.envs.delays import LateActions, check_history_fits
 from ranenv.envs.env import simulation_of
-from ranenv.envs.impairments import (
-    EstimationErrors,
-    LateActions,
-    LateReports,
-    Rounding,
-    ViewChange,
-    check_history_fits,
-)
+from ranenv.envs.knowledge import EstimationErrors, LateReports, Rounding, ViewChange
 from ranenv.scenarios.fields.knowledge import DelaySteps, ErrorShare, MeanErrorDb, PhaseBits, StepDb
 from ranenv.support.arrays import Array, Observation
 from ranenv.support.settings import Settings, SettingsError
@@ -229,7 +222,7 @@ class DelayedAction(Impairment):
         self._added_delay_steps = delay.steps
         self._late = LateActions(self._simulation.task, delay.steps, batch_size=1)
         self._aps: Array | None = None
-        self._starting: list[int] | None = None  # member 0 in its first step; None before a reset
+        self._has_begun = False
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -239,7 +232,8 @@ class DelayedAction(Impairment):
         `options` goes to the environment beneath, whose observation and `info` are returned.
         """
         obs, info = self.env.reset(seed=seed, options=options)
-        self._starting = [0]
+        self._late.begin([0])
+        self._has_begun = True
         self._aps = self._aps_in(obs)
         return obs, info
 
@@ -248,13 +242,14 @@ class DelayedAction(Impairment):
 
         A malformed action raises at once, and leaves the episode as it was.
         """
-        if self._starting is None:
+        if not self._has_begun:
             raise gym.error.ResetNeeded("no episode has begun; call reset() first")
         actions = self._simulation.task.batch_of_one(action)
-        due = self._late.due(actions, self._aps, self._starting)
-        self._starting = []
-        is_dict = isinstance(due, Mapping)
-        result = self.env.step({key: part[0] for key, part in due.items()} if is_dict else due[0])
+        due = self._late.due(actions, self._aps)
+        if isinstance(due, dict):
+            result = self.env.step({key: part[0].copy() for key, part in due.items()})
+        else:
+            result = self.env.step(due[0].copy())
         self._aps = self._aps_in(result[0])
         return result
 

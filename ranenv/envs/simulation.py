@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from ranenv.envs.impairments import LateActions, check_history_fits, knowledge_of
+from ranenv.envs.delays import LateActions, check_history_fits
+from ranenv.envs.knowledge import knowledge_of
+from ranenv.kernels import kernel
 from ranenv.network import Network
 from ranenv.network.traffic import Traffic
 from ranenv.scenarios.scenario import Scenario
@@ -83,6 +85,8 @@ class Simulation:
         self.network.reset(seeds)
         self.task.reset(list(seeds))
         self._traffic.reset(list(seeds))
+        if self._late_actions:
+            self._late_actions.begin(seeds)
         if self._queues:
             self._queues.reset(list(seeds))
         self._tracker.reset(list(seeds), self.network.active, self.task.weight_factors)
@@ -99,7 +103,7 @@ class Simulation:
         outcome = self.task.apply(actions)
         if self._queues:
             self._queues.serve(outcome["throughput_bps"])
-            self._tracker.backlog = self._queues.backlog
+            self._tracker.backlog[:] = self._queues.backlog
         reward = self._tracker.reward(outcome["rate"], self.network.active)
         if self._traffic.is_on:
             outcome |= self._traffic_report()
@@ -143,14 +147,21 @@ class Simulation:
 
     def _due(self, late_actions: LateActions, actions: Any) -> Any:
         key = self.task.action_aps_key
-        starting = np.flatnonzero(self.network.epoch == 0).tolist()
-        return late_actions.due(actions, self.task.observe()[key] if key else None, starting)
+        return late_actions.due(actions, self.task.observe()[key] if key else None)
 
     def _silence_idle_links(self) -> None:
-        np.multiply(self.network.active, self._tracker.backlog > 0, out=self.task.addressed)
+        _with_packets(self.network.active, self._tracker.backlog, self.task.addressed)
 
     def _traffic_report(self) -> Outcome:
         if self._queues and self._silences_idle:
-            return {"unstable": self._queues.outrun()} | self._queues.report()
+            return {"unstable": self._queues.outrun.copy()} | self._queues.report()
         report = {"unstable": self._traffic.outruns(self._tracker.average_rate)}
         return report | self._queues.report() if self._queues else report
+
+
+@kernel
+def _with_packets(active: Array, backlog: Array, addressed: Array) -> None:
+    """`active * (backlog > 0)`, without the overhead of NumPy's casting."""
+    for member in range(active.shape[0]):
+        for user in range(active.shape[1]):
+            addressed[member, user] = active[member, user] if backlog[member, user] else 0

@@ -236,20 +236,34 @@ def _fade_antennas(
     """`JakesAntennas.apply`, from the two traces and (B, 2, U, groups, N) `offsets` on them."""
     weights = np.empty(TAPS, np.float32)
     h = np.empty((2, GROUP_SIZE), np.float32)  # real and imaginary parts, for one group
-    for member, user in np.ndindex(travelled_m.shape):
-        position = float(travelled_m[member, user]) * samples_per_m
-        interpolation_weights(position - int(position), weights)
-        for group, antenna in np.ndindex(offsets.shape[3:]):
-            first_offset = offsets[member, 0, user, group, antenna]
-            second_offset = offsets[member, 1, user, group, antenna]
-            i, j = trace_starts(first_offset, second_offset, position)
-            links = min(GROUP_SIZE, channel.shape[2] - group * GROUP_SIZE)
-            for place in range(0, links, WIDTH):
-                real, imaginary = interpolate(first, second, i + place, j + place, weights)
-                store_in_row(h, (0, place), real)
-                store_in_row(h, (1, place), imaginary)
-            for place in range(links):
-                ap = group * GROUP_SIZE + place
-                amplitude = np.sqrt(mean_gain[member, user, ap])
-                channel[member, user, ap, antenna, 0] = amplitude * h[0, place]
-                channel[member, user, ap, antenna, 1] = amplitude * h[1, place]
+    amplitude = np.empty(GROUP_SIZE, np.float32)
+    _, _, users, groups, antennas = offsets.shape
+    starts = np.empty((antennas, 2), np.int64)
+    for member in range(len(channel)):
+        for user in range(users):
+            position = float(travelled_m[member, user]) * samples_per_m
+            interpolation_weights(position - int(position), weights)
+            for group in range(groups):
+                first_ap = group * GROUP_SIZE
+                links = min(GROUP_SIZE, channel.shape[2] - first_ap)
+                for antenna in range(antennas):  # all ask for their memory before any waits for it
+                    i, j = trace_starts(
+                        offsets[member, 0, user, group, antenna],
+                        offsets[member, 1, user, group, antenna],
+                        position,
+                    )
+                    prefetch_taps(first, second, i, j)
+                    prefetch_taps(first, second, i + links - 1, j + links - 1)
+                    starts[antenna, 0], starts[antenna, 1] = i, j
+                for place in range(links):
+                    amplitude[place] = np.sqrt(mean_gain[member, user, first_ap + place])
+                for antenna in range(antennas):
+                    i, j = starts[antenna, 0], starts[antenna, 1]
+                    for place in range(0, links, WIDTH):
+                        real, imaginary = interpolate(first, second, i + place, j + place, weights)
+                        store_in_row(h, (0, place), real)
+                        store_in_row(h, (1, place), imaginary)
+                    for place in range(links):
+                        ap = np.uint64(first_ap + place)
+                        channel[member, user, ap, antenna, 0] = amplitude[place] * h[0, place]
+                        channel[member, user, ap, antenna, 1] = amplitude[place] * h[1, place]

@@ -25,20 +25,24 @@ _QUEUE = np.dtype(
         ("arrived", np.int64),  # since the reset, dropped ones too
         ("gap", np.float64),  # to the next arrival, in expected packets
         ("head", np.int64),
-        ("backlog", np.int64),
         ("busy_steps", np.int64),  # that began with packets, since the reset
         ("busy_bps", np.float64),  # the sum of their service rates
-        ("delivered", np.int64),  # this and the next two: in the last epoch
-        ("dropped", np.int64),
-        ("delay_s", np.float64),
     ]
 )
 _PACKET = np.dtype([("arrival_s", np.float64), ("bits", np.float64)])
-_OBSERVED = ("backlog", "delay_s", "dropped")
+_OBSERVED = ("backlog", "delay_s", "dropped", "head_age_s")
+# The rows of `Queues._counts` and `Queues._times_s`. Plain arrays are quick to read.
+_BACKLOG, _DROPPED, _DELIVERED = range(3)  # the last two: in the last epoch
+_DELAY, _HEAD_ARRIVAL = range(2)
 
 
 class Queues:
-    """One finite buffer for each user of a batch."""
+    """One finite buffer for each user of a batch.
+
+    Attributes, which are overwritten in place:
+        outrun: (B, U) true where packets arrive as fast as the steps with packets have served them.
+            Where idle links are silent, this stands in for a comparison with the average rate.
+    """
 
     def __init__(self, network: Network, traffic: Traffic, buffer_packets: int) -> None:
         scenario = network.scenario
@@ -54,29 +58,22 @@ class Queues:
         self._network, self._traffic = network, traffic
         self._queues = np.zeros(shape, _QUEUE)
         self._packets = np.zeros((*shape, buffer_packets), _PACKET)
+        self._counts, self._times_s = np.zeros((3, *shape), np.int64), np.zeros((2, *shape))
+        self.outrun = np.zeros(shape, np.bool_)
         self.observation_spaces: dict[str, spaces.Space[Array]] = {
-            key: nonnegative_box(shape[1]) for key in (*_OBSERVED, "head_age_s")
+            key: nonnegative_box(shape[1]) for key in _OBSERVED
         }
 
     @property
     def backlog(self) -> Array:
-        """(B, U) packets in each queue, in a fresh array."""
-        return self._queues["backlog"].astype(np.float64)
-
-    def outrun(self) -> Array:
-        """(B, U) true where packets arrive as fast as the steps with packets have served them.
-
-        Where idle links are silent, this stands in for a comparison with the average rate.
-        """
-        queues = self._queues
-        asked_bps = self._traffic.arrivals_per_s * self._network.scenario.packet_bits
-        has_been_busy = (queues["busy_steps"] > 0) & (asked_bps > 0)
-        return np.asarray(has_been_busy & (queues["busy_bps"] <= asked_bps * queues["busy_steps"]))
+        """(B, U) packets in each queue. It is overwritten in place."""
+        return np.asarray(self._counts[_BACKLOG])
 
     def reset(self, members: list[int]) -> None:
         """Empty the queues of some members."""
         for member in members:
-            self._queues[member] = 0
+            self._queues[member] = self._counts[:, member] = self._times_s[:, member] = 0
+            self.outrun[member] = False
             _draw_first_gaps(
                 stream_key(self._network.seeds[member], Stream.ARRIVALS), self._queues[member]
             )
@@ -87,6 +84,9 @@ class Queues:
         _serve(
             self._queues,
             self._packets,
+            self._counts,
+            self._times_s,
+            self.outrun,
             self._network.time_s,
             scenario.epoch_s,
             self._traffic.arrivals_per_s,
@@ -96,17 +96,32 @@ class Queues:
 
     def report(self) -> Outcome:
         """Fresh (B, U) arrays about the last epoch."""
-        return {key: self._queues[key].copy() for key in (*_OBSERVED, "delivered")}
+        counts = self._counts.copy()
+        return {
+            "backlog": counts[_BACKLOG],
+            "delay_s": self._times_s[_DELAY].copy(),
+            "dropped": counts[_DROPPED],
+            "delivered": counts[_DELIVERED],
+        }
 
     def observe(self) -> Observation:
         """The same in float32, and how long the oldest packet has waited."""
-        head = self._queues["head"][..., None]
-        arrival_s = np.take_along_axis(self._packets["arrival_s"], head, axis=2)[..., 0]
-        age_s = np.maximum(self._network.time_s[:, None] - arrival_s, 0)
-        return {
-            **{key: self._queues[key].astype(np.float32) for key in _OBSERVED},
-            "head_age_s": (age_s * (self._queues["backlog"] > 0)).astype(np.float32),
-        }
+        rows = np.empty((len(_OBSERVED), *self.outrun.shape), np.float32)
+        _observe(self._counts, self._times_s, self._network.time_s, rows)
+        return {key: rows[index] for index, key in enumerate(_OBSERVED)}
+
+
+@kernel
+def _observe(counts: Array, times_s: Array, time_s: Array, rows: Array) -> None:
+    """Fill a (B, U) row for each key of `_OBSERVED`."""
+    for member in range(rows.shape[1]):
+        for user in range(rows.shape[2]):
+            backlog = counts[_BACKLOG, member, user]
+            age_s = max(time_s[member] - times_s[_HEAD_ARRIVAL, member, user], 0.0)
+            rows[0, member, user] = backlog
+            rows[1, member, user] = times_s[_DELAY, member, user]
+            rows[2, member, user] = counts[_DROPPED, member, user]
+            rows[3, member, user] = age_s if backlog else 0.0
 
 
 @kernel
@@ -120,28 +135,31 @@ def _draw_first_gaps(key: np.uint64, queues: Array) -> None:
 def _serve(
     queues: Array,
     packets: Array,
+    counts: Array,
+    times_s: Array,
+    outrun: Array,
     time_s: Array,
     epoch_s: float,
     arrivals_per_s: Array,
     packet_bits: float,
     throughput_bps: Array,
 ) -> None:
-    """Go from event to event. `delay_s` is the mean sojourn time of the packets that left."""
+    """Go from event to event. The delay is the mean sojourn time of the packets that left."""
     room = packets.shape[2]
     for member in range(queues.shape[0]):
         for user in range(queues.shape[1]):
             queue = queues[member, user]
             packets_per_s = arrivals_per_s[member, user]
             bps = throughput_bps[member, user]
-            queue["delivered"] = queue["dropped"] = 0
-            if queue["backlog"]:
+            backlog, delivered, dropped = counts[_BACKLOG, member, user], 0, 0
+            if backlog:
                 queue["busy_steps"] += 1
                 queue["busy_bps"] += bps
             elapsed_s = total_delay_s = 0.0
             while True:
                 head = packets[member, user, queue["head"]]
                 arrival_s = queue["gap"] / packets_per_s if packets_per_s > 0 else np.inf
-                departure_s = head["bits"] / bps if queue["backlog"] and bps > 0 else np.inf
+                departure_s = head["bits"] / bps if backlog and bps > 0 else np.inf
                 wait_s = max(min(arrival_s, departure_s, epoch_s - elapsed_s), 0.0)
                 elapsed_s += wait_s
                 queue["gap"] -= packets_per_s * wait_s
@@ -149,19 +167,25 @@ def _serve(
                 if departure_s <= wait_s:
                     total_delay_s += time_s[member] + elapsed_s - head["arrival_s"]
                     queue["head"] = (queue["head"] + 1) % room
-                    queue["backlog"] -= 1
-                    queue["delivered"] += 1
+                    backlog -= 1
+                    delivered += 1
                 elif arrival_s <= wait_s:
                     queue["arrived"] += 1
                     draw = 2 * queue["arrived"]  # a packet takes two: its length, then the next gap
                     queue["gap"] = -math.log(uniform(queue["key"], draw))
-                    if queue["backlog"] == room:
-                        queue["dropped"] += 1
+                    if backlog == room:
+                        dropped += 1
                         continue
-                    tail = packets[member, user, (queue["head"] + queue["backlog"]) % room]
+                    tail = packets[member, user, (queue["head"] + backlog) % room]
                     tail["arrival_s"] = time_s[member] + elapsed_s
                     tail["bits"] = -packet_bits * math.log(uniform(queue["key"], draw - 1))
-                    queue["backlog"] += 1
+                    backlog += 1
                 else:
                     break
-            queue["delay_s"] = max(total_delay_s, 0.0) / max(queue["delivered"], 1)
+            counts[_BACKLOG, member, user] = backlog
+            counts[_DROPPED, member, user] = dropped
+            counts[_DELIVERED, member, user] = delivered
+            times_s[_DELAY, member, user] = max(total_delay_s, 0.0) / max(delivered, 1)
+            times_s[_HEAD_ARRIVAL, member, user] = packets[member, user, queue["head"]]["arrival_s"]
+            asked_bps = packets_per_s * packet_bits * queue["busy_steps"]
+            outrun[member, user] = asked_bps > 0 and queue["busy_bps"] <= asked_bps

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ranenv.kernels import inlined
+from ranenv.kernels import inlined, kernel
 from ranenv.scenarios.fields.task_options import SinrFields
 from ranenv.support.arrays import Array
 from ranenv.tasks.base import Outcome
@@ -40,11 +40,21 @@ class Shannon(NamedTuple):
         At the cap many SINRs do, and the one that gives `uncapped_rate` is taken. So a user who has
         one SINR on all its band gets that one.
         """
-        is_served = band > 0
-        efficiency = np.divide(rate, band, out=np.zeros(rate.shape), where=is_served)
-        is_capped = efficiency >= (1 - 1e-12) * math.log2(1 + self.cap)
-        np.divide(uncapped_rate, band, out=efficiency, where=is_capped & is_served)
-        return np.asarray(self.gap * np.expm1(efficiency * _LN_2))
+        sinr = np.empty(rate.shape)
+        _effective_sinr(rate, uncapped_rate, band, self.gap, self.cap, sinr)
+        return sinr
+
+
+@kernel
+def _effective_sinr(
+    rate: Array, uncapped_rate: Array, band: Array, gap: float, cap: float, sinr: Array
+) -> None:
+    highest = (1 - 1e-12) * math.log2(1 + cap)  # within rounding
+    for index in np.ndindex(rate.shape):
+        efficiency = rate[index] / band[index] if band[index] > 0 else 0.0
+        if efficiency >= highest:
+            efficiency = uncapped_rate[index] / band[index]
+        sinr[index] = gap * math.expm1(efficiency * _LN_2)
 
 
 @inlined

@@ -19,6 +19,7 @@ from ranenv.tasks.multicell.options import MAX_DENSITY, MulticellOptions
 from ranenv.tasks.multicell.rates import transmit
 from ranenv.tasks.multicell.realistic import (
     Transmission,
+    in_db,
     keep_own_users,
     limit_batch,
     send_blocks,
@@ -113,6 +114,7 @@ class Multicell(BatchTask):
             self.observes_blocks or self._adapts_links or self._reports_sinr
         )
         self._shown: Observation | None = None  # None while the policy sees the true channel
+        self._own_aps: Array | None = None  # worked out when first needed in a step
 
     @classmethod
     def unused_settings(cls, scenario: Scenario) -> dict[str, str]:
@@ -138,7 +140,7 @@ class Multicell(BatchTask):
         return messages
 
     def reset(self, members: list[int]) -> None:
-        self._shown = None
+        self._shown = self._own_aps = None
         if self._adapts_links:
             for member in members:
                 seed = self._network.seeds[member]
@@ -146,13 +148,13 @@ class Multicell(BatchTask):
             self._correction[members] = 1
 
     def follow_network(self) -> None:
-        self._shown = None
+        self._shown = self._own_aps = None
 
     def true_view(self) -> Observation:
         return {key: getattr(self._network, key) for key in self.channel_keys}
 
     def take_shown(self, view: Observation) -> Observation:
-        self._shown = view
+        self._shown, self._own_aps = view, None
         return {"serving": self._serving()} if self._is_fixed else {}
 
     def observe(self) -> Observation:
@@ -161,9 +163,10 @@ class Multicell(BatchTask):
         if network.block_gain is not None:
             obs["block_gain"] = network.block_gain.copy()
         if self._is_fixed:
-            obs["serving"] = self._serving()
+            obs["serving"] = self._serving().copy()
         if self._adapts_links:
-            obs["outer_loop_db"] = (10 * np.log10(self._correction)).astype(np.float32)
+            obs["outer_loop_db"] = np.empty(self._correction.shape, np.float32)
+            in_db(self._correction, obs["outer_loop_db"])
         return obs
 
     def batch_of_one(self, action: Any) -> dict[str, Array]:
@@ -222,8 +225,8 @@ class Multicell(BatchTask):
 
     def _realistic_outcome(self, sent: Transmission, rate: Array) -> Outcome:
         """Fill the (B, U) `rate`, and return the keys that the options add to `info`."""
-        true_view = self.true_view()
-        gain, shannon = _by_block(true_view), self._shannon
+        network, shannon = self._network, self._shannon
+        gain = network.gain[:, None] if network.block_gain is None else network.block_gain
         outcome = {}
         band = np.empty(rate.shape)
         if self._reports_sinr or not self._adapts_links:
@@ -239,9 +242,9 @@ class Multicell(BatchTask):
             send_blocks(
                 *sent,
                 gain,
-                _by_block(self._shown or true_view),
+                _by_block(self._shown) if self._shown else gain,
                 self._error_keys,
-                self._network.epoch,
+                network.epoch,
                 self._correction,
                 rate,
                 sent_band,
@@ -252,10 +255,14 @@ class Multicell(BatchTask):
 
     def _serving(self) -> Array:
         """(B, U) each user's own AP. The network knows the gains no better than a policy."""
-        if self._tied_aps is not None:
-            return np.tile(self._tied_aps.astype(np.int64), (self._network.batch_size, 1))
-        mean_gain = self._shown["mean_gain"] if self._shown else self._network.mean_gain
-        return np.asarray(mean_gain.argmax(axis=2), np.int64)
+        if self._own_aps is not None:
+            return self._own_aps
+        if self._tied_aps is None:
+            mean_gain = self._shown["mean_gain"] if self._shown else self._network.mean_gain
+            self._own_aps = own_aps = np.asarray(mean_gain.argmax(axis=2))
+        else:
+            self._own_aps = own_aps = np.tile(self._tied_aps, (self._network.batch_size, 1))
+        return own_aps
 
 
 def _by_block(view: Observation) -> Array:

@@ -135,10 +135,11 @@ class OwnBatchTask(base.BatchTask):
         scenario, outcomes = self._network.scenario, []
         states = self._states(self.true_view(), self.addressed)
         for member, (task, state) in enumerate(zip(self._tasks, states, strict=True)):
+            # Copies, since the task may change them, and a late action can be due again.
             if isinstance(actions, Mapping):
-                action = {key: part[member] for key, part in actions.items()}
+                action = {key: part[member].copy() for key, part in actions.items()}
             else:
-                action = actions[member]
+                action = actions[member].copy()
             outcomes.append(
                 checks.checked_outcome(task, task.apply(action, state), scenario.num_users)
             )

@@ -1,25 +1,24 @@
-"""Imperfect knowledge and late actions over a batch. Scenario fields and wrappers both use these.
+"""Imperfect knowledge of the channel, over a batch. Scenario fields and wrappers both use this.
 
 A view is the part of an observation that tells of the channel: `mean_gain` (B, U, A); `gain`
 (B, U, A, ...) or complex amplitudes (B, U, A, ..., 2); and perhaps `block_gain` (B, L, U, A).
 """
 
 import abc
-import collections
+import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
-from ranenv.network.memory import require_memory
+from ranenv.envs.delays import History, check_history_fits, copied, with_rows
+from ranenv.kernels import kernel
 from ranenv.network.streams import Stream, generator
 from ranenv.scenarios.scenario import Scenario
 from ranenv.support.arrays import Array, Observation
 from ranenv.tasks import BatchTask
 
 _ENTRIES_AT_ONCE = 2**18
-_ENTRY_BYTES = 8.0
 
 
 class ViewChange(abc.ABC):
@@ -38,14 +37,14 @@ class LateReports(ViewChange):
     """The view of some steps ago; until an episode is that old, the view of its reset."""
 
     def __init__(self, steps: int, batch_size: int) -> None:
-        self._history = _History(steps, batch_size)
+        self._history = History(steps, batch_size)
 
     def begin(self, seeds: Mapping[int, int], view: Observation) -> Observation:
         self._history.restart(list(seeds), view)
         return view
 
     def follow(self, view: Observation) -> Observation:
-        return self._history.push(view)
+        return self._history.push(copied(view))
 
 
 class _EntryChange(ViewChange):
@@ -120,15 +119,33 @@ class EstimationErrors(_EntryChange):
     ) -> Array:
         """Of some users' gains or complex amplitudes, with (users, A) `mean_gain` and `level`."""
         share = self._error_share
-        # This index gives a (users, A) array the channel's further axes, such as antennas.
-        per_link = (..., *[None] * (channel.ndim - 2))
-        # Each pair of real draws is read as one complex number.
-        error = rng.standard_normal((*channel.shape, 2)).view(np.complex128)[..., 0]
-        # The error has no preferred phase, so a gain's lost phase may be taken as zero.
-        amplitude = channel if self._is_complex else np.sqrt(channel, dtype=np.float64)
-        estimate = np.sqrt(1 - share) * amplitude + np.sqrt(share * mean_gain / 2)[per_link] * error
-        estimate *= np.sqrt(level)[per_link]
-        return np.asarray(estimate if self._is_complex else np.abs(estimate) ** 2)
+        by_link = channel.reshape(*mean_gain.shape, -1)  # further axes, such as antennas, as one
+        draws = rng.standard_normal((*by_link.shape, 2))
+        spread = np.sqrt(share * mean_gain / 2)
+        if not self._is_complex:
+            estimate = np.empty(by_link.shape)
+            _estimate_gains(by_link, draws, math.sqrt(1 - share), spread, level, estimate)
+            return estimate.reshape(channel.shape)
+        error = draws.view(np.complex128)[..., 0]
+        estimate = np.sqrt(1 - share) * by_link + spread[..., None] * error
+        return np.reshape(estimate * np.sqrt(level)[..., None], channel.shape)
+
+
+@kernel
+def _estimate_gains(
+    gain: Array, draws: Array, kept: float, spread: Array, level: Array, estimate: Array
+) -> None:
+    """Fill `estimate` for a (users, A, n) `gain`, from two standard normal `draws` for each entry.
+
+    The error has no preferred phase, so a gain's lost phase may be taken as zero.
+    """
+    for user in range(gain.shape[0]):
+        for ap in range(gain.shape[1]):
+            for entry in range(gain.shape[2]):
+                real = kept * math.sqrt(np.float64(gain[user, ap, entry]))
+                real += spread[user, ap] * draws[user, ap, entry, 0]
+                imaginary = spread[user, ap] * draws[user, ap, entry, 1]
+                estimate[user, ap, entry] = (real * real + imaginary * imaginary) * level[user, ap]
 
 
 class Rounding(_EntryChange):
@@ -178,7 +195,7 @@ class Knowledge:
         for change in self._changes:
             view = change.begin(seeds, view)
         if len(members) < self._batch_size:
-            view = _with_rows(self.view, members, view)
+            view = with_rows(self.view, members, view)
         self.view = view
 
     def follow(self, true_view: Observation) -> None:
@@ -203,73 +220,3 @@ def knowledge_of(scenario: Scenario, task: BatchTask, batch_size: int) -> Knowle
         check_history_fits("csi_delay_steps", steps, scenario.horizon, space, batch_size)
         changes.append(LateReports(steps, batch_size))
     return Knowledge(changes, batch_size) if changes else None
-
-
-class LateActions:
-    """The actions of some steps ago; until an episode is that old, its first."""
-
-    def __init__(self, task: BatchTask, steps: int, batch_size: int) -> None:
-        self._late_action = task.late_action
-        self._history = _History(steps, batch_size)
-
-    def due(self, actions: Any, aps: Array | None, starting: list[int]) -> Any:
-        """Queue a batch of checked `actions`, and return those that take effect now.
-
-        `aps` is the batch's value of the task's `action_aps_key`, if it has one. The members in
-        `starting` are in their first step.
-        """
-        is_dict = isinstance(actions, Mapping)
-        entry = dict(actions) if is_dict else {"action": actions}
-        if aps is not None:
-            entry["aps"] = aps
-        if starting:
-            self._history.restart(starting, {key: part[starting] for key, part in entry.items()})
-        due = self._history.push(entry)
-        if aps is not None:
-            return self._late_action(due["action"], due["aps"], aps)
-        # A task may work in the arrays that it is given, and a first action is due several times.
-        return _copied(due) if is_dict else due["action"].copy()
-
-
-def check_history_fits(
-    name: str, steps: int, horizon: int, space: spaces.Space[Any], batch_size: int = 1
-) -> None:
-    """Refuse the setting `name` if that many `steps` of `space` cannot be kept."""
-    entries = batch_size * min(steps, horizon) * spaces.flatdim(space)
-    require_memory(_ENTRY_BYTES * entries, f"{name}={steps} of delay")
-
-
-class _History:
-    """The last entries of a batch, each of (B, ...) arrays. No stored array is ever changed."""
-
-    def __init__(self, steps: int, batch_size: int) -> None:
-        self._entries = collections.deque[dict[str, Array]](maxlen=steps + 1)
-        self._batch_size = batch_size
-
-    def restart(self, members: list[int], rows: Mapping[str, Array]) -> None:
-        """Make `rows`, with one for each of the ascending `members`, their whole past."""
-        if len(members) == self._batch_size:
-            self._entries.clear()
-            self._entries.append(_copied(rows))
-            return
-        for index, entry in enumerate(list(self._entries)):
-            self._entries[index] = _with_rows(entry, members, rows)
-
-    def push(self, entry: Mapping[str, Array]) -> dict[str, Array]:
-        """Keep a copy of `entry`, and return the one that is due."""
-        self._entries.append(_copied(entry))
-        return self._entries[0]
-
-
-def _copied(arrays: Mapping[str, Array]) -> dict[str, Array]:
-    return {key: values.copy() for key, values in arrays.items()}
-
-
-def _with_rows(
-    batch: Mapping[str, Array], members: list[int], rows: Mapping[str, Array]
-) -> dict[str, Array]:
-    """A copy of `batch`, in which `members` have `rows`."""
-    changed = _copied(batch)
-    for key, values in changed.items():
-        values[members] = rows[key]
-    return changed
