@@ -15,6 +15,8 @@ from ranenv.support.settings import SettingsError
 _STATS = ("iterations", "messages", "converged")
 # Each array of an `Evaluation` that has a column for each user, with its key in `info`.
 _PER_USER = {"user_rates": "rate", "user_throughputs_bps": "throughput_bps"}
+# The keys of `info` that are means over packets or blocks, not over steps, each with their count.
+_MEANS_OVER = {"delay_s": "delivered", "lost_share": "sent_band"}
 
 
 def run_episode(
@@ -48,17 +50,19 @@ class _Totals:
         self._steps_present = np.zeros(num_users)
         self._of_users = {key: np.zeros(num_users) for key in (*_PER_USER.values(), *compared)}
         self._costs = dict.fromkeys(("act_time_s", *_STATS), 0.0)
-        self._packets = 0.0
+        self._counted = dict.fromkeys(_MEANS_OVER, 0.0)
 
     def add(
         self, info: Mapping[str, Any], present: Array, stats: Mapping[str, Any], act_time_s: float
     ) -> None:
         self._steps_present += present
         for key, total in self._of_users.items():
-            # A delay is a mean over packets, not over steps.
-            total += info[key] * (info["delivered"] if key == "delay_s" else present)
-        if "delivered" in info:
-            self._packets += info["delivered"].sum()
+            if key in _MEANS_OVER:
+                counted = np.broadcast_to(info[_MEANS_OVER[key]], total.shape)
+                self._counted[key] += counted.sum()
+                total += info[key] * counted
+            else:
+                total += info[key] * present
         self._costs["act_time_s"] += act_time_s
         for key in _STATS:
             self._costs[key] += stats.get(key, math.nan)
@@ -70,6 +74,6 @@ class _Totals:
             for name, key in _PER_USER.items():
                 means[name] = self._of_users[key] / self._steps_present
             for key in self._compared:
-                count = self._packets if key == "delay_s" else self._steps_present.sum()
+                count = self._counted.get(key, self._steps_present.sum())
                 means[key] = self._of_users[key].sum() / count
         return means

@@ -20,9 +20,9 @@ PUBLIC = {
         save_channel track wrappers
     """,
     "ranenv.controllers": """
-        CentralizedGp CompOptimal Dra EqualPower Fp GreedyBeam Hande Learned MaxRsrp Mrt OpenLoop
-        PatternPursuit PrimalDecomposition ProximalComp RandomPolicy Sdra VirtualAo VirtualCba
-        VirtualOa VirtualSinr VirtualVsa Wmmse ZeroForcing branch_and_bound
+        Anneal CentralizedGp CompOptimal Dra EqualPower Fp GreedyBeam Hande JointWmmse Learned
+        MaxRsrp Mrt OpenLoop PatternPursuit PrimalDecomposition ProximalComp RandomPolicy Sdra
+        VirtualAo VirtualCba VirtualOa VirtualSinr VirtualVsa Wmmse ZeroForcing branch_and_bound
     """,
     "ranenv.wrappers": """
         CorrectController DelayedAction DelayedChannel ForLearning NoisyChannel QuantisedChannel

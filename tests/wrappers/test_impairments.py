@@ -101,7 +101,7 @@ def test_the_noisy_estimate_has_the_models_statistics():
 def test_a_large_channel_that_is_taken_in_parts_comes_out_the_same(env_id, wrapper, monkeypatch):
     env = wrapper(make(env_id, **BUSY))
     whole = env.reset(seed=0)
-    monkeypatch.setattr(ranenv.wrappers.impairments, "_ENTRIES_AT_ONCE", 40)
+    monkeypatch.setattr("ranenv.envs.knowledge._ENTRIES_AT_ONCE", 40)
     assert_equal(env.reset(seed=0), whole)
 
 

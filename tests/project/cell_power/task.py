@@ -52,7 +52,7 @@ class CellPower(BatchTask):
         network, power = self._network, actions.clip(0, 1)
         received = network.gain * power[:, None]
         signal = received.max(axis=2)
-        rate = np.log2(1 + signal / (1 + received.sum(axis=2) - signal)) * network.active
+        rate = np.log2(1 + signal / (1 + received.sum(axis=2) - signal)) * self.addressed
         return {
             "rate": rate,
             "throughput_bps": rate * network.scenario.bandwidth_hz,
