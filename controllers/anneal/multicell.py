@@ -143,4 +143,4 @@ def _link_worth(problem: Problem, solution: Solution) -> float:
     """What an average link adds to the objective, to first order: the unit of temperatures."""
     slope, bend = np.empty((2, len(solution.rate)))
     evaluate(problem.objective, solution.rate, slope, bend)
-    return float(slope @ solution.rate) / max(np.count_nonzero(solution.earned), 1)
+    return float(slope @ solution.rate) / max(int(np.count_nonzero(solution.earned)), 1)

@@ -52,7 +52,7 @@ def improve(
     messages = 0
     for used in range(1, rounds + 1):
         _choose_users(subband, candidates, counts, trial_pairing, trial_power)
-        senders = np.count_nonzero(trial_power)
+        senders = int(np.count_nonzero(trial_power))
         exchanges = _control_power(subband, iterations, tolerance, trial_pairing, trial_power)
         messages += (exchanges + 1) * senders * (len(power) - 1)
         value = _judge(subband, trial_pairing, trial_power, trial_rate)
