@@ -11,6 +11,12 @@ from sweep_helpers import Lab, wait_for
 from helpers import table
 
 SMALL = "comppower --scenario tiny --set horizon=4 --set fading=iid --seeds 3"
+# A test run in a shell's background would pass on that Ctrl-C is ignored.
+COMMAND = """
+import runpy, signal
+signal.signal(signal.SIGINT, signal.default_int_handler)
+runpy.run_module("ranenv")
+"""
 UNRULY = """
 import os, pathlib, numba, ranenv
 from ranenv.controllers import RandomPolicy
@@ -51,7 +57,7 @@ def lab(tmp_path):
 
 
 def start(lab, line):
-    return lab.python("-m", "ranenv", *line.split())
+    return lab.python("-c", COMMAND, *line.split())
 
 
 def interrupt_in_a_kernel(lab, process):

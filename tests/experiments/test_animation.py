@@ -8,7 +8,7 @@ from PIL import Image
 
 import ranenv
 from helpers import episode, make, table
-from ranenv.experiments.animation import animate, check_animation_path
+from ranenv.experiments.animation import animate, check_animation
 from ranenv.experiments.entrants import Entrant
 
 ENVS = sorted(env_id for env_id in gym.registry if env_id.startswith("ranenv/"))
@@ -82,8 +82,8 @@ def test_a_path_is_checked_without_harm_to_what_is_there(tmp_path):
         ("folder.gif", "written"),
     ]:
         with pytest.raises(ranenv.SettingsError, match=cause):
-            check_animation_path(tmp_path / name)
+            check_animation(make(), tmp_path / name)
     (tmp_path / "old.gif").write_bytes(b"kept")
     for name in ("old.gif", "new.gif"):
-        check_animation_path(tmp_path / name)
+        check_animation(make(), tmp_path / name)
     assert (tmp_path / "old.gif").read_bytes() == b"kept" and not (tmp_path / "new.gif").exists()
