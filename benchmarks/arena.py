@@ -1,45 +1,48 @@
-"""Every controller on `arena`: its gain over equal power, its time, and the default comparison."""
+"""All controllers on the five arenas, on seeds that no tuning has seen."""
 
-import os
-import subprocess
-import sys
-import time
-
-import gymnasium as gym
 import numpy as np
-from machine import peak_memory_mb, print_machine, report
+from arena_episodes import ARENAS, BASELINE, Job, Played, log_scores, play_all, tuned_options
+from machine import print_machine
 
 import ranenv
 from ranenv.experiments.statistics import estimate_mean
 
-SEEDS = 20
+SEEDS = range(20)
+REFERENCE = "anneal"
 
 
-def default_comparison() -> tuple[float, float]:
-    """Seconds and megabytes."""
-    started_s = time.perf_counter()
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    process = subprocess.Popen([sys.executable, "-m", "ranenv", "compare"], **quiet)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit("ranenv compare failed")
-    return time.perf_counter() - started_s, peak_memory_mb(usage)
+def gain(arena: str, played: Played, other: Played) -> str:
+    """The factor by which one is better, paired by seed, and half the width of its 95% interval."""
+    mean, low, high = np.exp(estimate_mean(log_scores(arena, played) - log_scores(arena, other)))
+    return f"{mean:.3f} ± {(high - low) / 2:.3f}"
+
+
+def print_table(title: str, rows: dict[str, list[str]]) -> None:
+    print(f"\n{title}\n\n| Controller | {' | '.join(ARENAS)} |\n|{'---|' * (len(ARENAS) + 1)}")
+    for name, cells in rows.items():
+        print(f"| `{name}` | {' | '.join(cells)} |")
 
 
 if __name__ == "__main__":
     print_machine()
-    default_comparison()  # compiles
-    time_s, memory_mb = default_comparison()
-    report("ranenv compare, compiled", time_s, 20, "s")
-    report("ranenv compare, memory", memory_mb, 500, "MB")
-    env = gym.make("ranenv/Multicell-v0")
-    results = {
-        name: ranenv.evaluate(env, ranenv.make_controller(name, env), SEEDS)
-        for name in ranenv.list_controllers(env)
+    names = ranenv.list_controllers("ranenv/Multicell-v0")
+    jobs = [
+        Job(arena, name, tuned_options(arena, name), SEEDS) for arena in ARENAS for name in names
+    ]
+    results = {job[:2]: played for job, played in zip(jobs, play_all(jobs), strict=True)}
+    names.sort(key=lambda name: -results["arena", name].log_throughput.mean())
+    for other in (BASELINE, REFERENCE):
+        rows = {
+            name: [gain(arena, results[arena, name], results[arena, other]) for arena in ARENAS]
+            for name in names
+        }
+        print_table(f"Gain over {other}", rows)
+    times = {
+        name: [f"{np.median(results[arena, name].act_time_ms):.2f}" for arena in ARENAS]
+        for name in names
     }
-    baseline = np.log(results["equal-power"].user_throughputs_bps).mean(axis=1)
-    for name, result in results.items():
-        paired = np.log(result.user_throughputs_bps).mean(axis=1) - baseline
-        mean, low, high = np.exp(estimate_mean(paired))
-        ratio = f"{mean:.3f} ({low:.3f} to {high:.3f}), {(paired > 0).sum()} of {SEEDS} seeds won"
-        report(f"{name}: {ratio}; a step", 1e3 * np.median(result.act_time_s), 3, "ms")
+    print_table("Milliseconds for each step", times)
+    print("\nOn arena-queues, minus the reward and the packets' measured delay, in ms")
+    for name in names:
+        played = results["arena-queues", name]
+        print(f"{name}: {-1e3 * played.reward.mean():.1f}, {1e3 * played.delay_s.mean():.1f}")
