@@ -13,6 +13,7 @@ import numpy as np
 from ranenv.support.arrays import Array, Observation
 from ranenv.support.settings import check_seed
 from ranenv.tasks import BatchTask, TaskSpec
+from ranenv.tasks.observations import MissingKeyError, ObservationCheck, require_dict
 
 STATE_FORMAT = 1
 
@@ -92,6 +93,9 @@ class Controller(abc.ABC):
     reference: ClassVar[bool] = False
     controls: str | None = None
 
+    _kernels_read_memory: ClassVar[bool] = False  # if so, a loaded state's values are checked too
+    _last_check: ObservationCheck | None = None
+
     def __init__(self, task: TaskSpec) -> None:
         self.task = task
         self.stats = Stats()
@@ -118,15 +122,32 @@ class Controller(abc.ABC):
     def memory(self, arrays: dict[str, Array]) -> None:
         self._memory = arrays
 
-    def check_observation(self, obs: Observation) -> None:
-        """Raise unless `obs` comes from a network of this size. Compiled loops check no bounds."""
-        _require_dict(obs)
-        expected, found = (self.task.num_users, self.task.num_aps), np.shape(obs["mean_gain"])
-        if found != expected:
-            raise ValueError(
-                f"observation: mean_gain has shape {found}, but the controller was built for "
-                f"{expected}; make one for this environment, or call predict for a batch"
-            )
+    def check_observation(self, obs: Observation) -> Observation:
+        """Refuse an observation that is not of this task, since compiled loops check no bounds.
+
+        Args:
+            obs: may hold lists, other types of numbers and further keys. Beside `mean_gain`, it
+                needs only the keys that are read.
+
+        Returns:
+            The same as contiguous arrays. Reading a key that it lacks raises `ValueError`.
+
+        Raises:
+            ValueError: for a wrong shape, a NaN, an infinity, an index out of range, or a negative
+                number where the observation space has none.
+        """
+        return self._observation_check(obs)
+
+    def _checked_observation(self, obs: Observation) -> Observation:
+        """What a built-in `act` begins with. A user's `check_observation` may return nothing."""
+        return self.check_observation(obs) or obs
+
+    @property
+    def _observation_check(self) -> ObservationCheck:
+        """The one for the present `task`, which a user may have replaced."""
+        if self._last_check is None or self._last_check.task is not self.task:
+            self._last_check = ObservationCheck(self.task)
+        return self._last_check
 
     def reset(self, seed: int | None = None) -> None:
         """Forget the last episode, and seed `rng`. Without a `seed`, the random stream runs on."""
@@ -163,6 +184,8 @@ class Controller(abc.ABC):
             raise ValueError(f"state: has format {found!r}, but ranenv reads format {STATE_FORMAT}")
         initial = self.initial_memory()
         saved = state.get("memory", {})
+        if not isinstance(saved, Mapping):
+            raise ValueError(f"state: memory should be a dict, not {type(saved).__name__}")
         if initial.keys() != saved.keys():
             raise ValueError(
                 f"state: holds {sorted(saved)}, but {type(self).__name__} needs {sorted(initial)}"
@@ -177,9 +200,11 @@ class Controller(abc.ABC):
         sizes = [self.task.num_users, self.task.num_aps]
         if not np.array_equal(state.get("sizes", sizes), sizes):  # memory may hold users' numbers
             raise ValueError(f"state: is for {state['sizes']} users and APs, not {sizes}")
+        if self._kernels_read_memory:
+            memory = self._observation_check.memory(memory, initial)
         try:
             self.rng.bit_generator.state = state["rng"]
-        except (KeyError, TypeError, ValueError):
+        except (KeyError, TypeError, ValueError, OverflowError):
             raise ValueError("state: rng is missing or damaged") from None
         self._memory = memory
 
@@ -202,11 +227,10 @@ class Controller(abc.ABC):
         Returns:
             The action, or B of them, and a tuple with a state for each member.
         """
-        _require_dict(observation)
-        batched = np.ndim(observation["weight"]) == 2
+        batched = _is_batch(observation)
         if batched:
-            size = len(observation["weight"])
-            members = [{key: value[i] for key, value in observation.items()} for i in range(size)]
+            members = self._members(observation)
+            size = len(members)
             last_states = self._vector_states if len(self._vector_states) == size else [None] * size
         else:
             members = [observation]
@@ -223,6 +247,16 @@ class Controller(abc.ABC):
         self._vector_states = states
         # SB3 hands member i the entry i, so Dict actions become an array of dicts.
         return (np.array(actions) if batched else actions[0]), tuple(states)
+
+    def _members(self, batch: Observation) -> list[Observation]:
+        size = len(batch["weight"])
+        for key in self.task.observation_space.keys() & batch.keys():
+            if np.shape(batch[key])[:1] != (size,):
+                raise ValueError(
+                    f"observation: {key} has shape {np.shape(batch[key])}, "
+                    f"but weight is that of a batch of {size}"
+                )
+        return [{key: value[i] for key, value in batch.items()} for i in range(size)]
 
     @classmethod
     def _lack_on(cls, task_type: type[BatchTask]) -> str | None:
@@ -248,9 +282,7 @@ def _restored(saved: Any, initial: Array) -> Array:
     return array.astype(dtype)
 
 
-def _require_dict(obs: object) -> None:
-    if not isinstance(obs, Mapping):
-        raise ValueError(
-            f"observation: should be the environment's own dict, not {type(obs).__name__}; "
-            "a controller cannot act through ForLearning"
-        )
+def _is_batch(observation: Observation) -> bool:
+    if "weight" not in require_dict(observation):
+        raise MissingKeyError("observation: lacks the key 'weight'")
+    return np.ndim(observation["weight"]) == 2

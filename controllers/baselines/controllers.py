@@ -42,7 +42,7 @@ class EqualPower(_AnyTask):
 
     def act(self, obs: Observation) -> Any:
         """The uncoordinated network's action for `obs`, in the task's action space."""
-        self.check_observation(obs)
+        obs = self._checked_observation(obs)
         self.stats = Stats(iterations=0, messages=0, converged=True)
         return task_type_of(self.task).equal_power(self.task, obs)
 
@@ -74,6 +74,6 @@ class RandomPolicy(_AnyTask):
 
     def act(self, obs: Observation) -> Any:
         """A new random action for `obs`, in the task's action space."""
-        self.check_observation(obs)
+        obs = self._checked_observation(obs)
         self.stats = Stats(iterations=0, messages=0, converged=True)
         return task_type_of(self.task).random_action(self.task, obs, self.rng)

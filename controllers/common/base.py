@@ -38,6 +38,7 @@ class BuiltInController(Controller):
     """The class that declares its options."""
 
     _tracking: TrackingPlan = TrackingPlan()
+    _kernels_read_memory = True
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
@@ -139,7 +140,7 @@ class MultiTaskController(BuiltInController):
 
     def act(self, obs: Observation) -> Any:
         """The action for one observation `obs`, in the task's action space. It renews `stats`."""
-        self.check_observation(obs)
+        obs = self._checked_observation(obs)
         if self.options.warm_start:
             self.memory = dict(self.memory)  # a caller may have kept the last step's
         else:

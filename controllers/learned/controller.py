@@ -28,6 +28,8 @@ class ViewPolicy(Controller):
     `messages` is not reported.
     """
 
+    _kernels_read_memory = True
+
     def __init__(self, view: AgentView, policy: Callable[[Array], Array]) -> None:
         super().__init__(view.task)
         self._view = view
@@ -39,22 +41,13 @@ class ViewPolicy(Controller):
 
     def act(self, obs: Observation) -> Any:
         """The policy's action for the environment's own `obs`, in the task's action space."""
-        self._check_shapes(obs)
+        obs = self._checked_observation(obs)
         view = self._view
         action = self._policy(view.observe(obs, self.memory)).astype(np.float64).clip(-1, 1)
         task_action = view.task_action(action, obs, self.memory)
         self.memory = view.remember(task_action)
         self.stats = Stats(iterations=1)
         return task_action
-
-    def _check_shapes(self, obs: Observation) -> None:
-        self.check_observation(obs)
-        for key, space in self.task.observation_space.items():
-            if key in obs and np.shape(obs[key]) != space.shape:
-                raise ValueError(
-                    f"observation: {key} has shape {np.shape(obs[key])}, "
-                    f"but the controller was built for {space.shape}"
-                )
 
 
 class Learned(ViewPolicy):

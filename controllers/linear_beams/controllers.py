@@ -53,7 +53,7 @@ class _ClosedForm(BuiltInController):
 
         The last axis holds the real and the imaginary part.
         """
-        self.check_observation(obs)
+        obs = self._checked_observation(obs)
         self.stats = Stats(iterations=0, messages=0, converged=True)
         return as_action(self._precoders(Downlink.from_observation(self.task, obs), obs))
 

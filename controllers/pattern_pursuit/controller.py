@@ -150,7 +150,7 @@ class PatternPursuit(BuiltInController):
 
     def act(self, obs: Observation) -> dict[str, Array]:
         """The widths, pairing and powers for `obs`, by Algorithm 2. It renews `stats`."""
-        self.check_observation(obs)
+        obs = self._checked_observation(obs)
         if not self.options.warm_start:
             self.memory = self.initial_memory()
         max_iterations, sweeps = self._effort()

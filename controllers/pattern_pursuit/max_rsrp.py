@@ -68,7 +68,7 @@ class MaxRsrp(BuiltInController):
 
     def act(self, obs: Observation) -> dict[str, Array]:
         """The widths, pairing and powers for `obs`: the best fit from a few starting widths."""
-        self.check_observation(obs)
+        obs = self._checked_observation(obs)
         radio = options_of(self.task)
         cells = Cells.from_observation(self.task, obs)
         # Under a linear utility each AP gives everything to one user, so the widths do not matter.

@@ -79,7 +79,7 @@ class CentralizedGp(BuiltInController):
         The last axis holds the real and the imaginary part.
         """
         options = self.options
-        self.check_observation(obs)
+        obs = self._checked_observation(obs)
         downlink = Downlink.from_observation(self.task, obs)
         in_range = downlink.in_range(obs["mean_gain"], -np.inf)
         no_limits = np.zeros_like(in_range)

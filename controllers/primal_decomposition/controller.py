@@ -58,7 +58,7 @@ class PrimalDecomposition(MultiTaskController):
 
     def act(self, obs: Observation) -> Any:
         """The action for `obs`, in the task's action space. It renews `stats`."""
-        self.check_observation(obs)
+        obs = self._checked_observation(obs)
         action, self.stats = self._decomposition.act(
             obs, self.memory, self.rng, self._cold_memory()
         )
@@ -71,7 +71,7 @@ class PrimalDecomposition(MultiTaskController):
             After each GP, its window and the action so far. The window is "local" while stations
             work alone, and "coordination" after an update of the limits.
         """
-        self.check_observation(obs)
+        obs = self._checked_observation(obs)
         yield from self._decomposition.iterates(obs, self._cold_memory() or self.memory, self.rng)
 
     @property

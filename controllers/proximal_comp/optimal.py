@@ -65,7 +65,7 @@ class CompOptimal(BuiltInController):
 
         If the solver fails, it warns and gives equal power.
         """
-        self.check_observation(obs)
+        obs = self._checked_observation(obs)
         problem = Problem.from_observation(obs, self.options.noise_margin_db)
         if self._program is None or not np.array_equal(self._program.cluster, problem.cluster):
             self._program = _Program(problem.cluster)

@@ -106,7 +106,7 @@ class Hande(BuiltInController):
 
     def act(self, obs: Observation) -> Array:
         """The (U,) powers for `obs`, in multiples of a user's average budget."""
-        self.check_observation(obs)
+        obs = self._checked_observation(obs)
         frame = Frame.from_observation(obs)
         memory, options = self.memory, self.options
         if not memory["calibrated"]:

@@ -73,7 +73,7 @@ class OpenLoop(BuiltInController):
 
     def act(self, obs: Observation) -> Array:
         """The (U,) powers for `obs`, in multiples of a user's average budget."""
-        self.check_observation(obs)
+        obs = self._checked_observation(obs)
         own = obs["mean_gain"][np.arange(self.task.num_users), obs["serving"]].astype(np.float64)
         heard = (own > 0) & (obs["active"] > 0)
         messages = 0

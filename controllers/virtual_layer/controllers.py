@@ -234,7 +234,7 @@ class VirtualAo(BuiltInController):
 
     def act(self, obs: Observation) -> dict[str, Any]:
         """The (A, J, N) `power` for `obs`, with the strict `scheduler`."""
-        self.check_observation(obs)
+        obs = self._checked_observation(obs)
         options = self.options
         problem = observed_problem(self.task, obs)
         if not options.warm_start:
@@ -286,6 +286,6 @@ class GreedyBeam(BuiltInController):
 
     def act(self, obs: Observation) -> dict[str, Any]:
         """Equal (A, J, N) `power` and the greedy `scheduler`, whatever `obs` shows."""
-        self.check_observation(obs)
+        obs = self._checked_observation(obs)
         self.stats = Stats(iterations=0, messages=0, converged=True)
         return equal_power_action(self.task, task_options.GREEDY)

@@ -42,8 +42,7 @@ class _LayerOnMulticell(Variant[LayerOptions]):
         self, obs: Observation, memory: Memory, rng: np.random.Generator
     ) -> tuple[dict[str, Array], Stats]:
         mean_gain = np.ascontiguousarray(obs["mean_gain"], np.float32)
-        long_term = {
-            **obs,
+        long_term = obs | {
             "gain": np.broadcast_to(mean_gain[..., None, None], self._gain_shape),
             "serving": mean_gain.argmax(axis=1),
         }

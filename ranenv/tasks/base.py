@@ -231,4 +231,6 @@ def nonnegative_box(*shape: int) -> spaces.Box:
 
 def index_box(count: int, *shape: int) -> spaces.Box:
     """Indices below `count`. The bounds always differ, as Gymnasium's checker asks."""
-    return spaces.Box(0, max(count - 1, 1), shape, np.int64)
+    box = spaces.Box(0, max(count - 1, 1), shape, np.int64)
+    box.last_index = count - 1  # type: ignore[attr-defined]  # the true bound, for ObservationCheck
+    return box
