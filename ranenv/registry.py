@@ -106,7 +106,7 @@ def register_task(env_id: str, task: type[Task]) -> None:
     TASKS[env_id] = batched
 
 
-def list_controllers(env: gym.Env[Any, Any] | str | None = None) -> list[str]:
+def list_controllers(env: gym.Env[Any, Any] | TaskSpec | str | None = None) -> list[str]:
     """The names that `make_controller` knows.
 
     Args:
@@ -138,14 +138,14 @@ def list_controllers(env: gym.Env[Any, Any] | str | None = None) -> list[str]:
 
 
 def make_controller(
-    name: str | os.PathLike[str], env: gym.Env[Any, Any], /, **options: Any
+    name: str | os.PathLike[str], env: gym.Env[Any, Any] | TaskSpec, /, **options: Any
 ) -> Controller:
     """Build a controller for an environment's task.
 
     Args:
         name: one of `list_controllers(env)`, or the path of an agent file that ends in ".npz".
-        env: a ranenv environment, wrapped or not, or a `VectorEnv`. The controller keeps only a
-            copy of its `task_spec`.
+        env: a ranenv environment, wrapped or not, a `VectorEnv`, or the `task_spec` of one. The
+            controller keeps only a copy of that.
         **options: the controller's own. `help()` on the result, or on its class in
             `ranenv.controllers`, lists them.
 
@@ -219,6 +219,8 @@ def _is_file_name(name: object) -> bool:
 
 def _task_spec(env: Any) -> TaskSpec:
     """Of a single environment, or of the members of a native vector one."""
+    if isinstance(env, TaskSpec):
+        return env
     inner = getattr(env, "unwrapped", env)
     return (inner if isinstance(inner, VectorEnv) else unwrap(env)).task_spec
 

@@ -16,6 +16,7 @@ import numpy as np
 from pydantic import Field
 
 from ranenv.envs.env import simulation_of
+from ranenv.envs.simulation import Simulation
 from ranenv.network.memory import require_memory
 from ranenv.network.streams import Stream, generator
 from ranenv.support.arrays import Array, Observation
@@ -44,8 +45,7 @@ class Impairment(gym.Wrapper[Observation, Any, Observation, Any], gym.utils.Reco
     """A wrapper that works on the environment's own observations and actions."""
 
     def __init__(self, env: gym.Env[Observation, Any], options: Settings) -> None:
-        self._simulation = simulation_of(env)
-        spec = self._simulation.spec
+        spec = simulation_of(env).spec
         if not isinstance(env.observation_space, gym.spaces.Dict) or (
             env.action_space != spec.action_space
         ):
@@ -56,6 +56,10 @@ class Impairment(gym.Wrapper[Observation, Any, Observation, Any], gym.utils.Reco
         gym.utils.RecordConstructorArgs.__init__(self, **dict(options))
         gym.Wrapper.__init__(self, env)
         self.options: Settings = options
+
+    @property
+    def _simulation(self) -> Simulation:
+        return simulation_of(self.env)
 
     def _check_history_fits(self, steps: int, space: gym.Space[Any]) -> None:
         kept = min(steps, self._simulation.network.scenario.horizon)

@@ -7,11 +7,12 @@ from typing import Any, SupportsFloat
 import gymnasium as gym
 import numpy as np
 
-from ranenv.envs.env import unwrap
+from ranenv.envs.env import simulation_of, unwrap
 from ranenv.support.arrays import Array, Observation
 from ranenv.support.settings import SettingsError
 from ranenv.tasks import TaskSpec
 from ranenv.tasks.actions import action_parts, real_array
+from ranenv.tasks.observations import ObservationCheck
 
 from .views import FlatView, make_flat_view
 from .views.descriptions import lists_flat_views
@@ -19,7 +20,7 @@ from .views.descriptions import lists_flat_views
 
 def plain_task(env: gym.Env[Any, Any], needed_by: str) -> TaskSpec:
     """The task of `env`, whose observations no wrapper may have reshaped."""
-    task = unwrap(env).task_spec
+    task = simulation_of(env).spec
     if not isinstance(env.observation_space, gym.spaces.Dict):
         raise SettingsError(f"env: {needed_by} needs the environment's own Dict observation")
     return task
@@ -79,6 +80,7 @@ class ForLearning(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.Wrapper.__init__(self, env)
         self._view: FlatView = make_flat_view(task)
+        self._check = ObservationCheck(task)
         self._last_obs: Observation | None = None
         self.observation_space, self.action_space = self._view.agent_spaces()
 
@@ -90,6 +92,8 @@ class ForLearning(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
         `options` goes to the environment beneath.
         """
         obs, info = self.env.reset(seed=seed, options=options)
+        if (task := simulation_of(self.env).spec) is not self._view.task:  # options changed it
+            self._view = make_flat_view(task)
         return self._observe(obs), info
 
     def step(self, action: Array) -> tuple[Array, SupportsFloat, bool, bool, dict[str, Any]]:
@@ -123,5 +127,5 @@ class ForLearning(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
         return nearest.clip(-1, 1).astype(np.float32).ravel()
 
     def _observe(self, obs: Observation) -> Array:
-        self._last_obs = obs
-        return self._view.observe(obs)
+        self._last_obs = self._check(obs)  # a wrapper may have changed it
+        return self._view.observe(self._last_obs)

@@ -6,9 +6,12 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from ranenv.envs.env import simulation_of
 from ranenv.support.arrays import Array, Observation
-from ranenv.support.settings import unknown_name
+from ranenv.support.settings import SettingsError, unknown_name
+from ranenv.tasks import TaskSpec
 from ranenv.tasks.actions import real_array
+from ranenv.tasks.observations import ObservationCheck
 
 from .learning import checked_task_action, plain_task
 from .views import make_agent_view
@@ -28,6 +31,8 @@ class MultiAgentEnv:
             raise unknown_name("reward", reward, REWARDS)
         self.env = env
         self.view = make_agent_view(plain_task(env, "a per-agent view"), view)
+        self._view_name = view
+        self._check = ObservationCheck(self.view.task)
         self._has_local_rewards = reward == "local"
         if self._has_local_rewards and self.view.local_reward_operations > _SLOW_OPERATIONS:
             warnings.warn(
@@ -36,6 +41,7 @@ class MultiAgentEnv:
                 "network, since a shared policy plays any size",
                 stacklevel=2,
             )
+        self.reset_info: dict[str, Any] = {}
         self._obs: Observation | None = None
         self._memory = self.view.initial_memory()
 
@@ -46,9 +52,13 @@ class MultiAgentEnv:
             raise gym.error.ResetNeeded("no episode has begun; call reset() first")
         return self._obs
 
-    def reset(self, seed: int | None = None) -> Array:
-        """Begin an episode, and return the agents' observations."""
-        self._obs, _ = self.env.reset(seed=seed)
+    def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> Array:
+        """Begin an episode, and return the agents' observations. `reset_info` keeps its `info`."""
+        # A user's wrapper may take no options.
+        obs, self.reset_info = self.env.reset(seed=seed, **{"options": options} if options else {})
+        if (task := simulation_of(self.env).spec) is not self.view.task:
+            self._change_task(task)
+        self._obs = self._check(obs)  # a wrapper may have changed it
         self._memory = self.view.initial_memory()
         return self.view.observe(self.task_observation, self._memory)
 
@@ -62,7 +72,8 @@ class MultiAgentEnv:
         obs, memory = self.task_observation, self._memory
         action = real_array("action", action, (view.num_agents, view.num_actions)).clip(-1, 1)
         task_action = view.task_action(action, obs, memory)
-        self._obs, reward, terminated, truncated, info = self.env.step(task_action)
+        next_obs, reward, terminated, truncated, info = self.env.step(task_action)
+        self._obs = self._check(next_obs)
         self._memory = view.remember(task_action)
         if self._has_local_rewards:
             rewards = view.local_rewards(action, obs, memory, info).ravel()
@@ -76,3 +87,11 @@ class MultiAgentEnv:
         checked = checked_task_action(self.env, task_action)
         nearest = self.view.view_action(checked, self.task_observation, self._memory)
         return nearest.clip(-1, 1).astype(np.float32).reshape(-1, self.view.num_actions)
+
+    def _change_task(self, task: TaskSpec) -> None:
+        """Follow the options of a reset."""
+        view = make_agent_view(task, self._view_name)
+        if (view.grid, view.agent_spaces()) != (self.view.grid, self.view.agent_spaces()):
+            self._obs = None
+            raise SettingsError("options: would change the agents or their spaces; reset again")
+        self.view = view

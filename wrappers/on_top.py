@@ -12,11 +12,13 @@ from pydantic import Field
 
 from ranenv.controller import Controller
 from ranenv.envs.env import simulation_of
+from ranenv.envs.problem import spec_changes
 from ranenv.registry import make_controller
 from ranenv.support.arrays import Array, Observation
 from ranenv.support.settings import Settings, SettingsError
-from ranenv.tasks import task_type_of
+from ranenv.tasks import TaskSpec, task_type_of
 from ranenv.tasks.actions import real_array
+from ranenv.tasks.observations import ObservationCheck
 
 from .learning import plain_task
 from .views import FlatView, make_flat_view
@@ -44,7 +46,9 @@ class _OnTop(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs, a
             self, controller=controller, options=options, reach=reach
         )
         gym.Wrapper.__init__(self, env)
-        self.controller: Controller = make_controller(controller, env, **(options or {}))
+        self._controller_name, self._controller_options = controller, dict(options or {})
+        self.controller: Controller = make_controller(controller, task, **self._controller_options)
+        self._check = ObservationCheck(task)
         self._reach: float = _Reach(reach=reach).reach
         self._view: FlatView = make_flat_view(task)
         self._last_obs: Observation | None = None
@@ -55,11 +59,15 @@ class _OnTop(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs, a
     ) -> tuple[Array, dict[str, Any]]:
         """Begin the episode `seed`, or else the next one, and return the features and `info`.
 
-        `options` goes to the environment beneath. The controller is reset with the same seed.
+        `options` goes to the environment beneath. The controller is reset with the same seed, and
+        built anew if they change the `task_spec`.
         """
         obs, info = self.env.reset(seed=seed, options=options)
+        task = simulation_of(self.env).spec
+        if task is not self._view.task and spec_changes(self._view.task, task):
+            self._change_task(task)
         self.controller.reset(seed=seed)
-        return self._observe(obs), info
+        return self._observe(self._check(obs)), info
 
     def step(self, action: Array) -> tuple[Array, SupportsFloat, bool, bool, dict[str, Any]]:
         """Play one step with the flat `action`, which is clipped to [-1, 1].
@@ -71,7 +79,13 @@ class _OnTop(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs, a
             raise gym.error.ResetNeeded("no episode has begun; call reset() first")
         action = real_array("action", action, self.action_space.shape or ()).clip(-1, 1)
         result = self.env.step(self._task_action(self._reach * action, self._last_obs))
-        return self._observe(result[0]), *result[1:]
+        return self._observe(self._check(result[0])), *result[1:]
+
+    def _change_task(self, task: TaskSpec) -> None:
+        rng = self.controller.rng
+        self.controller = make_controller(self._controller_name, task, **self._controller_options)
+        self.controller.rng = rng  # without a seed, its stream runs on
+        self._view = make_flat_view(task)
 
     def _observe(self, obs: Observation) -> Array:
         self._last_obs = obs
@@ -189,11 +203,12 @@ class WeightController(_OnTop):
     ) -> None:
         super().__init__(env, controller, options, reach)
         task = self.controller.task
-        if task.utility.name in task_type_of(task).utilities_without_weights:
-            raise SettingsError(
-                f"utility: under {task.utility.name!r}, {task.name}'s schedulers read no weights"
-            )
+        _require_weights(task)
         self.action_space = gym.spaces.Box(-1, 1, (task.num_users,), np.float32)
+
+    def _change_task(self, task: TaskSpec) -> None:
+        _require_weights(task)
+        super()._change_task(task)
 
     def _task_action(self, change: Array, obs: Observation) -> Any:
         weight = obs["weight"] * np.exp(change)
@@ -207,6 +222,13 @@ class WeightController(_OnTop):
 def is_on_top(env: gym.Env[Any, Any]) -> bool:
     """Whether one of the wrappers of `env` is of this module."""
     return isinstance(env, _OnTop) or (isinstance(env, gym.Wrapper) and is_on_top(env.env))
+
+
+def _require_weights(task: TaskSpec) -> None:
+    if task.utility.name in task_type_of(task).utilities_without_weights:
+        raise SettingsError(
+            f"utility: under {task.utility.name!r}, {task.name}'s schedulers read no weights"
+        )
 
 
 def _powers(action: Any) -> Any:

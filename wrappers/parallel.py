@@ -59,12 +59,12 @@ class ParallelRanEnv(ParallelEnv[str, Array, Array]):  # type: ignore[misc]
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Array], dict[str, dict[str, Any]]]:
-        """Begin the episode `seed`, or else the next one. `options` is ignored.
+        """Begin the episode `seed`, or else the next one. `options` goes to the environment.
 
         Returns:
             Each agent's (F,) observation, and an empty info for each, both by the agents' names.
         """
-        self._features = self._multi_agent_env.reset(seed)
+        self._features = self._multi_agent_env.reset(seed, options)
         self.info = {}
         self.agents = list(self.possible_agents)
         return self._by_agent(self._features.copy()), {agent: {} for agent in self.agents}

@@ -6,6 +6,7 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.utils.env_checker import data_equivalence
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
@@ -28,6 +29,8 @@ class SharedPolicyVecEnv(VecEnv):
 
     Member c · n + i is agent i of copy c. After `seed(s)`, copy c plays the episode s + c. Each
     member has F features and D actions, which `help(ranenv.wrappers.parallel_env)` lists.
+
+    `set_options` sets the options of the next `reset`. All agents of a copy need the same ones.
 
     Args:
         env: the environment to copy.
@@ -65,14 +68,18 @@ class SharedPolicyVecEnv(VecEnv):
         for each, stream in zip(self.copies, env.np_random.spawn(copies), strict=True):
             each.env.np_random = stream
         self._actions = np.empty(0)
+        self._episode_returns = np.zeros((copies, self.view.num_agents))
+        self._episode_steps = [0] * copies
         self.num_envs = copies * self.view.num_agents
         super().__init__(self.num_envs, *self.view.agent_spaces())
 
     def reset(self) -> Array:
         """Begin an episode in every copy, and return the (num_envs, F) observations."""
+        options = [self._options_of_copy(index) for index in range(len(self.copies))]
         # There is a seed for each member, and the copies take the first few.
-        features = [each.reset(seed) for each, seed in zip(self.copies, self._seeds, strict=False)]
+        features = list(map(self._reset_copy, range(len(self.copies)), self._seeds, options))
         self._reset_seeds()
+        self._reset_options()
         return np.concatenate(features)
 
     def step_async(self, actions: Array) -> None:
@@ -85,10 +92,12 @@ class SharedPolicyVecEnv(VecEnv):
 
         Returns:
             The (num_envs, F) observations, the (num_envs,) rewards and ends of episodes, and each
-            member's info, which holds its environment's own reward under "reward".
+            member's info, which holds its environment's own reward under "reward". At an
+            episode's end, "episode" has the sum of that agent's rewards "r" and the length "l", as
+            Stable-Baselines3's `Monitor` gives them.
         """
         actions = np.split(self._actions, len(self.copies))
-        results = map(self._step_copy, self.copies, actions)
+        results = map(self._step_copy, range(len(self.copies)), actions)
         features, rewards, ends, infos = zip(*results, strict=True)
         return (
             np.concatenate(features),
@@ -97,15 +106,43 @@ class SharedPolicyVecEnv(VecEnv):
             [info for infos_of_copy in infos for info in infos_of_copy],
         )
 
+    def _options_of_copy(self, index: int) -> dict[str, Any]:
+        if len(self._options) != self.num_envs:
+            raise SettingsError(
+                f"options: has {len(self._options)} entries, but num_envs is {self.num_envs}"
+            )
+        first, *others = self._options[self._members_of(index)]
+        if not all(other is first or data_equivalence(other, first, True) for other in others):
+            raise SettingsError(f"options: differ among the agents of copy {index}, one network")
+        return first
+
+    def _reset_copy(
+        self, index: int, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> Array:
+        env = self.copies[index]
+        features = env.reset(seed, options)
+        self.reset_infos[self._members_of(index)] = [dict(env.reset_info) for _ in features]
+        self._episode_returns[index] = self._episode_steps[index] = 0
+        return features
+
     def _step_copy(
-        self, env: MultiAgentEnv, action: Array
+        self, index: int, action: Array
     ) -> tuple[Array, Array, bool, list[dict[str, Any]]]:
-        features, rewards, over, info = env.step(action)
+        features, rewards, over, info = self.copies[index].step(action)
+        self._episode_returns[index] += rewards
+        self._episode_steps[index] += 1
         if not over:
             return features, rewards, False, [{"reward": info["reward"]} for _ in rewards]
         ending = {"reward": info["reward"], "TimeLimit.truncated": self._bootstraps}
-        infos = [{**ending, "terminal_observation": last} for last in features]
-        return env.reset(), rewards, True, infos
+        steps = self._episode_steps[index]
+        infos = [
+            {**ending, "terminal_observation": last, "episode": {"r": total, "l": steps}}
+            for last, total in zip(features, self._episode_returns[index].tolist(), strict=True)
+        ]
+        return self._reset_copy(index), rewards, True, infos
+
+    def _members_of(self, index: int) -> slice:
+        return slice(index * self.view.num_agents, (index + 1) * self.view.num_agents)
 
     def close(self) -> None:
         """Close every copy."""

@@ -9,22 +9,24 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from ranenv.envs.problem import (
+    Problem,
+    known_options,
+    require_same_spaces,
+    spec_changes,
+    warn_of_outdated_controllers,
+)
 from ranenv.envs.rendering.renderer import FRAMES_PER_S, RENDER_MODES, Renderer
 from ranenv.envs.simulation import Simulation
+from ranenv.envs.stored_spec import KeepsStorableSpec
 from ranenv.scenarios.scenario import Scenario, ScenarioSource
 from ranenv.support.arrays import Array, Observation
 from ranenv.support.help_text import extend_docstring
-from ranenv.support.settings import (
-    Settings,
-    SettingsError,
-    check_seed,
-    reject_unknown,
-    unknown_name,
-)
-from ranenv.tasks import TASKS, BatchTask, TaskSpec
+from ranenv.support.settings import SettingsError, check_seed, unknown_name
+from ranenv.tasks import TASKS, TaskSpec, task_type_of
 
 
-class RanEnv(gym.Env[Observation, Any]):
+class RanEnv(KeepsStorableSpec, gym.Env[Observation, Any]):
     """A multicell network under one task: what `gym.make` builds for each of ranenv's ids.
 
     A step is one slow-fading epoch. The action meets the channel of the last observation, and then
@@ -97,21 +99,26 @@ class RanEnv(gym.Env[Observation, Any]):
     ) -> None:
         if render_mode is not None and render_mode not in RENDER_MODES:
             raise unknown_name("render_mode", render_mode, RENDER_MODES)
-        self._simulation = Simulation(*read_arguments(task, scenario, settings))
+        self._problem = problem = Problem.read(task, scenario, settings)
+        # A reset with options puts another simulation in the place of the own one.
+        self._own_simulation = Simulation(TASKS[task], problem.scenario, problem.options)
+        self._simulation = self._own_simulation
+        self._last_read_spec: TaskSpec | None = None
         self.render_mode = render_mode
         self._renderer = Renderer(self._simulation, render_mode) if render_mode else None
         self._started = False
-        self.observation_space = self.task_spec.observation_space  # type: ignore[assignment]
-        self.action_space = self.task_spec.action_space
+        self.observation_space = self._simulation.spec.observation_space  # type: ignore[assignment]
+        self.action_space = self._simulation.spec.action_space
 
     @property
     def scenario(self) -> Scenario:
-        """The scenario, with all overrides applied."""
+        """The scenario, with all overrides applied, and the options of the last `reset`."""
         return self._simulation.network.scenario
 
     @property
     def task_spec(self) -> TaskSpec:
-        """The description from which controllers are built."""
+        """The description from which controllers are built, with the last `reset`'s options."""
+        self._last_read_spec = self._simulation.spec
         return self._simulation.spec
 
     @property
@@ -144,18 +151,29 @@ class RanEnv(gym.Env[Observation, Any]):
         Args:
             seed: decides all that is random outside the policy. Without one, the episode follows
                 from the last seed given.
-            options: accepted for Gymnasium's sake; there are none.
+            options: fields of the scenario and options of the task, for this episode alone, as
+                `{"speed_kmh": 30}`. An unknown one warns. If they change `task_spec`, as `utility`
+                does, build controllers after the reset.
 
         Returns:
             The first observation, and an `info` as if nothing had been sent.
+
+        Raises:
+            SettingsError: for an option that is out of range, or that would change the spaces. The
+                episode stays as it was.
         """
         seed = None if seed is None else check_seed(seed)
+        simulation = self._own_simulation if options is None else self._simulation_for(options)
+        if simulation is not self._simulation:
+            self._warn_if_outdated(simulation.spec)
         super().reset(seed=seed)
         episode_seed = int(self.np_random.integers(2**63)) if seed is None else seed
-        self._simulation.reset({0: episode_seed})
+        simulation.reset({0: episode_seed})
+        self._simulation = simulation
         self._started = True
         obs, info = self._observe(), _only_member(self._simulation.silent_outcome())
         if self._renderer:
+            self._renderer.look_at(simulation)
             self._renderer.follow(obs)
         return obs, info
 
@@ -197,6 +215,22 @@ class RanEnv(gym.Env[Observation, Any]):
         if self._renderer:
             self._renderer.close()
 
+    def _simulation_for(self, options: Mapping[str, Any]) -> Simulation:
+        own = self._own_simulation
+        task_type = task_type_of(own.spec)
+        if not (settings := known_options(task_type, options)):
+            return own
+        problem = self._problem.with_options(task_type, settings)
+        simulation = Simulation(task_type, problem.scenario, problem.options)
+        require_same_spaces(own.spec, simulation.spec, settings)
+        return simulation
+
+    def _warn_if_outdated(self, coming: TaskSpec) -> None:
+        """Who reads `task_spec` after one reset with options is trusted to do so after the next."""
+        read, own = self._last_read_spec, self._own_simulation.spec
+        if read is not None and (read is own or coming is own):
+            warn_of_outdated_controllers(spec_changes(read, coming), "build it after each reset")
+
     def _observe(self) -> Observation:
         return _only_member(self._simulation.observe())
 
@@ -206,26 +240,6 @@ class RanEnv(gym.Env[Observation, Any]):
 
 
 extend_docstring(RanEnv, *(section for task in TASKS.values() for section in task.help_sections()))
-
-
-def read_arguments(
-    task: str, scenario: ScenarioSource | None, settings: Mapping[str, Any]
-) -> tuple[type[BatchTask], Scenario, Settings]:
-    """The task, the scenario and the task's options that an environment's arguments name."""
-    if task not in TASKS:
-        raise unknown_name("task", task, TASKS)
-    task_type = TASKS[task]
-    reject_unknown("setting", settings, task_type.setting_names())
-    fields = {name: value for name, value in settings.items() if name in Scenario.model_fields}
-    base = Scenario.load(task_type.default_scenario if scenario is None else scenario)
-    scenario = base.replace(**fields)
-    given = {**settings, **dict(scenario)}
-    options = {name: given[name] for name in task_type.options_type.model_fields if name in given}
-    checked_options = task_type.options_type(**options)
-    for name, reason in task_type.unused_settings(scenario).items():
-        if name in fields and getattr(scenario, name) != getattr(base, name):
-            warnings.warn(f"{name}: has no effect, because {reason}", stacklevel=3)
-    return task_type, scenario, checked_options
 
 
 def _only_member(batch: Mapping[str, Array]) -> dict[str, Any]:
@@ -241,15 +255,21 @@ def unwrap(env: gym.Env[Any, Any]) -> RanEnv:
 
 
 def simulation_of(env: gym.Env[Any, Any]) -> Simulation:
-    """The batch of one beneath any wrappers. It is for ranenv's own tools, never for a policy."""
+    """The batch of one beneath any wrappers. It is for ranenv's own tools, never for a policy.
+
+    Do not keep it across a reset, whose options may replace it.
+    """
     return unwrap(env)._simulation
 
 
 def variant_of(env: gym.Env[Any, Any], render_mode: str | None = None, **fields: Any) -> RanEnv:
-    """A new environment like the one beneath any wrappers, with some scenario fields changed."""
-    task = unwrap(env).task_spec
-    options = {name: value for name, value in task.options if name not in Scenario.model_fields}
-    return RanEnv(task.name, unwrap(env).scenario.replace(**fields), render_mode, **options)
+    """A new environment like the one beneath any wrappers, with some scenario fields changed.
+
+    The options of its last reset are left behind.
+    """
+    problem = unwrap(env)._problem
+    scenario = problem.scenario.replace(**fields)
+    return RanEnv(problem.task, scenario, render_mode, **problem.task_settings)
 
 
 def task_name(env_id: str) -> str:

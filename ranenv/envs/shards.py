@@ -64,9 +64,12 @@ class Shards:
             if chosen := {i: seeds[member] for i, member in enumerate(own) if member in seeds}:
                 shard.reset(chosen)
 
-    def step(self, actions: Any) -> tuple[Observation, Array, Outcome]:
-        """Check all `actions`, then step. The observation comes along, to wake threads once."""
-        checked = self._shards[0].task.batch_of_many(actions, self._batch_size)
+    def checked(self, actions: Any) -> Any:
+        """All members' `actions` as `step` takes them, or a `ValueError`."""
+        return self._shards[0].task.batch_of_many(actions, self._batch_size)
+
+    def step(self, checked: Any) -> tuple[Observation, Array, Outcome]:
+        """As `Simulation.step`. The observation comes along, to wake threads once."""
         if self.threads == 1:
             reward, outcome = self._shards[0].step(checked)
             return self._shards[0].observe(), reward, outcome

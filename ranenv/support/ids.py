@@ -11,6 +11,8 @@ BUILT_IN_TASKS = {
 }
 """Each id, with the name of its folder in `ranenv.tasks` and of its `ranenv.wrappers.views`."""
 
+ENTRY_POINT = "ranenv:RanEnv"
+
 DEFAULT_ENV = "ranenv/Multicell-v0"
 """What commands and sweep files run if they name none."""
 
@@ -24,7 +26,7 @@ def register_id(env_id: str, task: str) -> None:
     """Let `gym.make` and `gym.make_vec` build the task of that name."""
     gym.register(
         env_id,
-        entry_point="ranenv:RanEnv",
+        entry_point=ENTRY_POINT,
         vector_entry_point="ranenv:VectorEnv",
         kwargs={"task": task},
     )

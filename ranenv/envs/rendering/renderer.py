@@ -28,6 +28,12 @@ class Renderer:
         self._canvas: Canvas | None = None
         self._window: Any = None
 
+    def look_at(self, simulation: Simulation) -> None:
+        """Draw `simulation` from now on, in the same window."""
+        if simulation is not self._simulation:
+            self._simulation = simulation
+            self._canvas = None  # it was laid out for the other scenario
+
     def follow(
         self, obs: Observation, actions: Any = None, info: Mapping[str, Array] | None = None
     ) -> None:

@@ -60,6 +60,7 @@ class GapRecorder(gym.Wrapper[Observation, Any, Observation, Any]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
         obs, info = self.env.reset(seed=seed, options=options)
+        self._simulation = simulation_of(self.env)  # options may have replaced it
         self._participants.begin(seed, obs)
         self.gaps.append([])
         self._solve(obs)
