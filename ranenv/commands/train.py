@@ -94,8 +94,14 @@ def command(
         with progress_bars() as progress:
             rewards = training.run(progress, _report)
     except KeyboardInterrupt:
-        advice = "; the same command with --resume goes on" if files.checkpoint.exists() else ""
-        print(f"Interrupted{advice}.", file=sys.stderr)
+        if training.saved_steps is None:
+            print("Interrupted before the first checkpoint.", file=sys.stderr)
+        else:
+            print(
+                f"Interrupted; the same command with --resume goes on from step "
+                f"{training.saved_steps:,}.",
+                file=sys.stderr,
+            )
         raise typer.Exit(INTERRUPTED_STATUS) from None
     print(f"Mean reward on {curve_seeds} unseen seeds:")
     for label, episodes in rewards.items():

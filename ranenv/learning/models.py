@@ -73,6 +73,20 @@ def _rollout_steps(num_members: int, discount: float) -> int:
     return steps
 
 
+def has_diverged(model: Model) -> bool:
+    """Whether a parameter is no longer finite, or the policy no longer gives a finite action."""
+    entropy_weight = getattr(model, "log_ent_coef", None)
+    parameters = [*model.policy.parameters(), *([] if entropy_weight is None else [entropy_weight])]
+    if not all(parameter.isfinite().all() for parameter in parameters):
+        return True
+    try:
+        with torch.no_grad():
+            action = mean_action(model, torch.ones(1, flatdim(model.observation_space)))
+    except ValueError:  # torch's refusal of a mean or a spread that has overflowed
+        return True
+    return not action.isfinite().all()
+
+
 def mean_action(model: Model, features: torch.Tensor) -> torch.Tensor:
     """The (n, D) deterministic actions, with their gradient."""
     output = model.policy(features, deterministic=True)

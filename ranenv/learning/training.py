@@ -1,7 +1,8 @@
 """The work behind `ranenv train`."""
 
+import contextlib
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import torch
@@ -21,7 +22,7 @@ from ranenv.learning.curve import draw_curve
 from ranenv.learning.export import scenario_record, to_agent
 from ranenv.learning.files import Files
 from ranenv.learning.imitation import imitate
-from ranenv.learning.models import make_model
+from ranenv.learning.models import has_diverged, make_model
 from ranenv.learning.options import TrainingOptions
 from ranenv.registry import make_controller
 from ranenv.support.arrays import Array
@@ -33,10 +34,16 @@ _FIRST_CURVE_SEED = 2**40
 _FIRST_TRAINING_SEED = 2**41
 _TRAINING_SEEDS = 2**60
 _LAST_LEARNING_RATE_SHARE = 0.05
+_TORCHS_REFUSAL = "of distribution Normal"
 
 
 class Training:
-    """One run. Building it checks all input, and `run` does the work."""
+    """One run. Building it checks all input, and `run` does the work.
+
+    Attributes:
+        saved_steps: those behind this run's checkpoint. It is None while the checkpoint's file is
+            missing, or is still that of a run which this one is to overwrite.
+    """
 
     def __init__(
         self, env: RanEnv, options: TrainingOptions, against: Sequence[Entrant], files: Files
@@ -58,6 +65,7 @@ class Training:
             env, options.reward, options.copies, options.view, bootstraps=options.discount > 0
         )
         self._steps = 0
+        self.saved_steps: int | None = None
         self._model = make_model(self._agents, options, self._learning_rate)
         self._history = History(
             {
@@ -71,7 +79,7 @@ class Training:
     def resume(self) -> None:
         """Go on from the last checkpoint, on new episodes."""
         self._history = load_checkpoint(self._files.checkpoint, self._model, self._history.settings)
-        self._steps = self._history.steps[-1]
+        self._steps = self.saved_steps = self._history.steps[-1]
 
     def run(self, progress: Progress, report: Callable[[int, float], object]) -> dict[str, Array]:
         """Train, and return the agent's and each controller's rewards on the curve's seeds.
@@ -121,8 +129,27 @@ class Training:
         while self._steps < options.steps:
             goal = min((self._steps // interval + 1) * interval, options.steps)
             samples = max(math.ceil(goal - self._steps), 1) * self._agents.view.num_agents
-            model.learn(samples, counter, reset_num_timesteps=False)
+            with self._stopping_on_divergence():
+                model.learn(samples, counter, reset_num_timesteps=False)
             checkpoint()
+
+    @contextlib.contextmanager
+    def _stopping_on_divergence(self) -> Iterator[None]:
+        """Raise if the block ruins the model, before it can replace a sound checkpoint."""
+        try:
+            yield
+        except (ValueError, RuntimeError) as error:
+            # An output may overflow on some observations only.
+            if not (has_diverged(self._model) or _TORCHS_REFUSAL in str(error)):
+                raise
+        else:
+            if not has_diverged(self._model):
+                return
+        raise SettingsError(
+            f"{self._options.algo.upper()} diverged by step {self._steps:,}: its numbers are no "
+            f"longer finite. {self._files.agent} keeps the agent of step {self.saved_steps:,}. "
+            f"Start again with a --learning-rate below {self._options.learning_rate:g}"
+        ) from None
 
     def _checkpoint(self, rival_rewards: dict[str, Array]) -> float:
         """Measure the agent and write all three files. Returns its mean reward."""
@@ -130,6 +157,7 @@ class Training:
         self._history.steps.append(self._steps)
         self._history.rewards.append(rewards.tolist())
         save_checkpoint(self._files.checkpoint, self._model, self._history)
+        self.saved_steps = self._steps
         self._write_results(rival_rewards)
         return float(rewards.mean())
 
