@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ranenv.kernels import kernel
+from ranenv.kernels import kernel, stop_if_interrupted
 from ranenv.support.arrays import Array
 from ranenv.tasks.uplink.cells import cancellation_order, measure_interference, own_and_cross_gains
 
@@ -48,6 +48,7 @@ def train(
     power = np.zeros(len(serving))
     answered = np.empty_like(interference)  # the interference that `power` is the answer to
     for iteration in range(1, iterations + 1):
+        stop_if_interrupted(iteration)
         _respond(cells, cap, one_at_a_time, interference, power)
         for ap in range(len(interference)):
             answered[ap] = interference[ap]

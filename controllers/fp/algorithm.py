@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ranenv.kernels import kernel
+from ranenv.kernels import kernel, stop_if_interrupted
 from ranenv.kernels.algebra import long_dot
 from ranenv.support.arrays import Array
 
@@ -30,6 +30,7 @@ def control_power(
     count = len(power)
     y_squared, benefit, cost_to_others = np.empty(count), np.empty(count), np.empty(count)
     for iteration in range(iterations):
+        stop_if_interrupted(iteration)
         cost_to_others[:] = 0
         for victim in range(count):
             noise = 1 + long_dot(cross_gain[victim], power)

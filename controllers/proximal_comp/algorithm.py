@@ -6,7 +6,7 @@ Users' arrays are (U, K), one entry per serving link. Antennas' arrays are (A,).
 
 import numpy as np
 
-from ranenv.kernels import kernel
+from ranenv.kernels import kernel, stop_if_interrupted
 from ranenv.support.arrays import Array
 
 
@@ -42,6 +42,7 @@ def iterate(
     power = np.empty(anchor.shape)
     send_prices(price, cluster, quoted)
     for iteration in range(iterations):
+        stop_if_interrupted(iteration)
         # Step 1: users ask for power (14), and antennas answer with new prices (8).
         solve_locally(gain, weight, quoted, anchor, proximal_weight, power)
         residual = update_prices(send_requests(power, cluster, len(price)), steps, price)

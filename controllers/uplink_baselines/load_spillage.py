@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ranenv.kernels import kernel
+from ranenv.kernels import kernel, stop_if_interrupted
 from ranenv.support.arrays import Array
 from ranenv.tasks.uplink.cells import cancellation_order, measure_interference
 from ranenv.tasks.uplink.rates import own_signals, sum_in_cells
@@ -37,6 +37,7 @@ def iterate(
     load = np.empty(users)
     load_behind = np.empty(users)  # of those in its own cell whom a user disturbs
     for iteration in range(1, iterations + 1):
+        stop_if_interrupted(iteration)
         measure_interference(gain, serving, power, interference)
         signal = own_signals(gain, serving, power)
         sum_in_cells(signal, interference, order, first, cancellation, disturbance)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ranenv.kernels import kernel
+from ranenv.kernels import kernel, stop_if_interrupted
 from ranenv.support.arrays import Array
 from ranenv.tasks.utilities import MIN_RATE
 
@@ -35,6 +35,7 @@ def _rescale_shares(
     total = np.empty((serving.max() + 1, resources))  # of the bids for each resource
     user_rate = np.empty(users)
     for iteration in range(iterations + 1):  # the last pass only renews the rates
+        stop_if_interrupted(iteration)
         for user in range(users):
             earned = 0.0
             for resource in range(resources):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ranenv.kernels import kernel
+from ranenv.kernels import kernel, stop_if_interrupted
 from ranenv.kernels.algebra import (
     add_outer,
     cholesky,
@@ -47,6 +47,7 @@ def iterate(
     scratch = np.empty((3, num_antennas, num_antennas), np.complex128)
     value = update_receivers(channel, serving, weight, covariance_factor, precoder, pull, penalty)
     for iteration in range(iterations):
+        stop_if_interrupted(iteration)
         for ap in range(num_aps):
             count = 0
             for user in range(num_users):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ranenv.kernels import kernel
+from ranenv.kernels import kernel, stop_if_interrupted
 from ranenv.support.arrays import Array
 
 
@@ -20,6 +20,7 @@ def iterate_links(
     last_value = 0.0
     pull, cost = np.empty(count), np.empty(count)
     for iteration in range(iterations + 1):
+        stop_if_interrupted(iteration)
         # The users' half: receivers and weights, and the weighted sum rate at these powers.
         value = 0.0
         cost[:] = 0
