@@ -13,7 +13,7 @@ from pydantic import Field
 from ranenv.controller import Controller
 from ranenv.envs.env import simulation_of
 from ranenv.envs.problem import spec_changes
-from ranenv.registry import make_controller
+from ranenv.registry import make_controller, with_wrappers_delays
 from ranenv.support.arrays import Array, Observation
 from ranenv.support.settings import Settings, SettingsError
 from ranenv.tasks import TaskSpec, task_type_of
@@ -47,7 +47,7 @@ class _OnTop(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs, a
         )
         gym.Wrapper.__init__(self, env)
         self._controller_name, self._controller_options = controller, dict(options or {})
-        self.controller: Controller = make_controller(controller, task, **self._controller_options)
+        self.controller: Controller = self._new_controller(task)
         self._check = ObservationCheck(task)
         self._reach: float = _Reach(reach=reach).reach
         self._view: FlatView = make_flat_view(task)
@@ -81,9 +81,13 @@ class _OnTop(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs, a
         result = self.env.step(self._task_action(self._reach * action, self._last_obs))
         return self._observe(self._check(result[0])), *result[1:]
 
+    def _new_controller(self, task: TaskSpec) -> Controller:
+        task = with_wrappers_delays(task, self.env)
+        return make_controller(self._controller_name, task, **self._controller_options)
+
     def _change_task(self, task: TaskSpec) -> None:
         rng = self.controller.rng
-        self.controller = make_controller(self._controller_name, task, **self._controller_options)
+        self.controller = self._new_controller(task)
         self.controller.rng = rng  # without a seed, its stream runs on
         self._view = make_flat_view(task)
 

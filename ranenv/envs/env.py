@@ -49,7 +49,9 @@ class RanEnv(KeepsStorableSpec, gym.Env[Observation, Any]):
     | `power`          | `info`      |        | the action's powers, as they were applied        |
 
     Under the utility "sum_rate", `weight` holds the scenario's weights. Under the others it is the
-    utility's slope in each user's rate, scaled to a mean of 1. It is 0 for an absent user.
+    utility's slope in each user's rate, scaled to a mean of 1; under "backlog" it goes as the
+    user's queue. It is 0 for an absent user, and for an idle one under `idle_links="silent"`.
+    `report_sinr` adds each user's linear `sinr` (U,) to `info`.
 
     Poisson traffic adds the first two of these, and real queues (`buffer_packets`) the rest. All
     are (U,):
@@ -57,7 +59,7 @@ class RanEnv(KeepsStorableSpec, gym.Env[Observation, Any]):
     | Key          | In          | Meaning                                                       |
     |--------------|-------------|---------------------------------------------------------------|
     | `demand`     | observation | mean arrivals in the coming epoch, in the unit of `rate`      |
-    | `unstable`   | `info`      | true where a demand is not below `average_rate`               |
+    | `unstable`   | `info`      | true where a demand is not below the rate that serves it      |
     | `backlog`    | both        | packets in the queue                                          |
     | `delay_s`    | both        | mean time from arrival to delivery, over the last epoch       |
     | `dropped`    | both        | packets that found the queue full in the last epoch           |

@@ -49,7 +49,7 @@ def _by_member(task_type: type[BatchTask], options: object, num_envs: int) -> li
     if isinstance(options, Mapping):
         options = {name: value for name, value in options.items() if name != "reset_mask"}
     shared = known_options(task_type, options)
-    fields = task_type.options_type.model_fields | Scenario.model_fields
+    fields = Scenario.model_fields | task_type.options_type.model_fields
     varied = {
         name: values
         for name, values in shared.items()

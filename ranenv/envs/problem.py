@@ -2,13 +2,14 @@
 
 import dataclasses
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ranenv.scenarios.scenario import Scenario, ScenarioSource
+from ranenv.scenarios.unused import NAMED_WHEREVER_SET
 from ranenv.support.settings import Settings, SettingsError, reject_unknown, unknown_name
 from ranenv.tasks import TASKS, BatchTask, TaskSpec
 
@@ -54,16 +55,28 @@ class Problem:
     def _on(
         cls, base: Scenario, task_type: type[BatchTask], settings: Mapping[str, Any]
     ) -> "Problem":
-        fields = {name: value for name, value in settings.items() if name in Scenario.model_fields}
+        field_names = task_type.field_names()
+        fields = {name: value for name, value in settings.items() if name in field_names}
         task_settings = {name: value for name, value in settings.items() if name not in fields}
         scenario = base.replace(**fields)
-        given = {**settings, **dict(scenario)}
+        given = {**settings, **{name: getattr(scenario, name) for name in field_names}}
         options_type = task_type.options_type
         options = options_type(**{n: given[n] for n in options_type.model_fields if n in given})
-        for name, reason in task_type.unused_settings(scenario).items():
-            if name in fields and getattr(scenario, name) != getattr(base, name):
-                warnings.warn(f"{name}: has no effect, because {reason}", stacklevel=4)
+        for message in _doubts(task_type, scenario, base, fields):
+            warnings.warn(message, stacklevel=4)
         return cls(task_type.name, scenario, options, task_settings)
+
+
+def _doubts(
+    task_type: type[BatchTask], scenario: Scenario, base: Scenario, keywords: Collection[str]
+) -> Iterator[str]:
+    """Name the settings that have no effect, or not the one that their user may expect."""
+    for name, reason in task_type.unused_settings(scenario).items():
+        value = getattr(scenario, name)
+        is_turned_on = name in NAMED_WHEREVER_SET and value != Scenario.model_fields[name].default
+        if is_turned_on or (name in keywords and value != getattr(base, name)):
+            yield f"{name}: has no effect, because {reason}"
+    yield from task_type.misleading_settings(scenario, keywords)
 
 
 def known_options(task_type: type[BatchTask], options: object) -> dict[str, Any]:
@@ -107,7 +120,9 @@ def _beliefs(task: TaskSpec) -> dict[str, Any]:
     utility["utility"] = utility.pop("name")
     if task.utility.name != "delay":  # it scales no other utility
         utility["packet_s"] = None
-    return utility | dict(task.options)
+    unpacked_or_equal = ("utility", "options", "observation_space", "action_space")
+    others = {name: value for name, value in vars(task).items() if name not in unpacked_or_equal}
+    return others | utility | dict(task.options)
 
 
 def warn_of_outdated_controllers(changes: list[str], remedy: str) -> None:

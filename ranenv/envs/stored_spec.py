@@ -14,6 +14,7 @@ from ranenv.readers.bulk import as_lists
 from ranenv.readers.trace import Trace
 from ranenv.scenarios.scenario import Scenario
 from ranenv.support.ids import ENTRY_POINT
+from ranenv.tasks import TASKS
 
 
 class StorableSpec(EnvSpec):
@@ -57,7 +58,8 @@ def _arguments(spec: EnvSpec) -> dict[str, Any]:
 
 def _with_whole_scenario(kwargs: Mapping[str, Any]) -> dict[str, Any]:
     """All fields go into `scenario`, which has a plain form even for complex channels."""
-    fields = {name: value for name, value in kwargs.items() if name in Scenario.model_fields}
+    field_names = TASKS[kwargs["task"]].field_names()
+    fields = {name: value for name, value in kwargs.items() if name in field_names}
     scenario = Problem.read(kwargs["task"], kwargs.get("scenario"), fields).scenario
     return {name: kwargs[name] for name in kwargs if name not in fields} | {"scenario": scenario}
 

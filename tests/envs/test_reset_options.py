@@ -19,6 +19,7 @@ from ranenv.support.ids import BUILT_IN_TASKS
 
 OWN = {"scenario": "tiny", "horizon": 3}
 OPTIONS = {"speed_kmh": 90, "power_dbm": 17, "utility": "max_min", "horizon": 4}
+OPTIONS |= {"csi_delay_steps": 1, "action_delay_steps": 1}
 
 
 def episode(env, **reset):
@@ -105,6 +106,8 @@ def test_options_that_outdate_a_controller_warn(make):
         env.reset()
         ranenv.make_controller("wmmse", env)
         env.reset(options={"speed_kmh": 90, "bandwidth_hz": 1e6})
+    with pytest.warns(UserWarning, match="differs in delay_steps"):
+        env.reset(options={"csi_delay_steps": 2})
     with pytest.warns(UserWarning, match="differs in utility .* solves another problem"):
         env.reset(options={"utility": "max_min"})
 
