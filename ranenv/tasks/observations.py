@@ -15,7 +15,7 @@ from ranenv.support.arrays import Array, Memory, Observation
 from ranenv.tasks.base import TaskSpec
 
 _DOUBLE = np.dtype(np.float64)
-_NOBODY = -1  # how a memory marks an index that is not set
+_NOBODY = -1.0  # how a memory marks an index that is not set
 
 
 class MissingKeyError(ValueError, KeyError):
@@ -60,10 +60,7 @@ class _Form(NamedTuple):
     def checked(self, source: str, key: str, values: Any) -> Array:
         """`values` as kernels take them: in C order, and of `dtype` unless they are doubles."""
         shape, dtype, low, high = self
-        array: Array = values
-        is_ready = type(array) is np.ndarray and array.dtype == dtype and array.flags.carray
-        if not is_ready:
-            array = _as_doubles(source, key, values)
+        array = _as_doubles(source, key, values)
         if array.shape != shape:
             raise ValueError(
                 f"{source}: {key} has shape {array.shape}, but the controller or view was built "
@@ -71,7 +68,7 @@ class _Form(NamedTuple):
             )
         if not _all_within(array.ravel(), low, high):
             raise self._misfit(source, key, array, ~((array >= low) & (array <= high)))
-        if is_ready or (dtype.kind == "f" and np.asarray(values).dtype == _DOUBLE):
+        if dtype.kind == "f" and np.asarray(values).dtype == _DOUBLE:
             return array
         if dtype.kind != "f" and (fractional := array != array.round()).any():
             raise self._misfit(source, key, array, fractional)
@@ -95,31 +92,44 @@ class ObservationCheck:
         self._forms = {key: _Form.of(space) for key, space in task.observation_space.items()}
         # The sizes come first, so that another network's observation is named as such.
         self._forms = {"mean_gain": self._forms["mean_gain"]} | self._forms
+        # Plain tuples are quicker to unpack.
+        self._plain_forms: list[tuple[str, Any]] = [
+            (key, tuple(form)) for key, form in self._forms.items()
+        ]
         actions = task.action_space if isinstance(task.action_space, spaces.Dict) else {}
-        named_forms = self._forms | {key: _Form.of(space) for key, space in actions.items()}
-        self._index_forms = {
-            key: form for key, form in named_forms.items() if form.dtype.kind == "i"
-        }
+        indices = {key: form for key, form in self._forms.items() if form.dtype.kind == "i"}
+        self._remembered_forms = indices | {key: _Form.of(space) for key, space in actions.items()}
 
     def __call__(self, obs: object) -> Observation:
         """`obs` with arrays that kernels can take, or a `ValueError`. Sound ones are not copied."""
         checked = _Checked(require_dict(obs))
-        for key, form in self._forms.items():
-            if key in checked or key == "mean_gain":  # which is never optional
-                checked[key] = form.checked("observation", key, checked[key])
+        for key, (shape, dtype, low, high) in self._plain_forms:
+            values: Any = checked.get(key)
+            # The usual case is spelt out here, since every call would show in a controller's step.
+            is_sound = (
+                type(values) is np.ndarray
+                and values.dtype == dtype
+                and values.shape == shape
+                and values.flags.carray
+                and _all_within(values.ravel(), low, high)
+            )
+            if not is_sound and (key in checked or key == "mean_gain"):  # which is never optional
+                checked[key] = self._forms[key].checked("observation", key, checked[key])
         return checked
 
     def memory(self, loaded: Memory, initial: Memory) -> Memory:
         """The same for a `loaded` memory, whose keys and shapes are those of the `initial` one.
 
-        An entry of whole numbers that is named after indices in the observation or the action holds
-        such indices, or -1. One of real numbers is finite if it is so at the start.
+        An entry that is named after a part of the action, or after indices in the observation,
+        keeps to their bounds, though an index may be -1. Others are finite if they start so.
         """
         checked = dict(loaded)
         for key, start in initial.items():
             start = np.asarray(start)
-            if start.dtype.kind == "i" and key in self._index_forms:
-                form = self._index_forms[key]._replace(shape=start.shape, low=_NOBODY)
+            namesake = self._remembered_forms.get(key)
+            if namesake and namesake.dtype.kind == start.dtype.kind:
+                low = _NOBODY if start.dtype.kind == "i" else namesake.low
+                form = _Form(start.shape, start.dtype, low, namesake.high)
             elif start.dtype.kind == "f" and np.isfinite(start).all():
                 largest = float(np.finfo(start.dtype).max)
                 form = _Form(start.shape, start.dtype, -largest, largest)

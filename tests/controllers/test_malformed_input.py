@@ -107,7 +107,7 @@ def test_a_malformed_state_is_a_value_error_that_changes_nothing(task, name):
     for key, array in cold["memory"].items():
         wrong_values = []
         if array.dtype.kind == "f" and np.isfinite(array).all():
-            wrong_values = [np.nan, np.inf]
+            wrong_values = [np.nan, np.inf, *[-1] * (key == "power" and task == "Multicell")]
         elif array.dtype.kind == "i" and (array == -1).all():  # indices, of which none is set yet
             wrong_values = [-2, max(policy.task.num_users, policy.task.num_aps), 0.5, np.nan]
         for wrong in (*misshapen(array, rng), *(with_entry(array, v, rng) for v in wrong_values)):
