@@ -29,7 +29,8 @@ class StorableSpec(EnvSpec):
             dataclasses.replace(wrapper, kwargs=_plain(wrapper.kwargs))
             for wrapper in self.additional_wrappers
         )
-        plain = _arguments(self) | {"kwargs": _plain(kwargs), "additional_wrappers": wrappers}
+        plain = _arguments(self)
+        plain.update(kwargs=_plain(kwargs), additional_wrappers=wrappers)
         return EnvSpec(**plain).to_json()
 
     def __eq__(self, other: object) -> bool:
