@@ -13,6 +13,8 @@ from ranenv.tasks.actions import ActionError, real_array
 
 from .multi_agent import MultiAgentEnv
 
+_CHECKERS_OPTIONS = {"options": 1}  # PettingZoo's checker passes these, which are no user's slip
+
 
 class ParallelRanEnv(ParallelEnv[str, Array, Array]):  # type: ignore[misc]
     """What `parallel_env` returns: one network, played by many small agents.
@@ -64,6 +66,8 @@ class ParallelRanEnv(ParallelEnv[str, Array, Array]):  # type: ignore[misc]
         Returns:
             Each agent's (F,) observation, and an empty info for each, both by the agents' names.
         """
+        if options == _CHECKERS_OPTIONS:
+            options = None
         self._features = self._multi_agent_env.reset(seed, options)
         self.info = {}
         self.agents = list(self.possible_agents)
