@@ -119,8 +119,7 @@ class ForecastingController(Controller):
             self._forecaster = self._new_forecaster()
         if self._forecaster is None:
             return obs
-        self.check_observation(obs)
-        return self._forecaster.look_ahead(obs)
+        return self._forecaster.look_ahead(self._checked_observation(obs))
 
 
 def _on_forecast(act: Callable[..., Any]) -> Callable[..., Any]:

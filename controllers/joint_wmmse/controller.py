@@ -86,7 +86,7 @@ class JointWmmse(BuiltInController):
 
     def act(self, obs: Observation) -> dict[str, Array]:
         """The pairing and the powers for `obs`. It renews `stats`."""
-        self.check_observation(obs)
+        obs = self._checked_observation(obs)
         options, even_density = self.options, options_of(self.task).even_density
         cells = Cells.from_observation(self.task, obs)
         candidates = Candidates.from_observation(

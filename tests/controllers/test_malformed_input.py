@@ -2,12 +2,14 @@
 
 import copy
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_equal
 
 import ranenv
 from ranenv.support.ids import BUILT_IN_TASKS, built_in_name
+from ranenv.tasks import TASKS
 
 PLAYERS = [
     (built_in_name(env_id), name)
@@ -20,6 +22,13 @@ every_player = pytest.mark.parametrize(("task", "name"), PLAYERS)
 def start(task, name):
     env = ranenv.RanEnv(task, "tiny")
     return ranenv.make_controller(name, env), env.reset(seed=0)[0]
+
+
+def start_with_all_keys(task, name):
+    """With queues, blocks where the task has them, and a forecast between `act` and the rest."""
+    blocks = {"delay_profile": "tdl-a"} if TASKS[task].reads_blocks else {}
+    env = ranenv.RanEnv(task, "tiny", buffer_packets=5, csi_delay_steps=1, **blocks)
+    return ranenv.make_controller(name, env, forecast=True), env.reset(seed=0)[0]
 
 
 def with_entry(array, value, rng):
@@ -51,8 +60,9 @@ def malformed(array, space, rng):
 
 
 @every_player
-def test_a_malformed_observation_is_a_value_error_that_changes_nothing(task, name):
-    policy, obs = start(task, name)
+@pytest.mark.parametrize("is_realistic", [False, True])
+def test_a_malformed_observation_is_a_value_error_that_changes_nothing(task, name, is_realistic):
+    policy, obs = start_with_all_keys(task, name) if is_realistic else start(task, name)
     rng = np.random.default_rng(0)
     before = policy.state_dict()
     for key, space in policy.task.observation_space.items():
@@ -132,6 +142,22 @@ def test_a_batch_needs_every_member_under_every_key():
     for members in (2, 4):
         with pytest.raises(ValueError, match=r"gain has shape.*batch of 3"):
             policy.predict(batch | {"gain": np.stack([obs["gain"]] * members)})
+
+
+@pytest.mark.parametrize(
+    "view",
+    [
+        ranenv.wrappers.ForLearning,
+        ranenv.wrappers.parallel_env,
+        lambda env: ranenv.wrappers.WeightController(env, "equal-power"),
+    ],
+)
+def test_a_view_refuses_what_a_wrapper_beneath_has_spoilt(view):
+    env = gym.wrappers.TransformObservation(
+        ranenv.RanEnv("Multicell", "tiny"), lambda obs: obs | {"gain": obs["gain"][:2]}, None
+    )
+    with pytest.raises(ValueError, match=r"gain has shape \(2, 3\)"):
+        view(env).reset(seed=0)
 
 
 def test_a_subclass_may_check_in_its_own_way():
