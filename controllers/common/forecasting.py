@@ -115,11 +115,12 @@ class ForecastingController(Controller):
         return Forecaster(self.task, coding) if coding else None
 
     def _look_ahead(self, obs: Observation) -> Observation:
+        obs = self._checked_observation(obs)
         if self._forecaster is None or self._forecaster.task is not self.task:
             self._forecaster = self._new_forecaster()
         if self._forecaster is None:
             return obs
-        return self._forecaster.look_ahead(self._checked_observation(obs))
+        return self._forecaster.look_ahead(obs)
 
 
 def _on_forecast(act: Callable[..., Any]) -> Callable[..., Any]:
