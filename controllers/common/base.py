@@ -35,6 +35,7 @@ class BuiltInController(ForecastingController):
     """The class that declares its options."""
 
     _tracking: TrackingPlan = TrackingPlan()
+    _kernels_read_memory = True
 
     def __init__(self, task: TaskSpec, /, **options: Any) -> None:
         """Build the controller for `env.unwrapped.task_spec`, with the options listed above."""
@@ -133,7 +134,7 @@ class MultiTaskController(BuiltInController):
 
     def act(self, obs: Observation) -> Any:
         """The action for one observation `obs`, in the task's action space. It renews `stats`."""
-        self.check_observation(obs)
+        obs = self._checked_observation(obs)
         if self.options.warm_start:
             self.memory = dict(self.memory)  # a caller may have kept the last step's
         else:
