@@ -118,8 +118,10 @@ def spec_changes(old: TaskSpec, new: TaskSpec) -> list[str]:
 def _beliefs(task: TaskSpec) -> dict[str, Any]:
     utility = dataclasses.asdict(task.utility)
     utility["utility"] = utility.pop("name")
-    if task.utility.name != "delay":  # it scales no other utility
+    if task.utility.name not in ("delay", "backlog"):  # no other utility uses these times
         utility["packet_s"] = None
+    if task.utility.name != "backlog":
+        utility["epoch_s"] = None
     unpacked_or_equal = ("utility", "options", "observation_space", "action_space")
     others = {name: value for name, value in vars(task).items() if name not in unpacked_or_equal}
     return others | utility | dict(task.options)

@@ -15,8 +15,10 @@ from ranenv.learning.models import Model
 from ranenv.readers.bulk import digest
 from ranenv.readers.channels import Channels
 from ranenv.readers.trace import Trace
+from ranenv.scenarios.scenario import Scenario
 from ranenv.support.settings import SettingsError
 from ranenv.support.writing import replacing, writing_to
+from ranenv.tasks.own.options import RESERVED_FIELDS
 
 FORMAT = 1
 
@@ -79,7 +81,13 @@ def load_checkpoint(path: Path, model: Model, settings: dict[str, Any]) -> Histo
 
 
 def _check_settings(path: Path, stored: dict[str, Any], settings: dict[str, Any]) -> None:
-    """Raise if a setting differs from the `stored` one. One that was not stored may be anything."""
+    """Raise if a setting differs from the `stored` one.
+
+    A scenario field that came after the checkpoint's release had its default then. Any other
+    setting that was not stored may be anything.
+    """
+    later_fields = Scenario.model_fields.keys() - RESERVED_FIELDS
+    stored = {name: Scenario.model_fields[name].default for name in later_fields} | stored
     for name, read in (("trace", Trace.from_arrays), ("channels", Channels)):
         if stored.get(name) and "sha256" not in stored[name]:  # early checkpoints hold all the data
             stored[name] = digest(read(stored[name]))

@@ -104,6 +104,8 @@ def test_the_agent_plays_and_its_checkpoint_resumes(run, tmp_path, algo, stored_
     sizes = "--set num_aps=2 --set num_users=3 --set subbands=1 --set horizon=4"
     training = f"--algo {algo} --width 4 --copies 1 --checkpoints 1 --curve-seeds 1"
     files = f"--out {algo}.npz --against {algo}.npz --resume"
+    stale = f"train multicell {sizes} --set csi_delay_steps=2 {training} --steps 999 {files}"
+    assert "was trained with csi_delay_steps=0" in run(stale, status=2).err
     printed = run(f"train multicell {sizes} {training} --steps {stored_steps + 1} {files}")
     assert f"-1.242  {algo}.npz\n" in printed.out  # as the release printed it
     reported_steps = [line.split()[0] for line in printed.err.splitlines() if "steps:" in line]
