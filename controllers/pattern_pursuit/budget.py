@@ -10,9 +10,8 @@ import numpy as np
 from ranenv.kernels import kernel
 from ranenv.support.arrays import Array
 from ranenv.tasks.multicell.objective import Objective, evaluate
-from ranenv.tasks.multicell.rates import efficiencies
 
-from .workspace import PAIR_SIZE
+from .rates import pattern_rate
 
 _TRIALS = 6
 _BISECTIONS = 20
@@ -20,8 +19,10 @@ _BISECTIONS = 20
 
 @kernel
 def spend_budgets(
-    gain: Array,
+    gains: Array,
     coherent: bool,
+    gap: Array,
+    cap: float,
     objective: Objective,
     widths: Array,
     pairing: Array,
@@ -32,19 +33,23 @@ def spend_budgets(
 
     Each density moves towards a goal, benefit / (price + the multiplier of its AP's budget). A move
     is kept only if the objective rises; otherwise the next goes half as far.
+
+    `gains` is (L, U, A), or (1, U, A) if all subbands are alike.
     """
     num_subbands, num_aps = density.shape
-    num_users = len(gain)
+    num_users = gains.shape[1]
     rate, efficiency = np.empty(num_users), np.empty(num_users)
     slope, bend = np.empty(num_users), np.empty(num_users)
     benefit, price = np.empty(density.shape), np.empty(density.shape)
+    ceiling = np.empty(density.shape)
     trial, goal = density.copy(), density.copy()
     best_value = -np.inf
     step_size = 1.0
     for _ in range(_TRIALS + 1):  # the first pass tries `density` itself
         rate[:] = 0
         for subband in range(num_subbands):
-            efficiencies(gain, pairing[subband], trial[subband], PAIR_SIZE, coherent, efficiency)
+            gain = gains[subband % len(gains)]
+            pattern_rate(gain, coherent, gap, cap, pairing[subband], trial[subband], efficiency)
             for user in range(num_users):
                 rate[user] += widths[subband] * efficiency[user]
         value = evaluate(objective, rate, slope, bend)
@@ -53,16 +58,19 @@ def spend_budgets(
             best_value = value
             for subband in range(num_subbands):
                 _benefits_and_prices(
-                    gain,
+                    gains[subband % len(gains)],
                     coherent,
+                    gap,
+                    cap,
                     slope,
                     pairing[subband],
                     trial[subband],
                     benefit[subband],
                     price[subband],
+                    ceiling[subband],
                 )
             for ap in range(num_aps):
-                _share_budget(widths, benefit, price, peak, ap, goal)
+                _share_budget(widths, benefit, price, ceiling, peak, ap, goal)
         else:
             step_size /= 2
         for subband in range(num_subbands):
@@ -77,19 +85,24 @@ def spend_budgets(
 def _benefits_and_prices(
     gain: Array,
     coherent: bool,
+    gap: Array,
+    cap: float,
     weight: Array,
     pairing: Array,
     density: Array,
     benefit: Array,
     price: Array,
+    ceiling: Array,
 ) -> None:
     """Fill the two (A,) parts of the slope of one subband's weighted sum rate, in nat/s/Hz.
 
     `benefit` is what an AP's own user gains per unit of the logarithm of its density. `price` is
-    what the other users lose per unit of the density itself.
+    what the other users lose per unit of the density itself. Both leave out the cap: `ceiling`
+    (A,) gets the density at which an AP's link reaches it.
     """
     benefit[:] = 0
     price[:] = 0
+    ceiling[:] = 0
     for own_ap, user in enumerate(pairing):
         if user < 0 or gain[user, own_ap] * density[own_ap] == 0:
             continue
@@ -104,7 +117,8 @@ def _benefits_and_prices(
         signal = total * total if coherent else total
         received = gain[user, own_ap] * density[own_ap]
         own_part = total * math.sqrt(received) if coherent else received  # they sum to the signal
-        benefit[own_ap] = weight[user] * own_part / (noise + signal)
+        benefit[own_ap] = weight[user] * own_part / (noise * gap[user] + signal)
+        ceiling[own_ap] = density[own_ap] * cap * noise * gap[user] / signal
         for ap in range(len(pairing)):
             if pairing[ap] != user:
                 price[ap] += benefit[own_ap] * gain[user, ap] / noise
@@ -112,7 +126,7 @@ def _benefits_and_prices(
 
 @kernel
 def _share_budget(
-    widths: Array, benefit: Array, price: Array, peak: float, ap: int, goal: Array
+    widths: Array, benefit: Array, price: Array, ceiling: Array, peak: float, ap: int, goal: Array
 ) -> None:
     """Fill one AP's column of `goal`, at the least multiplier that keeps it within its budget."""
     low, high = 0.0, 0.0
@@ -126,7 +140,7 @@ def _share_budget(
             wanted = 0.0
             if benefit[subband, ap] > 0:
                 wanted = benefit[subband, ap] / (price[subband, ap] + multiplier)
-            goal[subband, ap] = min(wanted, peak)
+            goal[subband, ap] = min(wanted, ceiling[subband, ap], peak)
             spent += widths[subband] * goal[subband, ap]
         if spent > 1:
             low = multiplier

@@ -12,19 +12,22 @@ from ranenv.controller import Stats
 from ranenv.support.arrays import Array, Observation
 from ranenv.support.settings import Settings
 from ranenv.tasks import TaskSpec
-from ranenv.tasks.multicell.objective import LINEAR, Objective
+from ranenv.tasks.base import users_to_serve
+from ranenv.tasks.multicell.objective import LINEAR
 from ranenv.tasks.multicell.options import MAX_DENSITY, options_of
-from ranenv.tasks.multicell.scheduling import Cells, as_action, equal_subbands
+from ranenv.tasks.multicell.planning import gain_by_block
+from ranenv.tasks.multicell.scheduling import Cells, as_action
 
 from ..common.base import BuiltInController
 from ..common.tracking import Start, TrackingPlan
 from . import local_search, matching
+from .band import Band
 from .budget import spend_budgets
-from .offers import Rules
-from .pool import Pool
+from .pool import Pool, scaled_gradient
+from .problem import Problem
+from .rates import placed_rates
 from .starts import random_start
-from .widths import max_min_widths
-from .workspace import Workspace
+from .widths import max_min_widths, pad_subbands, patterns_needed, shift_widths
 
 _INNER_STEPS = {"matching": matching.climb, "local-search": local_search.climb}
 _COLD_ITERATIONS = 96
@@ -32,6 +35,7 @@ _SMALL_NETWORK_APS = 32  # up to here, a warm step can afford two iterations
 _LEAST_RISE = 1e-4  # the share by which a pattern must beat the pool, to count as new
 _FAILURES_TO_STOP = 2  # one search from the pool's best pattern, and one from silence
 _FINAL_TOLERANCE = 1e-9
+_PATTERN_KEYS = ("widths", "pairing", "power")
 _SCALARS_PER_ORDER = 3  # an AP is told each subband's width, user and power
 
 
@@ -128,10 +132,14 @@ class PatternPursuit(BuiltInController):
     def __init__(self, task: TaskSpec, /, **options: Any) -> None:
         super().__init__(task, **options)
         self._radio = options_of(task)
+        self._has_blocks = "block_gain" in task.observation_space.spaces
+        self._num_patterns = self._radio.subbands
+        if not self._has_blocks:
+            self._num_patterns = patterns_needed(self._radio.subbands, task.num_users)
         controlled = []
         if self.options.power_control:
             controlled.append("power")
-        if self.options.neighbours > 1:
+        if self.options.neighbours > 1 and self._radio.association == "free":
             controlled.append("pairing")
         self.controls = ", ".join([*controlled, "spectrum"])
 
@@ -151,14 +159,32 @@ class PatternPursuit(BuiltInController):
     def act(self, obs: Observation) -> dict[str, Array]:
         """The widths, pairing and powers for `obs`, by Algorithm 2. It renews `stats`."""
         self.check_observation(obs)
-        if not self.options.warm_start:
+        options = self.options
+        if not options.warm_start:
             self.memory = self.initial_memory()
+        problem = Problem.from_observation(
+            self.task, obs, options.neighbours, options.power_control, options.pairs
+        )
+        widths, pairing, power = self._starting_patterns(obs, problem)
+        plan: Pool | Band
+        if len(problem.blocks) == 1:
+            workspace, rules = problem.prepare(problem.blocks[0])
+            plan = Pool(workspace, rules, problem.objective, widths, pairing, power)
+            iterations, converged = self._pursue(plan)
+        else:
+            plan = Band(problem, pairing, power)
+            iterations, converged = self._pursue_by_block(plan)
+        self._remember(plan, iterations)
+        self.stats = Stats(iterations, self._count_messages(obs, problem), converged=converged)
+        return self._action(plan, problem, obs)
+
+    def _pursue(self, pool: Pool) -> tuple[int, bool]:
+        """Algorithm 2. Returns the number of searches, and whether the last one found nothing."""
         max_iterations, sweeps = self._effort()
         inner_step = _INNER_STEPS[self.options.inner_step]
 
         # The paper prints Algorithm 2's four steps without numbers. These follow its order.
         # Step 1: start the set P from a feasible solution, whose rates are r_0.
-        pool = self._starting_pool(obs)
         self._solve_widths(pool)
 
         iterations = failures = 0
@@ -166,7 +192,7 @@ class PatternPursuit(BuiltInController):
             # Step 2: Algorithm 1 solves (P7) for the objective <∇U(r_t), r>, giving p_{t+1}.
             # Added by ranenv: every other search starts from silence, and so finds other optima.
             rate = pool.rate
-            gradient = pool.gradient(rate)
+            gradient = scaled_gradient(pool.objective, rate)
             from_silence = bool((self.memory["searches"] + iterations) % 2)
             found = pool.search(inner_step, gradient, from_silence)
 
@@ -184,9 +210,25 @@ class PatternPursuit(BuiltInController):
 
         # The paper ends here. The rest is added by ranenv, whose action has a fixed size.
         self._fit_to_subbands(pool, sweeps)
-        self._remember(pool, iterations)
-        self.stats = Stats(iterations, self._count_messages(obs), converged=failures > 0)
-        return self._action(pool, obs)
+        return iterations, failures > 0
+
+    def _pursue_by_block(self, band: Band) -> tuple[int, bool]:
+        """The same where blocks differ. They take turns, and a pattern must win a block's place."""
+        max_iterations, sweeps = self._effort()
+        inner_step = _INNER_STEPS[self.options.inner_step]
+        blocks = len(band.widths)
+        iterations = failures = 0
+        self._follow_least_rate(band)
+        while iterations < max_iterations and failures < _FAILURES_TO_STOP * blocks:
+            turn, block = divmod(int(self.memory["searches"]) + iterations, blocks)
+            has_won = band.search(block, inner_step, from_silence=bool((turn + block) % 2))
+            failures = 0 if has_won else failures + 1
+            self._follow_least_rate(band)
+            iterations += 1
+        for _ in range(sweeps):
+            band.refine()
+            self._follow_least_rate(band)
+        return iterations, failures > 0
 
     def _effort(self) -> tuple[int, int]:
         """This step's limit on iterations, and its sweeps."""
@@ -198,36 +240,40 @@ class PatternPursuit(BuiltInController):
             sweeps = math.ceil(math.sqrt(iterations))
         return iterations, sweeps
 
-    def _starting_pool(self, obs: Observation) -> Pool:
-        """Full reuse, as the paper suggests; or ranenv's warm start, the last step's patterns."""
-        options, radio = self.options, self._radio
+    def _starting_patterns(self, obs: Observation, problem: Problem) -> tuple[Array, Array, Array]:
+        """Full reuse, as the paper suggests; or ranenv's warm start, the last step's patterns.
+
+        Returns (n,) widths, and (n, A) pairing and power.
+        """
+        count = self._num_patterns
         if self.memory["widths"].any():
-            widths = self.memory["widths"].copy()
-            pairing = self.memory["pairing"].copy()
-            power = self.memory["power"].copy()
+            # A stored state or a random start may use more subbands than are needed.
+            kept = np.sort(np.argsort(-self.memory["widths"], kind="stable")[:count])
+            widths, pairing, power = (self.memory[key][kept] for key in _PATTERN_KEYS)
+            if count < self._radio.subbands:
+                widths /= widths.sum()
         else:
-            widths = equal_subbands(self.task)
+            widths = np.full(count, 1 / count)
             pairing = Cells.from_observation(self.task, obs).schedule(widths)
             power = np.ones(pairing.shape)
-        serves_a_present_user = (pairing >= 0) & (obs["active"][pairing] > 0)
-        power *= serves_a_present_user
-
-        gain = np.float32(radio.even_density) * obs["gain"]
-        rate_alone = np.log1p(gain.max(axis=1), dtype=np.float64) / np.log(2)
-        objective = Objective.from_observation(self.task, obs, rate_alone)
-        pairs = options.pairs and radio.cluster_size > 1
-        rules = Rules.build(gain, options.neighbours, options.power_control, pairs)
-        return Pool(Workspace.empty(gain, radio.coherent), rules, objective, widths, pairing, power)
+        power *= (pairing >= 0) & (users_to_serve(self.task, obs)[pairing] > 0)
+        if problem.serving is not None:
+            power *= problem.serving[pairing] == np.arange(self.task.num_aps)
+        return widths, pairing, power
 
     def _solve_widths(self, pool: Pool) -> None:
-        """(P2). Under `max_min`, the objective that stands in for it then follows the new rates."""
+        """(P2)."""
         pool.solve_widths()
+        self._follow_least_rate(pool)
+
+    def _follow_least_rate(self, plan: Pool | Band) -> None:
+        """Under `max_min`, the objective that stands in for it follows the new rates."""
         if self.task.utility.name == "max_min":
-            pool.objective.raise_level(pool.rate)
+            plan.objective.raise_level(plan.rate)
 
     def _fit_to_subbands(self, pool: Pool, sweeps: int) -> None:
-        """Leave exactly L patterns in the pool: the widest, refined to make up for the others."""
-        subbands = self._radio.subbands
+        """Leave one pattern for each subband in use: the widest, refined to make up for others."""
+        subbands = self._num_patterns
         pool.keep_widest(subbands)
         for _ in range(sweeps):
             # Under a linear utility, the two halves of a pattern would stay alike.
@@ -239,29 +285,38 @@ class PatternPursuit(BuiltInController):
         pool.solve_widths(_FINAL_TOLERANCE)
         pool.split_widest_until(subbands)
 
-    def _remember(self, pool: Pool, searches: int) -> None:
-        self.memory = {
-            "widths": pool.widths,
-            "pairing": pool.pairing,
-            "power": pool.power,
-            "searches": np.array(self.memory["searches"] + searches),
-        }
+    def _remember(self, plan: Pool | Band, searches: int) -> None:
+        patterns = pad_subbands(self._radio.subbands, plan.widths, plan.pairing, plan.power)
+        searches_so_far = np.array(self.memory["searches"] + searches)
+        self.memory = dict(zip(_PATTERN_KEYS, patterns, strict=True), searches=searches_so_far)
 
-    def _count_messages(self, obs: Observation) -> int:
-        """Each present user's gains and weight go to the centre, and each AP gets its orders."""
+    def _count_messages(self, obs: Observation, problem: Problem) -> int:
+        """The gains and weight of each user to serve go to the centre. Each AP gets its orders."""
         aps = self.task.num_aps
-        users = int(np.count_nonzero(obs["active"]))
-        return (aps + 1) * users + _SCALARS_PER_ORDER * self._radio.subbands * aps
+        users = int(np.count_nonzero(users_to_serve(self.task, obs)))
+        reports = (len(problem.blocks) * aps + 1) * users
+        return reports + _SCALARS_PER_ORDER * self._num_patterns * aps
 
-    def _action(self, pool: Pool, obs: Observation) -> dict[str, Array]:
-        """The pool as an action, after a last improvement that the next step does not inherit."""
-        radio = self._radio
-        widths = pool.widths
-        density = radio.even_density * pool.power
+    def _action(self, plan: Pool | Band, problem: Problem, obs: Observation) -> dict[str, Array]:
+        """The plan as an action, after a last improvement that the next step does not inherit."""
+        radio, objective, coherent = self._radio, problem.objective, problem.coherent
+        widths, pairing = plan.widths, plan.pairing
+        density = radio.even_density * plan.power
+        gains = gain_by_block(self.task, obs).astype(np.float64, order="C")
         peak = radio.peak_density or MAX_DENSITY
-        if self.task.utility.name == "max_min":
-            widths = max_min_widths(pool.objective, pool.rates, widths)
-        elif self.options.power_control and peak > 1:
-            gain = obs["gain"].astype(np.float64)
-            spend_budgets(gain, radio.coherent, pool.objective, widths, pool.pairing, peak, density)
-        return as_action(widths, pool.pairing, density)
+        max_min = self.task.utility.name == "max_min"
+        if self.options.power_control and peak > 1 and not max_min:
+            spend_budgets(
+                gains, coherent, *problem.curve, objective, widths, pairing, peak, density
+            )
+        if isinstance(plan, Band):
+
+            def rates_at(widths: Array) -> Array:
+                within_budget = density / np.maximum(widths @ density, 1)
+                return placed_rates(gains, coherent, *problem.curve, pairing, within_budget, widths)
+
+            widths = shift_widths(objective, rates_at, widths, max_min)
+            density /= np.maximum(widths @ density, 1)
+        elif max_min:
+            widths = max_min_widths(objective, plan.rates, widths)
+        return as_action(*pad_subbands(radio.subbands, widths, pairing, density))

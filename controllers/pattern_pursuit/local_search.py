@@ -11,7 +11,7 @@ from ranenv.tasks.multicell.objective import Objective
 from .offers import Rules, offer, present_profit
 from .proposals import LEAST_IMPROVEMENT, discard_proposal, improvement, propose_link
 from .updates import commit_proposal, load, renew_tangents, store
-from .workspace import NOBODY, Workspace, partner_of
+from .workspace import NOBODY, Workspace, is_above_cap, partner_of
 
 _MAX_SWEEPS = 30
 _TOLERANCE = 1e-4  # the search ends when a sweep adds less than this share of the value
@@ -105,14 +105,22 @@ def _list_new_links(workspace: Workspace, rules: Rules, ap: int, shortlist: Arra
 
 @inlined
 def _list_changes_of_power(workspace: Workspace, rules: Rules, ap: int, shortlist: Array) -> None:
-    """If `ap` has a link, list its own silence, and less and more power for the whole link."""
+    """If `ap` has a link, list its own silence, and less and more power for the whole link.
+
+    Above the cap, less power is just enough to reach it.
+    """
     user, power = workspace.aps[ap]["user"], workspace.aps[ap]["power"]
     if user < 0:
         return
     _list(shortlist[_SILENCE], NOBODY, NOBODY, 0.0)
     if rules.power_control:
         partner = partner_of(ap, workspace.users[user])
-        _list(shortlist[_LESS_POWER], partner, user, power / _POWER_FACTOR)
+        scalars, sinr = (
+            workspace.scalars[0],
+            workspace.users[user]["signal"] / workspace.noise[user],
+        )
+        excess = sinr / scalars["cap"] if is_above_cap(scalars, sinr) else _POWER_FACTOR
+        _list(shortlist[_LESS_POWER], partner, user, power / excess)
         if power < 1:
             _list(shortlist[_MORE_POWER], partner, user, min(power * _POWER_FACTOR, 1.0))
 

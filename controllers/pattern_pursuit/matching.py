@@ -6,6 +6,7 @@ from typing import cast
 import numpy as np
 
 from ranenv.kernels import inlined, kernel
+from ranenv.kernels.algebra import dot
 from ranenv.support.arrays import Array
 from ranenv.tasks.multicell.objective import Objective
 
@@ -17,6 +18,7 @@ from .updates import commit_proposal, load, renew_tangents, store
 from .workspace import NOBODY, PAIR_SIZE, Workspace, combined, partner_of
 
 _POWER_UPDATES = cast(int, np.int64(5))  # in each round; typed for the same reason as NOBODY
+_ONE_UPDATE = cast(int, np.int64(1))
 _MAX_ROUNDS = 30
 _TOLERANCE = 2e-4  # the search ends when a round adds less than this share of the value
 
@@ -73,20 +75,39 @@ def _update_powers(workspace: Workspace) -> None:
             weight[count] = users[user]["weight"]
             count += 1
     cross_gain, own_gain = _link_gains(workspace, link_user[:count], first_ap, second_ap, is_pair)
-    control_power(cross_gain, own_gain, weight[:count], _POWER_UPDATES, 0.0, power[:count])
+    cap = scalars[0]["cap"]
+    if cap == np.inf:
+        control_power(cross_gain, own_gain, weight[:count], _POWER_UPDATES, 0.0, power[:count])
+    else:
+        _control_capped_power(cross_gain, own_gain, weight[:count], cap, power[:count])
     for link in range(count):
         user = aps[first_ap[link]]["user"]  # signed, unlike `link_user`
         for own_ap in (users[user]["first_ap"], users[user]["second_ap"]):
             if own_ap >= 0:
                 propose_ap(aps, scalars, own_ap, user, power[link])
-    commit_proposal(workspace)
+    if cap == np.inf:
+        commit_proposal(workspace)
+    else:  # the updates are no longer sure to help
+        _commit_if_better(workspace, 0.0)
+
+
+@kernel
+def _control_capped_power(
+    cross_gain: Array, own_gain: Array, weight: Array, cap: float, power: Array
+) -> None:
+    """`control_power`, where after each update a link gives up the power that passes the `cap`."""
+    for _ in range(_POWER_UPDATES):
+        control_power(cross_gain, own_gain, weight, _ONE_UPDATE, 0.0, power)
+        for link in range(len(power)):
+            noise = 1 + dot(cross_gain[link], power)
+            power[link] = min(power[link], cap * noise / own_gain[link])
 
 
 @kernel
 def _link_gains(
     workspace: Workspace, link_user: Array, first_ap: Array, second_ap: Array, is_pair: Array
 ) -> tuple[Array, Array]:
-    """For n links, the (n, n) gains [victim, source] between them, and their (n,) own gains."""
+    """For n links, the (n, n) gains [victim, source] between them, and (n,) own gains / gap."""
     count = len(link_user)
     coherent = workspace.scalars[0]["coherent"]
     cross_gain, own_gain = np.empty((count, count)), np.empty(count)
@@ -98,6 +119,7 @@ def _link_gains(
         cross_gain[victim, victim] = 0
         from_second = is_pair[victim] * gain[second_ap[victim]]
         own_gain[victim] = combined(gain[first_ap[victim]], from_second, coherent)
+        own_gain[victim] /= workspace.gap[link_user[victim]]
     return cross_gain, own_gain
 
 

@@ -7,20 +7,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ranenv.controller import Stats
-from ranenv.kernels import kernel
 from ranenv.support.arrays import Array, Observation
 from ranenv.tasks import TaskSpec
-from ranenv.tasks.multicell.objective import BASE, DEMAND, LINEAR, WEIGHT, Objective, term
+from ranenv.tasks.multicell.objective import LINEAR
 from ranenv.tasks.multicell.options import options_of
-from ranenv.tasks.multicell.scheduling import Cells, as_action
+from ranenv.tasks.multicell.scheduling import Cells, as_action, equal_subbands
 
 from ..common.base import BuiltInController
-from .widths import max_min_widths, solve_widths
+from .trades import trade_places, trade_subbands
+from .widths import max_min_widths, pad_subbands, patterns_needed, score, shift_widths, solve_widths
 
 _WIDTH_RATIOS = (1.0, 4.0, 16.0)  # of the widest subband to the narrowest, one for each start
 _MAX_ROUNDS = 20
+_PLACING_ROUNDS = 3
 _WIDTH_TOLERANCE = 1e-6
-_LEAST_RISE = 1e-9  # the share by which a trade must help, so that rounding starts none
 
 
 class _Fit(NamedTuple):
@@ -71,15 +71,25 @@ class MaxRsrp(BuiltInController):
         self.check_observation(obs)
         radio = options_of(self.task)
         cells = Cells.from_observation(self.task, obs)
+        subbands = patterns_needed(radio.subbands, self.task.num_users)
         # Under a linear utility each AP gives everything to one user, so the widths do not matter.
         ratios = _WIDTH_RATIOS[:1] if cells.objective.kind == LINEAR else _WIDTH_RATIOS
-        fits = [self._fit(cells, _geometric_widths(radio.subbands, ratio)) for ratio in ratios]
+        fits = [self._fit(cells, _geometric_widths(subbands, ratio)) for ratio in ratios]
         best = max(fits, key=lambda fit: fit.score)
+        if len(cells.blocks) > 1:
+            # Either the split matters most, or each user's getting its good blocks.
+            one_per_block = equal_subbands(self.task)
+            fits = [
+                self._place(cells, one_per_block, cells.schedule(one_per_block)),
+                self._place(cells, best.widths, best.pairing),
+            ]
+            best = max(fits, key=lambda fit: fit.score)
         self.stats = Stats(iterations=0, messages=0, converged=True)
-        return as_action(best.widths, best.pairing, radio.even_density)
+        density = np.full(best.pairing.shape, radio.even_density)
+        return as_action(*pad_subbands(radio.subbands, best.widths, best.pairing, density))
 
     def _fit(self, cells: Cells, widths: Array) -> _Fit:
-        """From these (L,) widths, improve the widths and the pairing in turn."""
+        """From these (L,) widths, improve the widths and the pairing in turn, as on a flat band."""
         objective = cells.objective
         pairing = cells.schedule(widths)
         max_min = self.task.utility.name == "max_min"
@@ -88,13 +98,32 @@ class MaxRsrp(BuiltInController):
             if max_min:
                 objective.raise_level(widths @ rates)
             value = solve_widths(objective, rates, widths, _WIDTH_TOLERANCE)
-            if not _trade_subbands(objective, cells.efficiency, widths, pairing):
+            if not trade_subbands(objective, cells.efficiency, widths, pairing):
                 break
         if not max_min:
             return _Fit(value, widths, pairing)
         rates = _pattern_rates(pairing, cells.efficiency)
         widths = max_min_widths(objective, rates, widths)
         return _Fit(objective.least(widths @ rates), widths, pairing)
+
+    def _place(self, cells: Cells, widths: Array, pairing: Array) -> _Fit:
+        """Improve (L,) widths and (L, A) pairing where a subband's place in the band matters."""
+        objective = cells.objective
+        max_min = self.task.utility.name == "max_min"
+
+        def rates_at(widths: Array) -> Array:
+            return _pattern_rates(pairing, cells.subband_efficiency(widths))
+
+        for _ in range(_PLACING_ROUNDS):
+            efficiency = cells.subband_efficiency(widths)
+            if max_min:
+                objective.raise_level(widths @ _pattern_rates(pairing, efficiency))
+            trade_places(objective, cells.serving, efficiency, widths, pairing)
+            shifted = shift_widths(objective, rates_at, widths, max_min)
+            if shifted is widths:
+                break
+            widths = shifted
+        return _Fit(score(objective, widths @ rates_at(widths), max_min), widths, pairing)
 
 
 def _geometric_widths(subbands: int, ratio: float) -> Array:
@@ -105,49 +134,9 @@ def _geometric_widths(subbands: int, ratio: float) -> Array:
 
 
 def _pattern_rates(pairing: Array, efficiency: Array) -> Array:
-    """(L, U) bit/s/Hz on each subband. Under full reuse, a user's `efficiency` is fixed."""
+    """(L, U) bit/s/Hz on each subband. `efficiency` is (L, U), or (U,) if it is alike on all."""
     subbands, aps = np.nonzero(pairing >= 0)
     users = pairing[subbands, aps]
-    rates = np.zeros((len(pairing), len(efficiency)))
-    rates[subbands, users] = efficiency[users]
+    rates = np.zeros((len(pairing), efficiency.shape[-1]))
+    rates[subbands, users] = efficiency[(subbands, users) if efficiency.ndim == 2 else users]
     return rates
-
-
-@kernel
-def _trade_subbands(objective: Objective, efficiency: Array, widths: Array, pairing: Array) -> bool:
-    """Let a user give a subband to another of its AP, or swap it for a narrower one, if that helps.
-
-    It changes the (L, A) `pairing` in place, and returns whether there was any trade.
-    """
-    kind, users = objective.kind, objective.users
-    num_subbands, num_aps = pairing.shape
-    rate = np.zeros(len(efficiency))
-    for subband in range(num_subbands):
-        for user in pairing[subband]:
-            if user >= 0:
-                rate[user] += widths[subband] * efficiency[user]
-    traded = False
-    for ap in range(num_aps):
-        for givers_subband in range(num_subbands):
-            for takers_subband in range(num_subbands):
-                for swap in range(2):  # first as a gift, and then as a swap
-                    giver, taker = pairing[givers_subband, ap], pairing[takers_subband, ap]
-                    width_returned = widths[takers_subband] if swap else 0.0
-                    width_passed = widths[givers_subband] - width_returned
-                    if giver == taker or width_passed <= 0:
-                        continue
-                    before = after = 0.0
-                    for user, added_width in ((giver, -width_passed), (taker, width_passed)):
-                        weight, demand = users[user, WEIGHT], users[user, DEMAND]
-                        total_before = users[user, BASE] + rate[user]
-                        total_after = max(total_before + added_width * efficiency[user], 0.0)
-                        before += term(kind, weight, demand, total_before)[0]
-                        after += term(kind, weight, demand, total_after)[0]
-                    if after > before + _LEAST_RISE * abs(before):
-                        rate[giver] = max(rate[giver] - width_passed * efficiency[giver], 0.0)
-                        rate[taker] += width_passed * efficiency[taker]
-                        pairing[givers_subband, ap] = taker
-                        if swap:
-                            pairing[takers_subband, ap] = giver
-                        traded = True
-    return traded

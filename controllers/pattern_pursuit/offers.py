@@ -31,9 +31,13 @@ class Rules(NamedTuple):
         num_aps = gain.shape[1]
         size = min(neighbours, num_aps)
         strongest = np.argpartition(-gain, size - 1, axis=1)[:, :size]
-        neighbourhood = np.sort(strongest, axis=1)
+        return cls.among(np.sort(strongest, axis=1), num_aps, power_control, pairs)
+
+    @classmethod
+    def among(cls, neighbourhood: Array, num_aps: int, power_control: bool, pairs: bool) -> Self:
+        """The rules for a given (U, B) `neighbourhood`, whose rows rise."""
         entries_by_ap = np.argsort(neighbourhood, axis=None, kind="stable")
-        candidates = entries_by_ap // size  # an entry's row is its user
+        candidates = entries_by_ap // neighbourhood.shape[1]  # an entry's row is its user
         starts = np.searchsorted(neighbourhood.ravel()[entries_by_ap], np.arange(num_aps + 1))
         return cls(neighbourhood, candidates, starts, power_control, pairs)
 
@@ -69,7 +73,7 @@ def offer(
                 price -= users[aps_user]["harm"] * gain[aps_user, partner]
             if partners_user >= 0 and partners_user != user:
                 price -= users[partners_user]["harm"] * gain[partners_user, ap]
-    floor = max(noise, 1.0) / link_gain
+    floor = max(noise, 1.0) * workspace.gap[user] / link_gain
     power, profit = _water_fill(scalars, user_state, floor, max(price, 0.0), power_control)
     if aps_user != user and partners_user != user:
         profit -= present_profit(workspace, user)
@@ -91,15 +95,17 @@ def present_profit(workspace: Workspace, user: int) -> float:
 def _water_fill(
     scalars: np.void, user_state: np.void, floor: float, price: float, power_control: bool
 ) -> tuple[float, float]:
-    """A link's power, at most 1, and its profit. `floor` is its noise over its gain.
+    """A link's power, at most 1, and its profit. `floor` is noise · gap / gain.
 
-    The water level is the value's slope in nat/s/Hz over the price.
+    The water level is the value's slope in nat/s/Hz over the price. Power beyond the cap is wasted.
     """
     slope_at_zero = scalars["rate_per_nat"] * user_state["slope_if_unserved"]
     if not slope_at_zero > price * floor:
         return 0.0, 0.0
     below_full_power = power_control and slope_at_zero < price * (1 + floor)
     power = slope_at_zero / price - floor if below_full_power else 1.0
+    if power_control:
+        power = min(power, scalars["cap"] * floor)
     value, slope = link_value(scalars, user_state, power / floor)
     if power_control and scalars["kind"] != LINEAR and slope < price * (power + floor):
         # With a concave term that power is an upper bound, and the slope there gives a lower one.

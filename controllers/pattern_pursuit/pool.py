@@ -8,13 +8,13 @@ import numpy as np
 from ranenv.kernels import kernel
 from ranenv.support.arrays import Array
 from ranenv.tasks.multicell.objective import Objective, evaluate
-from ranenv.tasks.multicell.rates import efficiencies
 
 from .local_search import sweep
 from .offers import Rules
+from .rates import pattern_rate
 from .updates import load, store
 from .widths import mix, solve_widths
-from .workspace import PAIR_SIZE, Workspace
+from .workspace import Workspace
 
 InnerStep: TypeAlias = Callable[[Workspace, Rules, Array, Array, Array], Iterator[float]]
 """A search for one pattern: `matching.climb` or `local_search.climb`."""
@@ -63,13 +63,6 @@ class Pool:
         rate = np.empty(self.rates.shape[1])
         mix(self.widths, self.rates, rate)
         return rate
-
-    def gradient(self, rate: Array) -> Array:
-        """(U,) the objective's gradient at the (U,) `rate`, scaled to a largest entry of 1."""
-        slope, bend = np.empty_like(rate), np.empty_like(rate)
-        evaluate(self.objective, rate, slope, bend)
-        slope /= slope.max() or 1.0
-        return slope
 
     def search(self, inner_step: InnerStep, weight: Array, from_silence: bool) -> FoundPattern:
         """Look for the pattern with the highest sum rate under the (U,) `weight`.
@@ -134,14 +127,40 @@ class Pool:
         self.rates = self.rates.take(patterns, axis=0)
 
 
+def scaled_gradient(objective: Objective, rate: Array) -> Array:
+    """(U,) the objective's gradient at the (U,) `rate`, scaled to a largest entry of 1."""
+    slope, bend = np.empty_like(rate), np.empty_like(rate)
+    evaluate(objective, rate, slope, bend)
+    slope /= slope.max() or 1.0
+    return slope
+
+
+@kernel
+def refine_pattern(
+    workspace: Workspace,
+    rules: Rules,
+    objective: Objective,
+    rate_elsewhere: Array,
+    width: float,
+    pairing: Array,
+    power: Array,
+    rate: Array,
+) -> None:
+    """One sweep of local search over an (A,) pattern, in place. It fills the pattern's `rate`."""
+    sweep(workspace, rules, load(workspace, objective, rate_elsewhere, width, pairing, power))
+    store(workspace.aps, pairing, power)
+    coherent, cap = workspace.scalars[0]["coherent"] > 0, workspace.scalars[0]["cap"]
+    pattern_rate(workspace.gain, coherent, workspace.gap, cap, pairing, power, rate)
+
+
 @kernel
 def _pattern_rates(workspace: Workspace, pairing: Array, power: Array) -> Array:
     """(n, U) bit/s/Hz of (n, A) patterns."""
-    gain = workspace.gain
-    coherent = workspace.scalars[0]["coherent"] > 0
+    gain, gap = workspace.gain, workspace.gap
+    coherent, cap = workspace.scalars[0]["coherent"] > 0, workspace.scalars[0]["cap"]
     rates = np.empty((len(power), len(gain)))
     for pattern in range(len(power)):
-        efficiencies(gain, pairing[pattern], power[pattern], PAIR_SIZE, coherent, rates[pattern])
+        pattern_rate(gain, coherent, gap, cap, pairing[pattern], power[pattern], rates[pattern])
     return rates
 
 
@@ -156,15 +175,10 @@ def _refine(
     rates: Array,
 ) -> None:
     """Improve each pattern in turn, in place, while the others stand still."""
-    gain = workspace.gain
-    coherent = workspace.scalars[0]["coherent"] > 0
-    rate_elsewhere = np.empty(len(gain))
-    for pattern in range(len(widths)):
-        rates[pattern] = 0
-        mix(widths, rates, rate_elsewhere)
-        value = load(
-            workspace, objective, rate_elsewhere, widths[pattern], pairing[pattern], power[pattern]
+    elsewhere = np.empty(rates.shape[1])
+    for row, width in enumerate(widths):
+        rates[row] = 0
+        mix(widths, rates, elsewhere)
+        refine_pattern(
+            workspace, rules, objective, elsewhere, width, pairing[row], power[row], rates[row]
         )
-        sweep(workspace, rules, value)
-        store(workspace.aps, pairing[pattern], power[pattern])
-        efficiencies(gain, pairing[pattern], power[pattern], PAIR_SIZE, coherent, rates[pattern])

@@ -107,6 +107,7 @@ def _correction_for_changed_link(workspace: Workspace, user: int) -> float:
             estimate -= user_state["harm"] * gain * added_power(ap_state)
         if ap_state["proposed_user"] == user:
             signal = combined(signal, gain * ap_state["proposed_power"], scalars["coherent"])
+    signal /= workspace.gap[user]
     exact, _ = link_value(scalars, user_state, signal / max(noise, 1.0))
     return exact - estimate
 

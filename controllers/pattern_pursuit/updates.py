@@ -9,7 +9,15 @@ from ranenv.support.arrays import Array
 from ranenv.tasks.multicell.objective import BASE, DEMAND, WEIGHT, Objective, term
 
 from .proposals import added_interfering_power, added_power, discard_proposal, propose_ap
-from .workspace import NOBODY, TANGENT_RANGE, Workspace, combined, link_value, partner_of
+from .workspace import (
+    NOBODY,
+    TANGENT_RANGE,
+    Workspace,
+    combined,
+    is_above_cap,
+    link_value,
+    partner_of,
+)
 
 
 @kernel
@@ -140,7 +148,10 @@ def _renew_tangent(workspace: Workspace, user: int) -> None:
         if own_ap >= 0:
             received = workspace.gain[user, own_ap] * workspace.aps[own_ap]["power"]
             signal = combined(signal, received, scalars["coherent"])
+    signal /= workspace.gap[user]
     value, slope = link_value(scalars, user_state, signal / noise)
+    if is_above_cap(scalars, signal / noise):
+        slope = 0.0
     workspace.noise[user] = noise
     workspace.tangent_noise[user] = noise if user_state["first_ap"] >= 0 else np.inf
     user_state["signal"] = signal

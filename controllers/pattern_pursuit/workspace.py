@@ -3,6 +3,7 @@
 The searches use these terms:
 
 - A user's *noise* includes its interference. Thermal noise is 1.
+- A user's *signal* is its received power over its gap, so its rate follows from signal / noise.
 - A link's *value* is what it adds to its user's term of the objective. A pattern's value is the
   sum over its links.
 - A user's *harm* is the value that it loses per unit of further noise.
@@ -12,7 +13,8 @@ The searches use these terms:
 A link's value is a curve in its user's noise. Until that noise has moved by 1%, the searches follow
 the curve's *tangent*, whose slope is minus the harm. So a proposal costs logarithms only for the
 users nearby, and the prices account for all others. A rate is convex in the noise, so for a
-weighted sum rate the tangents never overstate what the changes have added.
+weighted sum rate the tangents never overstate what the changes have added. Only at the cap, where
+the curve has a corner, they may do so by what 1% of the noise is worth.
 
 Fields share a few record arrays, since each further array slows every call between kernels. In the
 kernels, `user` and `ap` are indices, and `user_state` and `ap_state` are their records.
@@ -26,6 +28,7 @@ import numpy as np
 from ranenv.kernels import inlined, kernel
 from ranenv.support.arrays import Array
 from ranenv.tasks.multicell.objective import term
+from ranenv.tasks.multicell.planning import RateCurve
 
 # As Python's ints, numba would compile each kernel once more for each of these values.
 NOBODY = cast(int, np.int64(-1))  # in place of a user or an AP
@@ -68,6 +71,7 @@ SCALARS = np.dtype(
         ("kind", np.int64),  # the objective's
         ("rate_per_nat", np.float64),  # from the subband's nat/s/Hz to the whole band's bit/s/Hz
         ("coherent", np.int64),
+        ("cap", np.float64),  # on signal / noise
         ("proposal_size", np.int64),  # how many APs are in the proposal
         ("proposal_number", np.int64),  # how many proposals have been judged
     ]
@@ -79,6 +83,7 @@ class Workspace(NamedTuple):
 
     gain: Array  # (U, A) float32, at a power of 1
     gain_by_ap: Array  # (A, U): its transpose
+    gap: Array  # (U,), linear
     strong_gains: Array  # of STRONG_GAIN, AP after AP: those that can move a user off its tangent
     users: Array  # (U,) of USER_STATE
     aps: Array  # (A,) of AP_STATE
@@ -88,17 +93,23 @@ class Workspace(NamedTuple):
     price: Array  # (A,): Σ harm · gain over the other APs' users
 
     @classmethod
-    def empty(cls, gain: Array, coherent: bool) -> Self:
-        """A workspace for (U, A) gains. `updates.load` puts a pattern in it."""
+    def empty(cls, gain: Array, coherent: bool, curve: RateCurve | None = None) -> Self:
+        """A workspace for (U, A) gains. `updates.load` puts a pattern in it.
+
+        Without a `curve`, the rate is log2(1 + SINR).
+        """
         num_users, num_aps = gain.shape
+        gap, cap = curve or (np.ones(num_users), math.inf)
         gain = np.ascontiguousarray(gain, np.float32)
         gain_by_ap = gain.T.copy()
         aps = np.zeros(num_aps, AP_STATE)
         scalars = np.zeros(1, SCALARS)
         scalars["coherent"] = coherent
+        scalars["cap"] = cap
         return cls(
             gain=gain,
             gain_by_ap=gain_by_ap,
+            gap=gap,
             strong_gains=_list_strong_gains(gain_by_ap, aps),
             users=np.zeros(num_users, USER_STATE),
             aps=aps,
@@ -131,12 +142,19 @@ def _list_strong_gains(gain_by_ap: Array, aps: Array) -> Array:
 
 @inlined
 def link_value(scalars: np.void, user_state: np.void, sinr: float) -> tuple[float, float]:
-    """The exact value of a link of this `sinr`, and the value's slope in the link's nat/s/Hz."""
+    """The exact value of a link whose signal / noise is `sinr`, and its slope in the nat/s/Hz."""
+    sinr = min(sinr, scalars["cap"])
     nats = math.log(1 + sinr) if sinr > _TINY_SINR else math.log1p(sinr)
     rate_per_nat = scalars["rate_per_nat"]
     total_rate = user_state["base"] + rate_per_nat * nats
     served, slope, _ = term(scalars["kind"], user_state["weight"], user_state["demand"], total_rate)
     return served - user_state["term_if_unserved"], rate_per_nat * slope
+
+
+@inlined
+def is_above_cap(scalars: np.void, sinr: float) -> bool:
+    """Whether a link stays at the cap over the whole range of its tangent."""
+    return bool(sinr > (1 + TANGENT_RANGE) * scalars["cap"])
 
 
 @inlined
