@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from typing import Any, Literal
 
 import numpy as np
@@ -14,22 +15,21 @@ from ranenv.support.settings import Settings
 from ranenv.tasks import TaskSpec
 from ranenv.tasks.base import users_to_serve
 from ranenv.tasks.multicell.objective import LINEAR
-from ranenv.tasks.multicell.options import MAX_DENSITY, options_of
-from ranenv.tasks.multicell.planning import gain_by_block
-from ranenv.tasks.multicell.scheduling import Cells, as_action
+from ranenv.tasks.multicell.options import options_of
+from ranenv.tasks.multicell.scheduling import Cells
 
 from ..common.base import BuiltInController
 from ..common.tracking import Start, TrackingPlan
 from . import local_search, matching
 from .band import Band
-from .budget import spend_budgets
+from .finish import final_action
 from .pool import Pool, scaled_gradient
-from .problem import Problem
-from .rates import placed_rates
+from .problem import Problem, queue_aware
 from .starts import random_start
-from .widths import max_min_widths, pad_subbands, patterns_needed, shift_widths
+from .subbands import pad_subbands, patterns_needed
 
 _INNER_STEPS = {"matching": matching.climb, "local-search": local_search.climb}
+_NEIGHBOURS = 4
 _COLD_ITERATIONS = 96
 _SMALL_NETWORK_APS = 32  # up to here, a warm step can afford two iterations
 _LEAST_RISE = 1e-4  # the share by which a pattern must beat the pool, to count as new
@@ -78,10 +78,11 @@ class PatternPursuitOptions(Settings):
         "`cooperation` allows it. Larger clusters are never formed.",
     )
     neighbours: int = Field(
-        default=4,
+        default=_NEIGHBOURS,
         ge=1,
         le=64,
-        description="How many of a user's strongest APs may serve it. This is the paper's B.",
+        description="How many of a user's strongest APs may serve it. This is the paper's B. "
+        'Under `association="fixed"` only its own AP may.',
     )
 
 
@@ -95,7 +96,9 @@ class PatternPursuit(BuiltInController):
     iteration searches for the pattern that the utility's gradient values most, adds it to a pool,
     and shares the band anew among the pool's patterns. ranenv adds a warm start, keeps and refines
     only as many patterns as the action has subbands, and spends the power that silent subbands
-    have saved.
+    have saved. Where the observation has `block_gain`, each block gets a pattern of its own. It
+    plans with the scenario's cap and gap, and sends nothing to a user who has no packets
+    under the utility "backlog" or `idle_links="silent"`.
 
     For L subbands and A APs, the action has `spectrum` (L,), `pairing` (L, A) and `power` (L, A).
     In `stats`, `iterations` counts the searches, and `converged` says that the last one found no
@@ -132,14 +135,16 @@ class PatternPursuit(BuiltInController):
     def __init__(self, task: TaskSpec, /, **options: Any) -> None:
         super().__init__(task, **options)
         self._radio = options_of(task)
-        self._has_blocks = "block_gain" in task.observation_space.spaces
         self._num_patterns = self._radio.subbands
-        if not self._has_blocks:
+        if "block_gain" not in task.observation_space.spaces:
             self._num_patterns = patterns_needed(self._radio.subbands, task.num_users)
+        is_fixed = self._radio.association == "fixed"
+        if is_fixed and self.options.neighbours not in (1, _NEIGHBOURS):
+            warnings.warn("neighbours: has no effect, because association is 'fixed'", stacklevel=2)
         controlled = []
         if self.options.power_control:
             controlled.append("power")
-        if self.options.neighbours > 1 and self._radio.association == "free":
+        if self.options.neighbours > 1 and not is_fixed:
             controlled.append("pairing")
         self.controls = ", ".join([*controlled, "spectrum"])
 
@@ -162,10 +167,11 @@ class PatternPursuit(BuiltInController):
         options = self.options
         if not options.warm_start:
             self.memory = self.initial_memory()
+        task = queue_aware(self.task)
         problem = Problem.from_observation(
-            self.task, obs, options.neighbours, options.power_control, options.pairs
+            task, obs, options.neighbours, options.power_control, options.pairs
         )
-        widths, pairing, power = self._starting_patterns(obs, problem)
+        widths, pairing, power = self._starting_patterns(task, obs, problem)
         plan: Pool | Band
         if len(problem.blocks) == 1:
             workspace, rules = problem.prepare(problem.blocks[0])
@@ -175,8 +181,9 @@ class PatternPursuit(BuiltInController):
             plan = Band(problem, pairing, power)
             iterations, converged = self._pursue_by_block(plan)
         self._remember(plan, iterations)
-        self.stats = Stats(iterations, self._count_messages(obs, problem), converged=converged)
-        return self._action(plan, problem, obs)
+        messages = self._count_messages(task, obs, problem)
+        self.stats = Stats(iterations, messages, converged=converged)
+        return final_action(self.task, obs, problem, plan)
 
     def _pursue(self, pool: Pool) -> tuple[int, bool]:
         """Algorithm 2. Returns the number of searches, and whether the last one found nothing."""
@@ -240,7 +247,9 @@ class PatternPursuit(BuiltInController):
             sweeps = math.ceil(math.sqrt(iterations))
         return iterations, sweeps
 
-    def _starting_patterns(self, obs: Observation, problem: Problem) -> tuple[Array, Array, Array]:
+    def _starting_patterns(
+        self, task: TaskSpec, obs: Observation, problem: Problem
+    ) -> tuple[Array, Array, Array]:
         """Full reuse, as the paper suggests; or ranenv's warm start, the last step's patterns.
 
         Returns (n,) widths, and (n, A) pairing and power.
@@ -254,9 +263,9 @@ class PatternPursuit(BuiltInController):
                 widths /= widths.sum()
         else:
             widths = np.full(count, 1 / count)
-            pairing = Cells.from_observation(self.task, obs).schedule(widths)
+            pairing = Cells.from_observation(task, obs).schedule(widths)
             power = np.ones(pairing.shape)
-        power *= (pairing >= 0) & (users_to_serve(self.task, obs)[pairing] > 0)
+        power *= (pairing >= 0) & (users_to_serve(task, obs)[pairing] > 0)
         if problem.serving is not None:
             power *= problem.serving[pairing] == np.arange(self.task.num_aps)
         return widths, pairing, power
@@ -290,33 +299,9 @@ class PatternPursuit(BuiltInController):
         searches_so_far = np.array(self.memory["searches"] + searches)
         self.memory = dict(zip(_PATTERN_KEYS, patterns, strict=True), searches=searches_so_far)
 
-    def _count_messages(self, obs: Observation, problem: Problem) -> int:
+    def _count_messages(self, task: TaskSpec, obs: Observation, problem: Problem) -> int:
         """The gains and weight of each user to serve go to the centre. Each AP gets its orders."""
         aps = self.task.num_aps
-        users = int(np.count_nonzero(users_to_serve(self.task, obs)))
+        users = int(np.count_nonzero(users_to_serve(task, obs)))
         reports = (len(problem.blocks) * aps + 1) * users
         return reports + _SCALARS_PER_ORDER * self._num_patterns * aps
-
-    def _action(self, plan: Pool | Band, problem: Problem, obs: Observation) -> dict[str, Array]:
-        """The plan as an action, after a last improvement that the next step does not inherit."""
-        radio, objective, coherent = self._radio, problem.objective, problem.coherent
-        widths, pairing = plan.widths, plan.pairing
-        density = radio.even_density * plan.power
-        gains = gain_by_block(self.task, obs).astype(np.float64, order="C")
-        peak = radio.peak_density or MAX_DENSITY
-        max_min = self.task.utility.name == "max_min"
-        if self.options.power_control and peak > 1 and not max_min:
-            spend_budgets(
-                gains, coherent, *problem.curve, objective, widths, pairing, peak, density
-            )
-        if isinstance(plan, Band):
-
-            def rates_at(widths: Array) -> Array:
-                within_budget = density / np.maximum(widths @ density, 1)
-                return placed_rates(gains, coherent, *problem.curve, pairing, within_budget, widths)
-
-            widths = shift_widths(objective, rates_at, widths, max_min)
-            density /= np.maximum(widths @ density, 1)
-        elif max_min:
-            widths = max_min_widths(objective, plan.rates, widths)
-        return as_action(*pad_subbands(radio.subbands, widths, pairing, density))

@@ -14,8 +14,10 @@ from ranenv.tasks.multicell.options import options_of
 from ranenv.tasks.multicell.scheduling import Cells, as_action, equal_subbands
 
 from ..common.base import BuiltInController
+from .problem import queue_aware
+from .subbands import pad_subbands, patterns_needed, score, shift_widths
 from .trades import trade_places, trade_subbands
-from .widths import max_min_widths, pad_subbands, patterns_needed, score, shift_widths, solve_widths
+from .widths import max_min_widths, solve_widths
 
 _WIDTH_RATIOS = (1.0, 4.0, 16.0)  # of the widest subband to the narrowest, one for each start
 _MAX_ROUNDS = 20
@@ -38,7 +40,8 @@ class MaxRsrp(BuiltInController):
 
     Every access point (AP) that has a user spreads its power evenly over the band, and splits the
     band as the utility asks. In the paper each AP cuts the band as it likes. Here all share the
-    same L subbands, so their widths are fitted to those splits.
+    same L subbands, so their widths are fitted to those splits. Where the observation has
+    `block_gain`, an AP's users also trade subbands, so that each gets its good blocks.
 
     For A APs, the action has `spectrum` (L,), `pairing` (L, A) and `power` (L, A). `stats` reports
     no iterations and no messages, and is always `converged`. It has no memory.
@@ -70,7 +73,7 @@ class MaxRsrp(BuiltInController):
         """The widths, pairing and powers for `obs`: the best fit from a few starting widths."""
         self.check_observation(obs)
         radio = options_of(self.task)
-        cells = Cells.from_observation(self.task, obs)
+        cells = Cells.from_observation(queue_aware(self.task), obs)
         subbands = patterns_needed(radio.subbands, self.task.num_users)
         # Under a linear utility each AP gives everything to one user, so the widths do not matter.
         ratios = _WIDTH_RATIOS[:1] if cells.objective.kind == LINEAR else _WIDTH_RATIOS

@@ -1,5 +1,6 @@
 """One step's problem, as `pattern-pursuit` reads it from an observation."""
 
+import dataclasses
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -12,6 +13,13 @@ from ranenv.tasks.multicell.planning import RateCurve, gain_by_block, own_aps
 
 from .offers import Rules
 from .workspace import Workspace
+
+
+def queue_aware(task: TaskSpec) -> TaskSpec:
+    """The task to plan for. Under `backlog` an empty queue has no weight, so it is sent nothing."""
+    if task.utility.name == "backlog" and task.idle_links == "send":
+        return dataclasses.replace(task, idle_links="silent")
+    return task
 
 
 class Problem(NamedTuple):

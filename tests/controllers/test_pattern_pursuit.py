@@ -235,13 +235,17 @@ def test_it_spends_the_budget_where_the_peak_allows():
 
 
 @pytest.mark.parametrize("coherent", [False, True])
-def test_the_budget_steps_slopes_agree_with_finite_differences(coherent):
+@pytest.mark.parametrize("gaps", [(1.0, 1.0, 1.0), (2.0, 1.5, 4.0)])
+def test_the_budget_steps_slopes_agree_with_finite_differences(coherent, gaps):
     rng, pairing = np.random.default_rng(0), np.array([0, 2, 0, 1])
     gain, weight, density = rng.exponential(9, (3, 4)), rng.random(3), rng.uniform(0.5, 2, 4)
-    benefit, price = np.empty(4), np.empty(4)
-    budget._benefits_and_prices(gain, coherent, weight, pairing, density, benefit, price)
+    gap, (benefit, price, ceiling) = np.array(gaps), np.empty((3, 4))
+    budget._benefits_and_prices(
+        gain, coherent, gap, np.inf, weight, pairing, density, benefit, price, ceiling
+    )
     up, down = (
-        efficiencies(gain, pairing, density + h * np.eye(4), 2, coherent) for h in (1e-6, -1e-6)
+        np.log2(1 + (2 ** efficiencies(gain, pairing, moved, 2, coherent) - 1) / gap)
+        for moved in (density + 1e-6 * np.eye(4), density - 1e-6 * np.eye(4))
     )
     assert_allclose(benefit / density - price, np.log(2) * (up - down) @ weight / 2e-6, rtol=1e-6)
 
