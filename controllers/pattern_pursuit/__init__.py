@@ -6,7 +6,7 @@ is the set of links on one subband. It is stored as (A,) `pairing`, each AP's us
 
 From the top down:
 
-    controller    Algorithm 2, step by step
+    controller    Algorithm 2, step by step; `options` declares its options
     problem       what a step reads from its observation
     pool          the patterns found so far, and what Algorithm 2 does with them
     band          what takes the pool's place where the band has blocks with gains of their own

@@ -15,6 +15,7 @@ from .offers import Rules
 from .pool import InnerStep, refine_pattern, scaled_gradient
 from .problem import Problem
 from .rates import pattern_rate, placed_rates
+from .subbands import score
 from .widths import mix
 from .workspace import Workspace
 
@@ -73,6 +74,25 @@ class Band:
             self.power,
             self.rates,
         )
+
+    def exchange(self, block: int, other: int) -> bool:
+        """Let two blocks swap patterns and refine them. True if that helps; else it is undone."""
+        arrays, both = (self.pairing, self.power, self.rates), [block, other]
+        saved = [array[both] for array in arrays]
+        value_before = score(self.objective, self.rate, max_min=False)
+        for array, rows in zip(arrays, saved, strict=True):
+            array[both] = rows[::-1]
+        for index in both:
+            elsewhere = _rate_elsewhere(self.widths, self.rates, index)
+            pattern = (array[index] for array in arrays)
+            refine_pattern(
+                *self._prepared[index], self.objective, elsewhere, self.widths[index], *pattern
+            )
+        if score(self.objective, self.rate, max_min=False) > value_before:
+            return True
+        for array, rows in zip(arrays, saved, strict=True):
+            array[both] = rows
+        return False
 
     def refine(self) -> None:
         """Each block takes the best pattern nearby, and improves it by a sweep of local search."""

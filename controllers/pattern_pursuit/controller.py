@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import math
 import warnings
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
-from pydantic import Field
 
 from ranenv.controller import Stats
 from ranenv.support.arrays import Array, Observation
-from ranenv.support.settings import Settings
 from ranenv.tasks import TaskSpec
 from ranenv.tasks.base import users_to_serve
 from ranenv.tasks.multicell.objective import LINEAR
@@ -23,67 +21,18 @@ from ..common.tracking import Start, TrackingPlan
 from . import local_search, matching
 from .band import Band
 from .finish import final_action
+from .options import COLD_ITERATIONS, DEFAULT_NEIGHBOURS, SMALL_NETWORK_APS, PatternPursuitOptions
 from .pool import Pool, scaled_gradient
 from .problem import Problem, queue_aware
 from .starts import random_start
 from .subbands import pad_subbands, patterns_needed
 
 _INNER_STEPS = {"matching": matching.climb, "local-search": local_search.climb}
-_NEIGHBOURS = 4
-_COLD_ITERATIONS = 96
-_SMALL_NETWORK_APS = 32  # up to here, a warm step can afford two iterations
 _LEAST_RISE = 1e-4  # the share by which a pattern must beat the pool, to count as new
 _FAILURES_TO_STOP = 2  # one search from the pool's best pattern, and one from silence
 _FINAL_TOLERANCE = 1e-9
 _PATTERN_KEYS = ("widths", "pairing", "power")
 _SCALARS_PER_ORDER = 3  # an AP is told each subband's width, user and power
-
-
-class PatternPursuitOptions(Settings):
-    """The options of `pattern-pursuit`."""
-
-    iterations: int | None = Field(
-        default=None,
-        ge=0,
-        le=10**6,
-        description="The most searches for a new pattern in each step, the first step included. "
-        f"With None, a cold start gets {_COLD_ITERATIONS}. A warm step then gets 2, or 1 on "
-        f"networks of over {_SMALL_NETWORK_APS} APs.",
-    )
-    sweeps: int | None = Field(
-        default=None,
-        ge=0,
-        le=10**6,
-        description="How often the patterns that are kept are refined by local search on the "
-        "utility itself. None means the square root of the step's limit on iterations, rounded up.",
-    )
-    warm_start: bool = Field(
-        default=True,
-        description="Whether each step starts from the last step's patterns. Otherwise it starts "
-        "from those of `equal-power`.",
-    )
-    inner_step: Literal["matching", "local-search"] = Field(
-        default="matching",
-        description='How a new pattern is searched for. "matching" is the paper\'s Algorithm 1, '
-        'corrected so that it forms new pairs. "local-search" improves one AP at a time.',
-    )
-    power_control: bool = Field(
-        default=True,
-        description="Whether powers are optimised. Otherwise, on each subband an AP is either "
-        "silent or sends at the highest density that it could keep up over the whole band.",
-    )
-    pairs: bool = Field(
-        default=True,
-        description="Whether two APs may serve one user together, where the scenario's "
-        "`cooperation` allows it. Larger clusters are never formed.",
-    )
-    neighbours: int = Field(
-        default=_NEIGHBOURS,
-        ge=1,
-        le=64,
-        description="How many of a user's strongest APs may serve it. This is the paper's B. "
-        'Under `association="fixed"` only its own AP may.',
-    )
 
 
 class PatternPursuit(BuiltInController):
@@ -139,7 +88,7 @@ class PatternPursuit(BuiltInController):
         if "block_gain" not in task.observation_space.spaces:
             self._num_patterns = patterns_needed(self._radio.subbands, task.num_users)
         is_fixed = self._radio.association == "fixed"
-        if is_fixed and self.options.neighbours not in (1, _NEIGHBOURS):
+        if is_fixed and self.options.neighbours not in (1, DEFAULT_NEIGHBOURS):
             warnings.warn("neighbours: has no effect, because association is 'fixed'", stacklevel=2)
         controlled = []
         if self.options.power_control:
@@ -229,6 +178,8 @@ class PatternPursuit(BuiltInController):
         while iterations < max_iterations and failures < _FAILURES_TO_STOP * blocks:
             turn, block = divmod(int(self.memory["searches"]) + iterations, blocks)
             has_won = band.search(block, inner_step, from_silence=bool((turn + block) % 2))
+            if not has_won:  # a change to one block cannot move two users past each other
+                has_won = band.exchange(block, (block + 1 + turn % (blocks - 1)) % blocks)
             failures = 0 if has_won else failures + 1
             self._follow_least_rate(band)
             iterations += 1
@@ -241,8 +192,8 @@ class PatternPursuit(BuiltInController):
         """This step's limit on iterations, and its sweeps."""
         iterations, sweeps = self.options.iterations, self.options.sweeps
         if iterations is None:
-            warm_iterations = 2 if self.task.num_aps <= _SMALL_NETWORK_APS else 1
-            iterations = warm_iterations if self.memory["widths"].any() else _COLD_ITERATIONS
+            warm_iterations = 2 if self.task.num_aps <= SMALL_NETWORK_APS else 1
+            iterations = warm_iterations if self.memory["widths"].any() else COLD_ITERATIONS
         if sweeps is None:
             sweeps = math.ceil(math.sqrt(iterations))
         return iterations, sweeps
