@@ -73,8 +73,8 @@ def trade_places(
         for _ in range(_MAX_PASSES if len(own_users) > 1 else 0):
             traded = False
             for given in range(num_subbands):
-                for taker in own_users:
-                    giver = holder[given]
+                for place in range(len(own_users)):
+                    giver, taker = holder[given], own_users[place]
                     lost, won = worth[given, giver], worth[given, taker]
                     if _trade(objective, giver, taker, -lost, won, rate, slope):
                         holder[given] = taker
