@@ -3,82 +3,36 @@
 from __future__ import annotations
 
 import math
-from typing import Any, Literal
+import warnings
+from typing import Any
 
 import numpy as np
-from pydantic import Field
 
 from ranenv.controller import Stats
 from ranenv.support.arrays import Array, Observation
-from ranenv.support.settings import Settings
 from ranenv.tasks import TaskSpec
-from ranenv.tasks.multicell.objective import LINEAR, Objective
-from ranenv.tasks.multicell.options import MAX_DENSITY, options_of
-from ranenv.tasks.multicell.scheduling import Cells, as_action, equal_subbands
+from ranenv.tasks.base import users_to_serve
+from ranenv.tasks.multicell.objective import LINEAR
+from ranenv.tasks.multicell.options import options_of
+from ranenv.tasks.multicell.scheduling import Cells
 
 from ..common.base import BuiltInController
 from ..common.tracking import Start, TrackingPlan
 from . import local_search, matching
-from .budget import spend_budgets
-from .offers import Rules
-from .pool import Pool
+from .band import Band
+from .finish import final_action
+from .options import COLD_ITERATIONS, DEFAULT_NEIGHBOURS, SMALL_NETWORK_APS, PatternPursuitOptions
+from .pool import Pool, scaled_gradient
+from .problem import Problem, queue_aware
 from .starts import random_start
-from .widths import max_min_widths
-from .workspace import Workspace
+from .subbands import pad_subbands, patterns_needed
 
 _INNER_STEPS = {"matching": matching.climb, "local-search": local_search.climb}
-_COLD_ITERATIONS = 96
-_SMALL_NETWORK_APS = 32  # up to here, a warm step can afford two iterations
 _LEAST_RISE = 1e-4  # the share by which a pattern must beat the pool, to count as new
 _FAILURES_TO_STOP = 2  # one search from the pool's best pattern, and one from silence
 _FINAL_TOLERANCE = 1e-9
+_PATTERN_KEYS = ("widths", "pairing", "power")
 _SCALARS_PER_ORDER = 3  # an AP is told each subband's width, user and power
-
-
-class PatternPursuitOptions(Settings):
-    """The options of `pattern-pursuit`."""
-
-    iterations: int | None = Field(
-        default=None,
-        ge=0,
-        le=10**6,
-        description="The most searches for a new pattern in each step, the first step included. "
-        f"With None, a cold start gets {_COLD_ITERATIONS}. A warm step then gets 2, or 1 on "
-        f"networks of over {_SMALL_NETWORK_APS} APs.",
-    )
-    sweeps: int | None = Field(
-        default=None,
-        ge=0,
-        le=10**6,
-        description="How often the patterns that are kept are refined by local search on the "
-        "utility itself. None means the square root of the step's limit on iterations, rounded up.",
-    )
-    warm_start: bool = Field(
-        default=True,
-        description="Whether each step starts from the last step's patterns. Otherwise it starts "
-        "from those of `equal-power`.",
-    )
-    inner_step: Literal["matching", "local-search"] = Field(
-        default="matching",
-        description='How a new pattern is searched for. "matching" is the paper\'s Algorithm 1, '
-        'corrected so that it forms new pairs. "local-search" improves one AP at a time.',
-    )
-    power_control: bool = Field(
-        default=True,
-        description="Whether powers are optimised. Otherwise, on each subband an AP is either "
-        "silent or sends at the highest density that it could keep up over the whole band.",
-    )
-    pairs: bool = Field(
-        default=True,
-        description="Whether two APs may serve one user together, where the scenario's "
-        "`cooperation` allows it. Larger clusters are never formed.",
-    )
-    neighbours: int = Field(
-        default=4,
-        ge=1,
-        le=64,
-        description="How many of a user's strongest APs may serve it. This is the paper's B.",
-    )
 
 
 class PatternPursuit(BuiltInController):
@@ -91,7 +45,9 @@ class PatternPursuit(BuiltInController):
     iteration searches for the pattern that the utility's gradient values most, adds it to a pool,
     and shares the band anew among the pool's patterns. ranenv adds a warm start, keeps and refines
     only as many patterns as the action has subbands, and spends the power that silent subbands
-    have saved.
+    have saved. Where the observation has `block_gain`, each block gets a pattern of its own. It
+    plans with the scenario's cap and gap, and sends nothing to a user who has no packets
+    under the utility "backlog" or `idle_links="silent"`.
 
     For L subbands and A APs, the action has `spectrum` (L,), `pairing` (L, A) and `power` (L, A).
     In `stats`, `iterations` counts the searches, and `converged` says that the last one found no
@@ -128,10 +84,16 @@ class PatternPursuit(BuiltInController):
     def __init__(self, task: TaskSpec, /, **options: Any) -> None:
         super().__init__(task, **options)
         self._radio = options_of(task)
+        self._num_patterns = self._radio.subbands
+        if "block_gain" not in task.observation_space.spaces:
+            self._num_patterns = patterns_needed(self._radio.subbands, task.num_users)
+        is_fixed = self._radio.association == "fixed"
+        if is_fixed and self.options.neighbours not in (1, DEFAULT_NEIGHBOURS):
+            warnings.warn("neighbours: has no effect, because association is 'fixed'", stacklevel=2)
         controlled = []
         if self.options.power_control:
             controlled.append("power")
-        if self.options.neighbours > 1:
+        if self.options.neighbours > 1 and not is_fixed:
             controlled.append("pairing")
         self.controls = ", ".join([*controlled, "spectrum"])
 
@@ -150,15 +112,35 @@ class PatternPursuit(BuiltInController):
 
     def act(self, obs: Observation) -> dict[str, Array]:
         """The widths, pairing and powers for `obs`, by Algorithm 2. It renews `stats`."""
-        self.check_observation(obs)
-        if not self.options.warm_start:
+        obs = self._checked_observation(obs)
+        options = self.options
+        if not options.warm_start:
             self.memory = self.initial_memory()
+        task = queue_aware(self.task)
+        problem = Problem.from_observation(
+            task, obs, options.neighbours, options.power_control, options.pairs
+        )
+        widths, pairing, power = self._starting_patterns(task, obs, problem)
+        plan: Pool | Band
+        if len(problem.blocks) == 1:
+            workspace, rules = problem.prepare(problem.blocks[0])
+            plan = Pool(workspace, rules, problem.objective, widths, pairing, power)
+            iterations, converged = self._pursue(plan)
+        else:
+            plan = Band(problem, pairing, power)
+            iterations, converged = self._pursue_by_block(plan)
+        self._remember(plan, iterations)
+        messages = self._count_messages(task, obs, problem)
+        self.stats = Stats(iterations, messages, converged=converged)
+        return final_action(self.task, obs, problem, plan)
+
+    def _pursue(self, pool: Pool) -> tuple[int, bool]:
+        """Algorithm 2. Returns the number of searches, and whether the last one found nothing."""
         max_iterations, sweeps = self._effort()
         inner_step = _INNER_STEPS[self.options.inner_step]
 
         # The paper prints Algorithm 2's four steps without numbers. These follow its order.
         # Step 1: start the set P from a feasible solution, whose rates are r_0.
-        pool = self._starting_pool(obs)
         self._solve_widths(pool)
 
         iterations = failures = 0
@@ -166,7 +148,7 @@ class PatternPursuit(BuiltInController):
             # Step 2: Algorithm 1 solves (P7) for the objective <∇U(r_t), r>, giving p_{t+1}.
             # Added by ranenv: every other search starts from silence, and so finds other optima.
             rate = pool.rate
-            gradient = pool.gradient(rate)
+            gradient = scaled_gradient(pool.objective, rate)
             from_silence = bool((self.memory["searches"] + iterations) % 2)
             found = pool.search(inner_step, gradient, from_silence)
 
@@ -184,50 +166,74 @@ class PatternPursuit(BuiltInController):
 
         # The paper ends here. The rest is added by ranenv, whose action has a fixed size.
         self._fit_to_subbands(pool, sweeps)
-        self._remember(pool, iterations)
-        self.stats = Stats(iterations, self._count_messages(obs), converged=failures > 0)
-        return self._action(pool, obs)
+        return iterations, failures > 0
+
+    def _pursue_by_block(self, band: Band) -> tuple[int, bool]:
+        """The same where blocks differ. They take turns, and a pattern must win a block's place."""
+        max_iterations, sweeps = self._effort()
+        inner_step = _INNER_STEPS[self.options.inner_step]
+        blocks = len(band.widths)
+        iterations = failures = 0
+        self._follow_least_rate(band)
+        while iterations < max_iterations and failures < _FAILURES_TO_STOP * blocks:
+            turn, block = divmod(int(self.memory["searches"]) + iterations, blocks)
+            has_won = band.search(block, inner_step, from_silence=bool((turn + block) % 2))
+            if not has_won:  # a change to one block cannot move two users past each other
+                has_won = band.exchange(block, (block + 1 + turn % (blocks - 1)) % blocks)
+            failures = 0 if has_won else failures + 1
+            self._follow_least_rate(band)
+            iterations += 1
+        for _ in range(sweeps):
+            band.refine()
+            self._follow_least_rate(band)
+        return iterations, failures > 0
 
     def _effort(self) -> tuple[int, int]:
         """This step's limit on iterations, and its sweeps."""
         iterations, sweeps = self.options.iterations, self.options.sweeps
         if iterations is None:
-            warm_iterations = 2 if self.task.num_aps <= _SMALL_NETWORK_APS else 1
-            iterations = warm_iterations if self.memory["widths"].any() else _COLD_ITERATIONS
+            warm_iterations = 2 if self.task.num_aps <= SMALL_NETWORK_APS else 1
+            iterations = warm_iterations if self.memory["widths"].any() else COLD_ITERATIONS
         if sweeps is None:
             sweeps = math.ceil(math.sqrt(iterations))
         return iterations, sweeps
 
-    def _starting_pool(self, obs: Observation) -> Pool:
-        """Full reuse, as the paper suggests; or ranenv's warm start, the last step's patterns."""
-        options, radio = self.options, self._radio
-        if self.memory["widths"].any():
-            widths = self.memory["widths"].copy()
-            pairing = self.memory["pairing"].copy()
-            power = self.memory["power"].copy()
-        else:
-            widths = equal_subbands(self.task)
-            pairing = Cells.from_observation(self.task, obs).schedule(widths)
-            power = np.ones(pairing.shape)
-        serves_a_present_user = (pairing >= 0) & (obs["active"][pairing] > 0)
-        power *= serves_a_present_user
+    def _starting_patterns(
+        self, task: TaskSpec, obs: Observation, problem: Problem
+    ) -> tuple[Array, Array, Array]:
+        """Full reuse, as the paper suggests; or ranenv's warm start, the last step's patterns.
 
-        gain = np.float32(radio.even_density) * obs["gain"]
-        rate_alone = np.log1p(gain.max(axis=1), dtype=np.float64) / np.log(2)
-        objective = Objective.from_observation(self.task, obs, rate_alone)
-        pairs = options.pairs and radio.cluster_size > 1
-        rules = Rules.build(gain, options.neighbours, options.power_control, pairs)
-        return Pool(Workspace.empty(gain, radio.coherent), rules, objective, widths, pairing, power)
+        Returns (n,) widths, and (n, A) pairing and power.
+        """
+        count = self._num_patterns
+        if self.memory["widths"].any():
+            # A stored state or a random start may use more subbands than are needed.
+            kept = np.sort(np.argsort(-self.memory["widths"], kind="stable")[:count])
+            widths, pairing, power = (self.memory[key][kept] for key in _PATTERN_KEYS)
+            if count < self._radio.subbands:
+                widths /= widths.sum()
+        else:
+            widths = np.full(count, 1 / count)
+            pairing = Cells.from_observation(task, obs).schedule(widths)
+            power = np.ones(pairing.shape)
+        power *= (pairing >= 0) & (users_to_serve(task, obs)[pairing] > 0)
+        if problem.serving is not None:
+            power *= problem.serving[pairing] == np.arange(self.task.num_aps)
+        return widths, pairing, power
 
     def _solve_widths(self, pool: Pool) -> None:
-        """(P2). Under `max_min`, the objective that stands in for it then follows the new rates."""
+        """(P2)."""
         pool.solve_widths()
+        self._follow_least_rate(pool)
+
+    def _follow_least_rate(self, plan: Pool | Band) -> None:
+        """Under `max_min`, the objective that stands in for it follows the new rates."""
         if self.task.utility.name == "max_min":
-            pool.objective.raise_level(pool.rate)
+            plan.objective.raise_level(plan.rate)
 
     def _fit_to_subbands(self, pool: Pool, sweeps: int) -> None:
-        """Leave exactly L patterns in the pool: the widest, refined to make up for the others."""
-        subbands = self._radio.subbands
+        """Leave one pattern for each subband in use: the widest, refined to make up for others."""
+        subbands = self._num_patterns
         pool.keep_widest(subbands)
         for _ in range(sweeps):
             # Under a linear utility, the two halves of a pattern would stay alike.
@@ -239,29 +245,14 @@ class PatternPursuit(BuiltInController):
         pool.solve_widths(_FINAL_TOLERANCE)
         pool.split_widest_until(subbands)
 
-    def _remember(self, pool: Pool, searches: int) -> None:
-        self.memory = {
-            "widths": pool.widths,
-            "pairing": pool.pairing,
-            "power": pool.power,
-            "searches": np.array(self.memory["searches"] + searches),
-        }
+    def _remember(self, plan: Pool | Band, searches: int) -> None:
+        patterns = pad_subbands(self._radio.subbands, plan.widths, plan.pairing, plan.power)
+        searches_so_far = np.array(self.memory["searches"] + searches)
+        self.memory = dict(zip(_PATTERN_KEYS, patterns, strict=True), searches=searches_so_far)
 
-    def _count_messages(self, obs: Observation) -> int:
-        """Each present user's gains and weight go to the centre, and each AP gets its orders."""
+    def _count_messages(self, task: TaskSpec, obs: Observation, problem: Problem) -> int:
+        """The gains and weight of each user to serve go to the centre. Each AP gets its orders."""
         aps = self.task.num_aps
-        users = int(np.count_nonzero(obs["active"]))
-        return (aps + 1) * users + _SCALARS_PER_ORDER * self._radio.subbands * aps
-
-    def _action(self, pool: Pool, obs: Observation) -> dict[str, Array]:
-        """The pool as an action, after a last improvement that the next step does not inherit."""
-        radio = self._radio
-        widths = pool.widths
-        density = radio.even_density * pool.power
-        peak = radio.peak_density or MAX_DENSITY
-        if self.task.utility.name == "max_min":
-            widths = max_min_widths(pool.objective, pool.rates, widths)
-        elif self.options.power_control and peak > 1:
-            gain = obs["gain"].astype(np.float64)
-            spend_budgets(gain, radio.coherent, pool.objective, widths, pool.pairing, peak, density)
-        return as_action(widths, pool.pairing, density)
+        users = int(np.count_nonzero(users_to_serve(task, obs)))
+        reports = (len(problem.blocks) * aps + 1) * users
+        return reports + _SCALARS_PER_ORDER * self._num_patterns * aps
