@@ -62,7 +62,7 @@ def save_channel(env: gym.Env[Any, Any], path: str | os.PathLike[str], seed: int
         antennas.follow_network()
         frames.append(_frame(network, antennas))
     arrays: dict[str, Any] = {name: [frame[name] for frame in frames] for name in frames[0]}
-    arrays |= {"planned": network.planned, "top_speed_m_per_s": network.top_speed_m_per_s}
+    arrays |= {"planned": network.planned[0], "top_speed_m_per_s": network.top_speed_m_per_s}
     if (fading_seed := network.fading_seed(0)) is not None:
         arrays["seed"] = str(fading_seed)
     if network.has_positions:

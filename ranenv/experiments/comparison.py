@@ -13,6 +13,7 @@ from ranenv.experiments.own_modules import load_task
 from ranenv.experiments.progress import Progress
 from ranenv.experiments.results import documents
 from ranenv.experiments.results.wording import printable
+from ranenv.experiments.scenario_check import warn_if_meaningless
 from ranenv.registry import controller_type, list_controllers, make_controller
 from ranenv.scenarios.scenario import Scenario
 from ranenv.support.settings import Settings, SettingsError, reject_unknown
@@ -71,13 +72,18 @@ class Comparison:
         }
 
 
-def make_env(env_id: str, scenario: str | None, settings: Mapping[str, Any]) -> RanEnv:
-    """The environment for settings that were typed, and so may clash with `RanEnv`'s arguments."""
+def make_env(env_id: str, scenario: str | Scenario | None, settings: Mapping[str, Any]) -> RanEnv:
+    """The environment of a command's run, with a warning if that run would mean nothing.
+
+    The settings were typed, and so may clash with `RanEnv`'s arguments.
+    """
     task = load_task(env_id)
     if "scenario" in settings:
         raise SettingsError("scenario: is chosen with --scenario, not with --set")
     reject_unknown("setting", settings, TASKS[task].setting_names())
-    return RanEnv(task, scenario, **settings)
+    env = RanEnv(task, scenario, **settings)
+    warn_if_meaningless(env.scenario, TASKS[task].aps_transmit)
+    return env
 
 
 def run_comparison(

@@ -23,7 +23,7 @@ class ModelledGains:
         self.mobility: Mobility | TraceMobility
         self.present: Array | None = None  # (B, U), where users come and go
         if scenario.trace:
-            self.mobility = TraceMobility(scenario.trace, batch_size)
+            self.mobility = TraceMobility(scenario, scenario.trace, batch_size)
             self.present = self.mobility.present
         else:
             self.mobility = Mobility(scenario, self.layout.area, batch_size)

@@ -11,7 +11,7 @@ from ranenv.network.disturbances import Outages
 from ranenv.network.fading import FADING_MODELS, fading_of
 from ranenv.network.large_scale import GivenGains, ModelledGains
 from ranenv.network.memory import check_fits
-from ranenv.network.trace_mobility import TraceMobility, busiest_users
+from ranenv.network.trace_mobility import TraceMobility
 from ranenv.scenarios.scenario import Scenario
 from ranenv.support.arrays import Array
 
@@ -83,14 +83,15 @@ class Network:
         """(B, U) distances since the reset, which drive Jakes fading."""
         return self._large_scale.travelled_m
 
-    @functools.cached_property
+    @property
     def planned(self) -> Array:
-        """(U,) true for those to reserve resources for: all, or a trace's busiest moment."""
+        """(B, U) true for those to reserve resources for: all, or a trace's busiest moment."""
         if self._saved:
-            return self._saved["planned"]
-        if self.scenario.trace and self.scenario.gains is None:
-            return busiest_users(self.scenario, self.scenario.trace)
-        return np.ones(self.scenario.num_users, np.bool_)
+            return np.broadcast_to(self._saved["planned"], self.active.shape)
+        mobility = getattr(self._large_scale, "mobility", None)
+        if isinstance(mobility, TraceMobility):
+            return mobility.busiest_users()
+        return np.ones(self.active.shape, np.bool_)
 
     @functools.cached_property
     def top_speed_m_per_s(self) -> float:

@@ -24,6 +24,7 @@ class Stream(enum.IntEnum):
     EVENTS = 20
     ESTIMATION_ERRORS = 21
     OWN_TASK = 22
+    TRACE_START = 30
 
 
 def generator(seed: int, stream: Stream) -> np.random.Generator:

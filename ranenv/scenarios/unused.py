@@ -14,6 +14,7 @@ _PROPAGATION = (
     *SITE_FIELDS,
     "users",
     "trace",
+    "trace_start",
     "cell_radius_m",
     "wrap_around",
     "sectors",
@@ -49,6 +50,8 @@ def unused_settings(scenario: Scenario) -> dict[str, str]:
         unused["cell_radius_m"] = "users fixes the positions"
     if scenario.trace is not None and scenario.gains is None:
         unused |= dict.fromkeys(_MOTION, "the trace moves the users")
+    if not scenario.unplayed_trace_s:
+        unused["trace_start"] = "there is no trace that outlasts an episode"
     if not scenario.is_directional:
         unused |= dict.fromkeys(_PATTERN, "sectors is 1")
     if scenario.vertical_elements == 1:

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ranenv.envs.env import RanEnv
 from ranenv.experiments.comparison import (
     Entrant,
     build_controller,
     choose_baseline,
+    make_env,
     warn_if_unsettled,
 )
 from ranenv.experiments.evaluation import check_seeds, check_warmup
@@ -158,7 +158,7 @@ def _prepare(
     warmup: int,
 ) -> tuple[Setup, list[Entry]]:
     """Build one case's environment and controllers, and keep what a worker needs to do so too."""
-    env = RanEnv(load_task(env_id), base, **settings)
+    env = make_env(env_id, base, settings)
     check_warmup(warmup, env.scenario.horizon)
     options = {key: value for key, value in settings.items() if key not in Scenario.model_fields}
     entries = []

@@ -70,6 +70,13 @@ class ScenarioFields(
         return 0.0 if self.mobility == "static" else self.speed_kmh / 3.6
 
     @property
+    def unplayed_trace_s(self) -> float:
+        """By how many seconds the trace outlasts an episode; 0 without a trace."""
+        if self.trace is None:
+            return 0.0
+        return max(self.trace.end_s - self.trace.start_s - self.horizon * self.epoch_s, 0.0)
+
+    @property
     def has_positions(self) -> bool:
         """Whether APs and users have positions. Of `gains`, only a saved channel can keep them."""
         return self.gains is None or "ap_positions_m" in (self.channels or ())

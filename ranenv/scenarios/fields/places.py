@@ -143,8 +143,12 @@ class UserFields(Settings):
     trace: InstanceOf[Trace] | None = Field(
         default=None,
         description="Users who move, come and go as recorded: a `Trace`, or a file that "
-        "`read_trace` reads. An episode begins at its first sample. With None, `mobility` moves "
-        "the users.",
+        "`read_trace` reads. With None, `mobility` moves the users.",
+    )
+    trace_start: Literal["first", "random"] = Field(
+        default="first",
+        description='Where in the trace an episode begins: at its "first" sample, or at a "random" '
+        "moment that the seed decides, early enough for the whole episode to fit.",
     )
     cell_radius_m: float | None = Field(
         default=None,

@@ -113,14 +113,14 @@ class CompPower(BatchTask):
     def _assign_clusters_and_channels(self, member: int) -> int:
         """Returns the number of channels, which then stays for the episode."""
         network = self._network
-        mean_gain = network.mean_gain[member]
+        mean_gain, planned = network.mean_gain[member], network.planned[member]
         cluster = strongest_clusters(mean_gain, self._action_shape[1], self._fixed_aps)
-        channel, num_channels = assign_channels(mean_gain, cluster, network.planned)
+        channel, num_channels = assign_channels(mean_gain, cluster, planned)
         self._cluster[member] = cluster
         self._channel[member] = channel
         self._num_channels[member] = num_channels
         self._reviewed_gain[member] = np.take_along_axis(mean_gain, cluster, 1).sum(axis=1)
-        if (network.planned != network.active[member]).any():  # then all who are here choose anew
+        if (planned != network.active[member]).any():  # then all who are here choose anew
             self._reviewed_gain[member] = -1
             alone = slice(member, member + 1)
             nobody_handed_over = np.zeros((1, len(cluster)), np.bool_)

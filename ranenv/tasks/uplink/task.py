@@ -82,7 +82,7 @@ class Uplink(BatchTask):
         network, serving = self._network, self._serving.aps[member]
         present = network.active[member] > 0
         in_empty_cell = np.bincount(serving, present)[serving] == 0
-        counted = present | (in_empty_cell & network.planned)
+        counted = present | (in_empty_cell & network.planned[member])
         return stronger_half(network.mean_gain[member], serving, counted)
 
     def follow_network(self) -> None:
