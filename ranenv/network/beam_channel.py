@@ -11,7 +11,8 @@ from ranenv.network.beam_fading import BEAM_FADING_MODELS
 from ranenv.network.codebook import Codebook, angle_index
 from ranenv.network.fading import fading_model
 from ranenv.network.network import Network
-from ranenv.network.recorded import RecordedFading
+from ranenv.network.recorded import RecordedFading, in_blocks
+from ranenv.network.recorded_blocks import measured_profile
 from ranenv.network.streams import Stream, generator
 from ranenv.support.arrays import Array
 
@@ -34,9 +35,10 @@ class BeamChannel:
         self._network, self._subbands = network, subbands
         make_model = fading_model(scenario, BEAM_FADING_MODELS)
         self._model = make_model(network, scenario.num_antennas * subbands)
-        self._measured = None  # a complex channel that is the same on all subbands
+        self._measured = None  # a complex channel, on which the beams are formed
         if scenario.channels is not None and network.fading_seed(0) is None:
             self._measured = RecordedFading(scenario.channels, network.epoch)
+        self._profile = None if self._measured else measured_profile(scenario)
         still = network.top_speed_m_per_s == 0 and self._model.is_frozen_at_rest
         self.frozen = still or self._measured is not None
         self.has_changing_fading = self._model.fades and not self.frozen
@@ -84,9 +86,17 @@ class BeamChannel:
         """(U, A, J, N) float32 SNRs at the whole budget over the whole band, in a fresh array."""
         mean_gain = self._network.mean_gain[member]
         if self._measured:
-            beams = self._measured.channel(mean_gain, member) @ codebook.precoders.conj().T
-            power = np.square(np.abs(beams)).astype(np.float32)
-            return np.repeat(power[:, :, None], self._subbands, axis=2)
+            beams = self._measured.over_band(mean_gain, member) @ codebook.precoders.conj().T
+            return in_blocks(np.moveaxis(np.square(np.abs(beams)), 0, 2), self._subbands, axis=2)
+        gain = self._modelled_gain(member, codebook, after_s, mean_gain)
+        if self._profile is not None:
+            frame = min(self._network.epoch[member], len(self._profile) - 1)
+            gain *= np.moveaxis(self._profile[frame], 0, 2)[..., None]
+        return gain
+
+    def _modelled_gain(
+        self, member: int, codebook: Codebook, after_s: float, mean_gain: Array
+    ) -> Array:
         if not self.frozen:
             return self._faded_gain(member, codebook, after_s, mean_gain)
         factors = self._frozen_factors[member]

@@ -9,6 +9,7 @@ from ranenv.network.antenna_fading import ANTENNA_FADING_MODELS
 from ranenv.network.delay_profiles import TAPS, block_mixing
 from ranenv.network.fading import FADING_MODELS, Fading, fading_model, fading_of
 from ranenv.network.memory import estimated_bytes, require_memory
+from ranenv.network.recorded_blocks import RecordedBlocks
 from ranenv.scenarios.scenario import Scenario
 from ranenv.support.arrays import Array
 
@@ -28,6 +29,8 @@ def block_fading(scenario: Scenario, epoch: Array) -> tuple[Fading, Array]:
         f"and subbands={scenario.subbands}",
     )
     block_gain = np.zeros(shape, np.float32)
+    if scenario.has_given_blocks:
+        return RecordedBlocks(scenario, epoch, block_gain), block_gain
     if scenario.fading == "none" or scenario.channels is not None or scenario.subbands == 1:
         return _EqualBlocks(fading_of(scenario, epoch, FADING_MODELS), block_gain), block_gain
     return _MixedBlocks(scenario, block_gain), block_gain

@@ -117,7 +117,9 @@ class GivenGains:
 
     def __init__(self, scenario: Scenario, gains: Array, batch_size: int) -> None:
         self._speed_m_per_s = scenario.speed_m_per_s
-        self._frames = scenario.given_snr(gains).astype(np.float32).reshape(-1, *gains.shape[-2:])
+        snr = scenario.given_snr(gains)
+        snr = snr.mean(axis=1) if snr.ndim == 4 else snr  # over the subcarriers
+        self._frames = snr.astype(np.float32).reshape(-1, *gains.shape[-2:])
         self.travelled_m = np.zeros((batch_size, scenario.num_users))
         self.varies = len(self._frames) > 1 or self._speed_m_per_s > 0
         self.saved = scenario.channels if "active" in (scenario.channels or ()) else None

@@ -1,7 +1,6 @@
 """`Network`: a batch of independent networks, stepped through epochs together."""
 
 import functools
-import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -13,6 +12,7 @@ from ranenv.network.fading import FADING_MODELS, Fading, fading_of
 from ranenv.network.large_scale import GivenGains, ModelledGains
 from ranenv.network.memory import check_fits
 from ranenv.network.trace_mobility import TraceMobility
+from ranenv.readers.gain_axes import recorded_steps
 from ranenv.scenarios.scenario import Scenario
 from ranenv.support.arrays import Array
 
@@ -60,8 +60,7 @@ class Network:
         )
         self._saved = self._large_scale.saved if isinstance(self._large_scale, GivenGains) else None
         self.has_positions = scenario.has_positions
-        gains = scenario.gains
-        self.recorded_epochs = len(gains) if gains is not None and gains.ndim == 3 else math.inf
+        self.recorded_epochs = recorded_steps(scenario.gains)
         self._fading: Fading | None = None
         self.block_gain: Array | None = None
         if with_blocks and scenario.has_blocks:

@@ -12,7 +12,7 @@ from ranenv.support.arrays import Array
 from ranenv.support.settings import SettingsError
 from ranenv.support.writing import replacing, writing_to
 
-FORMAT = 1
+FORMAT = 2  # it added blocks; a flat channel is still written as 1, which older releases read
 MANIFEST = "ranenv_channel"
 
 ARRAYS: dict[str, tuple[type, tuple[str, ...]]] = {
@@ -28,9 +28,22 @@ ARRAYS: dict[str, tuple[type, tuple[str, ...]]] = {
     "departure_rad": (np.float64, ("frame", "user", "ap")),
     "user_positions_m": (np.float64, ("frame", "user", "east_north")),
     "ap_positions_m": (np.float64, ("ap", "east_north")),
+    # On a channel that differs over the band: the gain of each block, and their mean.
+    "block_gain": (np.float32, ("frame", "block", "user", "ap")),
+    "band_gain": (np.float32, ("frame", "user", "ap")),
+    "blocks_are_measured": (np.bool_, ()),  # if not, SectorPower draws subbands of its own
+    "subcarrier_channel": (np.complex64, ("frame", "subcarrier", "user", "ap", "antenna")),
 }
-_SETS = (2, 8, 9, 12)  # how many of them go together: measured, saved, seeded, with positions
-_SIGNED = ("channel", "departure_rad", "user_positions_m", "ap_positions_m")
+_MOTION = ("planned", "travelled_m", "speed_m_per_s", "top_speed_m_per_s")
+_POSITIONS = ("departure_rad", "user_positions_m", "ap_positions_m")
+# Each group is there whole or not at all, and needs the array that it names.
+_GROUPS = {
+    ("active", *_MOTION): "gain",
+    ("seed",): "active",
+    _POSITIONS: "active",
+    ("block_gain", "band_gain", "blocks_are_measured"): "gain",
+    ("subcarrier_channel",): "block_gain",
+}
 
 SETTINGS = (
     "gains_unit",
@@ -49,7 +62,7 @@ SETTINGS = (
 class Channels:
     """Read-only arrays, named and shaped as in `ARRAYS`.
 
-    `channel` and `gain` are in the unit of `mean_gain` here. A network scales them by its own
+    All gains and channels are in the unit of `mean_gain`. A network scales them by its own
     mean gain over that one, so they follow the power, the noise and whatever else acts on it.
     """
 
@@ -57,9 +70,12 @@ class Channels:
         self._arrays: dict[str, Array] = {}
         sizes = {"east_north": 2}
         names = [name for name in ARRAYS if name in arrays]
-        unseeded = [name for name in ARRAYS if name != "seed"]
-        if names != unseeded and names not in [list(ARRAYS)[:count] for count in _SETS]:
-            raise SettingsError(f"lacks {next(name for name in ARRAYS if name not in arrays)}")
+        needed = ["channel", "mean_gain"]
+        for group, basis in _GROUPS.items():
+            if any(name in arrays for name in group):
+                needed += [basis, *group]
+        if missing := [name for name in needed if name not in arrays]:
+            raise SettingsError(f"lacks {missing[0]}")
         for name in names:
             kind, axes = ARRAYS[name]
             values = self._arrays[name] = _converted(name, arrays[name], kind)
@@ -78,8 +94,11 @@ class Channels:
         return self._arrays[name]
 
     def arrays(self) -> dict[str, Array]:
-        """All of them as real arrays: `channel` gains a last axis of real and imaginary parts."""
-        return self._arrays | {"channel": self["channel"][..., None].view(np.float32)}
+        """All of them as real arrays: complex ones gain a last axis of real and imaginary parts."""
+        return {
+            name: values[..., None].view(np.float32) if values.dtype.kind == "c" else values
+            for name, values in self._arrays.items()
+        }
 
     def __repr__(self) -> str:
         return f"<Channels of shape {self['channel'].shape}>"
@@ -88,7 +107,8 @@ class Channels:
 def write_bundle(path: Path, channels: Channels, settings: Mapping[str, Any]) -> None:
     """An .npz file, which replaces one at `path` only when it is complete."""
     names = [name for name in ARRAYS if name in channels]
-    manifest = {"format": FORMAT, "axes": {n: ARRAYS[n][1] for n in names}, "settings": settings}
+    version = FORMAT if "block_gain" in channels else 1
+    manifest = {"format": version, "axes": {n: ARRAYS[n][1] for n in names}, "settings": settings}
     arrays: dict[str, Any] = {MANIFEST: json.dumps(manifest), **{n: channels[n] for n in names}}
     with writing_to(path), replacing(path) as file:
         np.savez(file, **arrays)
@@ -98,10 +118,10 @@ def read_bundle(stored: Mapping[str, Variable]) -> tuple[Channels, dict[str, Any
     """The channels, the settings, and the SNR that a gain of 1 gave when they were saved."""
     try:
         manifest = json.loads(str(stored[MANIFEST].load()))
-        if manifest["format"] != FORMAT:
+        if manifest["format"] not in (1, FORMAT):
             raise SettingsError(
                 f"format: is {manifest['format']!r}, but this release of ranenv reads "
-                f"saved channels of format {FORMAT}"
+                f"saved channels of formats 1 and {FORMAT}"
             )
         settings = {name: manifest["settings"][name] for name in SETTINGS}
         snr_per_gain = float(manifest["settings"]["snr_per_gain"])
@@ -118,7 +138,7 @@ def read_bundle(stored: Mapping[str, Variable]) -> tuple[Channels, dict[str, Any
 def _converted(name: str, values: Any, kind: type) -> Array:
     try:
         with np.errstate(over="ignore"):
-            if name == "channel" and not np.iscomplexobj(values):
+            if kind is np.complex64 and not np.iscomplexobj(values):
                 (pairs,) = np.moveaxis(np.array(values, np.float32, order="C").view(kind), -1, 0)
                 return np.asarray(pairs)
             return np.array(values, kind, order="C")
@@ -133,4 +153,5 @@ def _is_valid(name: str, values: Array) -> bool:
         return bool(np.isin(values, (0, 1)).all())
     limit = {"departure_rad": np.pi, "travelled_m": 1e12, "speed_m_per_s": 1e9}.get(name, np.inf)
     in_range = np.isfinite(values).all() and np.abs(values).max(initial=0) <= limit
-    return bool(values.size and in_range and (name in _SIGNED or values.min() >= 0))
+    is_signed = name in _POSITIONS or values.dtype.kind == "c"
+    return bool(values.size and in_range and (is_signed or values.min() >= 0))

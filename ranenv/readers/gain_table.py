@@ -1,203 +1,206 @@
-"""Gains in a table: a matrix, or a row for each link."""
+"""Gains in a table: a matrix, a row for each link, or a matrix for each step."""
 
 import math
-import re
 import reprlib
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ranenv.readers.cells import Numbers, is_comment, is_total, plain, words
-from ranenv.readers.gain_axes import AXES, axis_named
-from ranenv.readers.table import BadRows, NoHeaderError, Row, Table, is_blank, open_table
+from ranenv.readers.cells import is_total, plain
+from ranenv.readers.columns import BadRows, Columns
+from ranenv.readers.gain_axes import AXES, LabelledArray, axis_named, parse_axes
+from ranenv.readers.gain_columns import (
+    Roles,
+    axis_across,
+    column_roles,
+    is_label,
+    is_long_header,
+    is_matrix_start,
+    settle_header,
+)
+from ranenv.readers.gain_options import GainOptions
+from ranenv.readers.sources import open_table
+from ranenv.readers.table import Table, TableOptions, TextTable, refuse_options
+from ranenv.readers.text import MAX_STREAMED_BYTES, check_size
+from ranenv.readers.text_tables import NoHeaderError
 from ranenv.support.arrays import Array
+from ranenv.support.hints import option_hint
 from ranenv.support.settings import SettingsError
 
-# A real or complex number in lower case, as NumPy or MATLAB writes it: -1,5e-3, inf or (1+2j).
-_NUMBER = re.compile(r"\(?[+-]?(?:(?:\d[\d.,]*|[.,]\d+)(?:e[+-]?\d+)?|inf|nan)(?:[+-]\S*)?[ij]?\)?")
-_PARTS = ({"re", "real"}, {"im", "imag", "imaginary"})
+_HEADER_TESTS = (is_long_header, is_matrix_start)
+_DASHES = ("-", "#N/A")  # which stand for an empty cell too
 
 
-class GainTable(NamedTuple):
-    """`axes` is None where the table does not label them."""
-
-    values: Array
-    axes: list[str] | None
-    name: str
-    form: str
-
-
-def read_gain_table(
-    path: Path, variable: str | None, sheet: str | None, decimal: str | None
-) -> GainTable:
-    """No row can be skipped, since every link needs its gain."""
+def read_gain_table(source: Any, options: GainOptions) -> LabelledArray:
+    """From a `Path` or a DataFrame. No row can be skipped. Links that are not heard are NaN."""
+    refuse_options(options, ["large_scale"], "a table holds one array")
     try:
-        table = open_table(path, (_is_long, _is_wide), sheet, numeric=True)
+        table = open_table(source, _HEADER_TESTS, options, numeric=True)
     except NoHeaderError as error:
-        raise SettingsError(
-            f"is not an array file, and holds no table of numbers; {error}"
-        ) from None
-    numbers = Numbers(decimal, table.separator == ",")
-    read = _long(table, variable, numbers) if _is_long(table.header, []) else _wide(table, numbers)
-    numbers.check()
-    return read
+        cause = f"is not an array file, and holds no table of numbers; {error}"
+        raise SettingsError(cause) from None
+    if isinstance(table, TextTable):
+        settle_header(table)
+    roles = column_roles(table, options.variable)
+    needed, optional = [*roles.keys.values(), *roles.labels], roles.blank
+    if table.separator:
+        needed = needed + roles.gains
+    else:  # a workbook's rows end at their last filled cell
+        needed, optional = needed or roles.gains[:1], optional + roles.gains
+    columns = table.load(needed, BadRows(None, table.place), options.decimal, optional)
+    for column in roles.blank:
+        columns.refuse(~columns.is_empty(column), "has more fields than the first rows")
+    is_matrix = len(roles.keys) < 2
+    if is_matrix:
+        down = _check_row_labels(table, columns, roles)
+    values = np.column_stack([_gains(columns, i, options) for i in roles.gains])
+    columns.check()
+    name = table.header[roles.gains[0]].strip() if table.is_named else ""
+    # pandas names the columns of a pivoted table as a whole.
+    across = axis_named(str(getattr(getattr(source, "columns", None), "name", ""))) or None
+    if roles.are_parts:
+        values = values[:, :1] + 1j * values[:, 1:]
+    elif values.shape[1] > 1 or is_matrix:
+        across = across or axis_across(name)
+    if is_matrix:
+        axes = [down, across] if down != across else [None, None]
+        return LabelledArray(values, axes, name, f"a matrix in {table.form}")
+    values, axes = _on_grid(values, columns, roles, across, options)
+    return LabelledArray(values, axes, name, f"a row for each link in {table.form}", is_final=True)
 
 
 def holds_gains(path: Path) -> bool:
     """Whether the file begins as a table of gains does."""
     try:
-        table = open_table(path, (_is_long, _is_wide), numeric=True)
+        table = open_table(path, _HEADER_TESTS, TableOptions(), numeric=True)
     except SettingsError:
         return False
-    return _is_long(table.header, []) or len(table.header) > 2
+    return is_long_header(table.header, []) or len(table.header) > 2
 
 
-def _is_long(row: Row, following: Row) -> bool:
-    named = {axis_named(cell) for cell in row if not re.search(r"\d", cell)}
-    return {"user", "ap"} <= named and not _is_title(row)
+def _gains(columns: Columns, column: int, options: GainOptions) -> Array:
+    """(rows,) real or complex numbers. Minus infinity is no gain at all, in dB."""
+    is_complex = columns.cells[column].dtype.kind == "c"
+    values = columns.cells[column] if is_complex else columns.floats(column)
+    if not (odd := np.isnan(values) | (values == math.inf)).any():
+        return values
+    text = columns.text(column)
+    unheard = columns.is_empty(column) | (values == math.inf)
+    for dash in _DASHES:
+        unheard |= text == dash
+    values = np.where(odd, columns.parsed(column, _complex, odd & ~unheard), values)
+    if options.unheard is None:
+        hint = f"if that link is not heard, set {option_hint(unheard='empty')}"
+        columns.refuse(unheard, lambda row: f"{str(text[row])!r} is not a gain; {hint}")
+    return values
 
 
-def _is_wide(row: Row, following: Row) -> bool:
-    """The first row of numbers, or the labels that stand right above it."""
-    row, following = _trimmed(row), _trimmed(following)
-    labels = len(row) == len(following) > 1 and _has_numbers(following)
-    return not (is_comment(row[0]) or _is_title(row)) and (labels or _has_numbers(row))
-
-
-def _is_title(row: Row) -> bool:
-    """Such as "users by APs", split at its spaces."""
-    return bool({"by", "x", "and", "in", "of", "to", "per"} & set(row[1:2]))
-
-
-def _has_numbers(row: Row) -> bool:
-    """Half will do, so that a row with a bad cell is not passed over as a title."""
-    return bool(row) and (_is_number(row[0]) or 2 * sum(map(_is_number, row)) >= len(row))
-
-
-def _is_number(cell: str) -> bool:
-    # Close up the blanks around a sign, as in MATLAB's `1 + 2i`.
-    text = re.sub(r" ?([+-]) ?", r"\1", plain(cell[:100]).lower())
-    return bool(_NUMBER.fullmatch(text)) and all(part.count(",") < 2 for part in text.split("+"))
-
-
-def _trimmed(row: Row) -> Row:
-    while row and not row[-1].strip():
-        row = row[:-1]
-    return row
-
-
-def _value(cell: str, numbers: Numbers) -> complex:
-    """A real or a complex number, as NumPy or MATLAB writes it. Minus infinity is 0 in dB."""
+def _complex(cell: str) -> complex:
+    """As NumPy or MATLAB writes it."""
+    text = plain(cell).lower().replace(" ", "").replace("+-", "-").strip("()")
     try:
-        text = plain(cell).lower().replace(" ", "").replace("+-", "-").strip("()")
-        if text.endswith(("i", "j")):
-            value: complex = complex(text[:-1].replace(",", ".") + "j")
-        else:
-            value = numbers.parse(cell)
+        if text.endswith(("i", "j")) and np.isfinite(
+            value := complex(text[:-1].replace(",", ".") + "j")
+        ):
+            return value
     except ValueError:
-        value = math.nan
-    if not (np.isfinite(value) or value == -math.inf):
-        raise SettingsError(f"{reprlib.repr(cell)} is not a gain")
-    return value
+        pass
+    raise SettingsError(f"{reprlib.repr(cell)} is not a gain")
 
 
-def _wide(table: Table, numbers: Numbers) -> GainTable:
-    header = _trimmed(table.header)
-    corner = None if re.search(r"\d", header[0]) else axis_named(header[0])
-    has_corner = bool(corner) or plain(header[0]).lower() in ("", "id", "index", "name")
-    column_numbers = [str(number) for number in range(len(header))]
-    counted = len(header) > 1 and [plain(cell) for cell in header] == column_numbers
-    is_labelled = counted or not _has_numbers(header)
-    # A digit before a decimal mark or an exponent belongs to a gain, not to a label.
-    is_labelled |= has_corner and not any(re.search(r"\d[.,e]", cell) for cell in header)
-    table.header = [f"\0{n}" for n in range(len(header))]  # so that no row passes as its repeat
-    rows = list(table.records([len(header) - 1, 0], BadRows(None, table.place)))
-    if not is_labelled:
-        rows.insert(0, (table.header_number, header))
-    if not rows:
-        raise SettingsError("has a header but no gains")
-    named_rows = not any(_is_number(row[0]) or not row[0].strip() for _, row in rows)
-    has_index = len(header) > 1 and ((is_labelled and has_corner) or named_rows)
-    if has_index and not named_rows and corner != "step":
-        for number, row in rows:
-            # A number that labels a row is whole, though it may be written as 3.0.
-            if not re.fullmatch(r"\d+([.,]0*)?", plain(row[0])) and _is_number(row[0]):
-                raise SettingsError(
-                    f"{table.place} {number}: {row[0]!r} stands under {header[0]!r}, but is no "
-                    "label; name that column as the others, or remove the header"
-                )
-    across = axis_named(header[-1]) if is_labelled else None
-    down = (corner or axis_named(rows[0][1][0])) if has_index else None
-    first_gain = 1 if has_index else 0
-    values = []
-    for number, row in rows:
-        try:
-            if has_index and is_total(row[0]):
-                raise SettingsError(f"{row[0]!r} sums up the others; remove the row")
-            values.append([_value(cell, numbers) for cell in row[first_gain : len(header)]])
-        except SettingsError as error:
-            raise SettingsError(f"{table.place} {number}: {error}") from None
-    other = {"user": "ap", "ap": "user"}
-    down, across = down or other.get(across or ""), across or other.get(down or "")
-    axes = [down, across] if down and across and down != across else None
-    return GainTable(np.array(values), axes, "", f"a matrix in {table.form}")
+def _check_row_labels(table: Table, columns: Columns, roles: Roles) -> str | None:
+    """Refuse the rows of a matrix that are no entries of an axis. Returns that axis, if named."""
+    down = next(iter(roles.keys), None)
+    for column in [*roles.keys.values(), *roles.labels]:
+        codes, labels = _labels(columns, column)
+        if column in roles.labels or down != "step":
+            header = table.header[column]
+            _refuse_labels(
+                columns,
+                codes,
+                labels,
+                [not (label.isdigit() or is_label(label)) for label in labels],
+                f"stands under {header!r}, but is no label; name that column as the others, or "
+                "remove the header",
+            )
+        # Beside a position or a date, a name that comes again is the same user at another time.
+        has_others = len(roles.gains + roles.labels + roles.blank) + 1 < len(table.header)
+        if column in roles.keys.values() and has_others and down != "step":
+            columns.refuse(_repeats(codes), f"its {down} is listed twice; add a column `step`")
+        down = down or axis_named(labels[0])
+    if not columns.labelled_as_summary.all():
+        columns.refuse(columns.labelled_as_summary, "sums up the others; remove the row")
+    return down
 
 
-def _long(table: Table, variable: str | None, numbers: Numbers) -> GainTable:
-    named = [axis_named(cell) for cell in table.header]
-    axes = [axis for axis in AXES if axis in named]
-    if repeated := [axis for axis in axes if named.count(axis) > 1]:
-        raise SettingsError(f"has two columns for the {repeated[0]}; rename one")
-    keys = [named.index(axis) for axis in axes]
-    columns = _value_columns(table, variable, keys)
-    links: dict[tuple[str, ...], complex] = {}
-    bad = BadRows(None, table.place)
-    for number, row in table.records(keys + columns, bad):
-        link = tuple(plain(row[i]) for i in keys)
-        try:
-            parts = [_value(row[i], numbers) for i in columns]
-            if link in links or not all(link):
-                raise SettingsError(f"{_describe(axes, link)} is incomplete or listed twice")
-        except SettingsError as error:
-            bad.add(number, error)
-        links[link] = parts[0] + 1j * parts[1] if len(parts) == 2 else parts[0]
-    if not links:
-        raise SettingsError("has a header but no gains")
-    labels = [_ordered([link[k] for link in links]) for k in range(len(axes))]
-    values = []
-    for index in np.ndindex(*map(len, labels)):
-        link = tuple(names[i] for names, i in zip(labels, index, strict=True))
-        if link not in links:
-            raise SettingsError(f"has no row for {_describe(axes, link)}; every link needs one")
-        values.append(links[link])
-    shape, name = tuple(map(len, labels)), table.header[columns[0]].strip()
-    return GainTable(np.reshape(values, shape), axes, name, f"a row for each link in {table.form}")
+def _labels(columns: Columns, column: int) -> tuple[Array, list[str]]:
+    """As `Columns.labels`, where every row has one, and none is a row of totals."""
+    codes, labels = columns.labels(column)
+    totals = [not label.isdigit() and is_total(label) for label in labels]
+    _refuse_labels(columns, codes, labels, totals, "sums up the others; remove the row")
+    if any(labels):
+        empty = [not label for label in labels]
+        _refuse_labels(columns, codes, labels, empty, "is no label; name the row, or remove it")
+    return codes, labels
 
 
-def _value_columns(table: Table, variable: str | None, keys: list[int]) -> list[int]:
-    if variable is not None:
-        return [table.column("variable", variable)]
-    rest = [i for i, cell in enumerate(table.header) if i not in keys and not is_blank([cell])]
-    parts = [[i for i in rest if names & set(words(table.header[i]))] for names in _PARTS]
-    if list(map(len, parts)) == [1, 1]:
-        return parts[0] + parts[1]
-    if not rest:
-        raise SettingsError("has no column for the gain")
-    if len(rest) > 1:
-        names = [table.header[i] for i in rest]
-        raise SettingsError(f"the columns {names} could each be the gain; set variable=")
-    return rest
+def _refuse_labels(
+    columns: Columns, codes: Array, labels: list[str], are_bad: list[bool], cause: str
+) -> None:
+    columns.refuse(np.array(are_bad)[codes], lambda row: f"{labels[codes[row]]!r} {cause}")
 
 
-def _ordered(labels: list[str]) -> list[str]:
-    """By value if all are numbers, else as they first appear."""
-    distinct = list(dict.fromkeys(labels))
+def _repeats(codes: Array) -> Array:
+    """True where a code has come before."""
+    repeats = np.ones(len(codes), np.bool_)
+    repeats[np.unique(codes, return_index=True)[1]] = False
+    return repeats
+
+
+def _on_grid(
+    values: Array, columns: Columns, roles: Roles, across: str | None, options: GainOptions
+) -> tuple[Array, list[str | None]]:
+    """Put each row of (rows, n) `values` where its keys say. Returns that array and its axes."""
+    axes = sorted(roles.keys, key=[*AXES, *roles.keys].index)
+    indices, labels = zip(*(_ordered(*_labels(columns, roles.keys[a])) for a in axes), strict=True)
+    shape = tuple(map(len, labels))
+    check_size(16 * math.prod(shape) * values.shape[1], MAX_STREAMED_BYTES)
+    places = np.ravel_multi_index(indices, shape)
+
+    def describe(place: int) -> str:
+        entries = zip(axes, labels, np.unravel_index(place, shape), strict=True)
+        return ", ".join(f"{axis} {names[i]!r}" for axis, names, i in entries)
+
+    columns.refuse(_repeats(places), lambda row: f"{describe(places[row])} is listed twice")
+    listed = np.zeros(shape, np.bool_)
+    listed.flat[places] = True
+    # Only APs can go unheard. Other gaps would show that a column is no axis, such as a timestamp.
+    gaps = ~listed.any(axis=axes.index("ap"), keepdims=True) if "ap" in axes else ~listed
+    if gaps.any():
+        first = np.broadcast_to(gaps, shape).argmax()
+        raise SettingsError(f"has no row for {describe(int(first))}, nor for another AP there")
+    if options.unheard is None and not listed.all():
+        raise SettingsError(
+            f"has no row for {describe(int(listed.argmin()))}; if that link is not heard, "
+            f"set {option_hint(unheard='empty')}"
+        )
+    grid = np.full((listed.size, values.shape[1]), np.nan, values.dtype)
+    grid[places] = values
+    if values.shape[1] > 1:
+        across = across or next((axis for axis in ("ap", "user") if axis not in axes), None)
+        if across is None or across in axes:
+            raise SettingsError("variable: a table with a row for each link has one column of gains")
+        axes, shape = [*axes, across], (*shape, -1)
+    if options.axes and parse_axes(options.axes) not in (axes, list(roles.keys)):
+        raise SettingsError(f"axes: the columns name them already, as {','.join(axes)}; leave it out")
+    return grid.reshape(shape), list(axes)
+
+
+def _ordered(codes: Array, labels: list[str]) -> tuple[Array, list[str]]:
+    """By value if all labels are numbers, else as they first appear."""
     try:
-        return sorted(distinct, key=lambda label: float(label.replace(",", ".")))
+        order = np.argsort([float(label.replace(",", ".")) for label in labels], kind="stable")
     except ValueError:
-        return distinct
-
-
-def _describe(axes: list[str], link: tuple[str, ...]) -> str:
-    return ", ".join(f"{axis} {label!r}" for axis, label in zip(axes, link, strict=True))
+        return codes, labels
+    return np.argsort(order)[codes], [labels[i] for i in order]

@@ -4,9 +4,12 @@ import math
 
 import numpy as np
 
+from ranenv.readers.gain_axes import recorded_steps
+from ranenv.readers.gain_units import heard
 from ranenv.scenarios.fields import ScenarioFields
 from ranenv.scenarios.fields.places import SITE_FIELDS
 from ranenv.scenarios.implied import trace_steps
+from ranenv.support.hints import field_hint
 
 MAX_SNR_DB = 250.0  # leaves room for shadowing and fading below float32's 385 dB
 MAX_CHANNELS_PER_BAND = 1e6
@@ -123,13 +126,15 @@ def _check_gains(scenario: ScenarioFields) -> None:
             f"gains: has shape {scenario.gains.shape}, but num_users is {scenario.num_users} "
             f"and num_aps is {scenario.num_aps}"
         )
-    if scenario.gains.ndim == 3 and scenario.horizon > len(scenario.gains):
+    if scenario.horizon > recorded_steps(scenario.gains):
         raise ValueError(
             f"horizon: is {scenario.horizon}, but gains has {len(scenario.gains)} steps"
         )
-    if scenario.gains_unit in ("linear", "snr") and scenario.gains.min() < 0:
-        raise ValueError("gains: has negative values; if they are in dB, set gains_unit='db'")
+    values = heard(scenario.gains)
+    if scenario.gains_unit in ("linear", "snr") and values.min() < 0:
+        hint = field_hint(gains_unit="db")
+        raise ValueError(f"gains: has negative values; if they are path gains in dB, set {hint}")
     with np.errstate(over="ignore"):
-        peak = scenario.given_snr(np.array([scenario.gains.min(), scenario.gains.max()])).max()
+        peak = scenario.given_snr(np.array([values.min(), values.max()])).max()
     if peak > 10 ** (MAX_SNR_DB / 10):
         raise ValueError(f"gains: gives an SNR above {MAX_SNR_DB:.0f} dB; check gains_unit")

@@ -7,36 +7,31 @@
 import contextlib
 import math
 import os
-import re
 import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from ranenv.readers.channels import Channels
 from ranenv.readers.coordinates import PositionOptions
-from ranenv.readers.gains import GainOptions, Gains, check_gains, read_gain_file
 from ranenv.readers.geodesy import Origin
 from ranenv.readers.sites import SiteList, SiteOptions, check_positions, read_site_list
 from ranenv.readers.text import naming
 from ranenv.readers.trace import TOLERANCE_S, Trace
 from ranenv.readers.traces import read_trace
 from ranenv.scenarios.fields.places import SITE_FIELDS
-from ranenv.support.arrays import Array
+from ranenv.scenarios.implied_gains import implied_by_gains
 from ranenv.support.settings import SettingsError, means_none
 
 _PLACED = ("sites", "users", "trace")
 _BACKLOG_BUFFER_PACKETS = 1000  # so many that dropping packets is no way to a good reward
 _FAR_M = 20e3  # users further than this from the sites are probably on another map
-# "dB" anywhere in a name, or "db", "DB" or "dbm" as a word of its own: `gain_db`, not `feedback`.
-_NAMED_AS_DB = re.compile(r"dB|(?<![A-Za-z])(db|DB)m?(?![A-Za-z])")
 
 
 def with_implied(settings: Mapping[str, Any], base: Mapping[str, Any]) -> dict[str, Any]:
     """Read the files that `settings` names, and add the fields that their data decide."""
     settings = dict(settings)
-    implied = _implied_by_places(settings, base) | _implied_by_gains(settings, base)
+    implied = _implied_by_places(settings, base) | implied_by_gains(settings, base)
     gives_packets = any(
         not means_none(settings.get(name)) for name in ("arrivals_per_s", "buffer_packets")
     )
@@ -87,53 +82,6 @@ def trace_steps(trace: Trace, epoch_s: float) -> float:
     if trace.resting:
         return math.inf
     return math.floor((trace.end_s - trace.start_s + TOLERANCE_S) / epoch_s) + 1
-
-
-def _implied_by_gains(settings: dict[str, Any], base: Mapping[str, Any]) -> dict[str, Any]:
-    """For `gains`, and the `channels` that come with complex or saved ones."""
-    if isinstance(stored := settings.get("channels"), Mapping):
-        with naming("channels"):
-            settings["channels"] = Channels(stored)
-    if means_none(source := settings.get("gains")):
-        return {"channels": None} if "gains" in settings else {}
-    path, options = _path_and_options("gains", source)
-    read = check_gains(source) if path is None else read_gain_file(path, GainOptions(**options))
-    gains, channels = read.for_scenario()
-    settings["gains"] = gains
-    implied = {"num_users": gains.shape[-2], "num_aps": gains.shape[-1], "fading": "none"}
-    if gains.ndim == 3:
-        implied["horizon"] = len(gains)
-    if channels is not None:
-        implied["num_antennas"] = channels["channel"].shape[3]
-    if not read.saved and means_none(settings.get("channels")):
-        implied["strong_user_weight"] = 1.0  # a preset's groups are not this network's
-        unit = settings.get("gains_unit", base["gains_unit"])
-        _check_unit(read, gains, str(unit), "gains_unit" in settings)
-    return implied | {"channels": channels} | read.settings
-
-
-def _check_unit(read: Gains, gains: Array, unit: str, is_stated: bool) -> None:
-    """No radio path amplifies, so a path gain above 1 is in another unit."""
-    named_db = _NAMED_AS_DB.search(read.name)
-    if named_db and unit in ("linear", "snr") and not is_stated:
-        raise SettingsError(
-            f"gains: {read.name!r} is named as dB; set gains_unit='db', or 'loss_db' for losses"
-        )
-    amplifies = {
-        # Linear gains above 1 may be meant, and negative ones have an error of their own.
-        "linear": gains.max() > 1 and not (is_stated or gains.min() < 0),
-        "db": gains.max() > 0,
-        "loss_db": gains.min() < 0,
-    }
-    if amplifies.get(unit):
-        message = (
-            f"gains: runs from {gains.min():.4g} to {gains.max():.4g}, so as {unit!r} a path would "
-            "amplify; set gains_unit to 'linear' or 'db' for path gains, 'loss_db' for path losses "
-            "in dB, or 'snr' for linear gains over the noise"
-        )
-        if not read.by_convention and not is_stated:
-            raise SettingsError(message)
-        warnings.warn(message, stacklevel=5)
 
 
 def _implied_by_sites(

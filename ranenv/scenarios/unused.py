@@ -1,5 +1,8 @@
 """Settings that another one overrules, so that a sweep over them would show nothing."""
 
+import math
+
+from ranenv.readers.gain_axes import recorded_steps
 from ranenv.scenarios.fields.places import SITE_FIELDS
 from ranenv.scenarios.scenario import Scenario
 
@@ -110,14 +113,14 @@ def _unused_selectivity(scenario: Scenario) -> dict[str, str]:
         unused |= dict.fromkeys(BLOCK_FIELDS, "subbands is 1")
     if scenario.fading == "none":
         unused |= dict.fromkeys(BLOCK_FIELDS, "fading is 'none'")
-    if scenario.channels is not None:
+    if scenario.channels is not None or scenario.has_given_blocks:
         unused |= dict.fromkeys(BLOCK_FIELDS, "gains has its own fading")
     return unused
 
 
 def _stands_still(scenario: Scenario) -> bool:
     """Whether the channel is the same in every step, and is observed without fresh errors."""
-    is_given_by_step = scenario.gains is not None and scenario.gains.ndim == 3
+    is_given_by_step = math.isfinite(recorded_steps(scenario.gains))
     has_fresh_errors = scenario.csi_error_share > 0 or scenario.csi_mean_error_db > 0
     if is_given_by_step or has_fresh_errors or scenario.events or scenario.fading == "iid":
         return False

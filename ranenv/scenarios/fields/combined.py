@@ -87,7 +87,12 @@ class ScenarioFields(
     @property
     def has_blocks(self) -> bool:
         """Whether the channel has a gain for each of `subbands` equal blocks of the band."""
-        return self.delay_profile != "flat"
+        return self.delay_profile != "flat" or self.has_given_blocks
+
+    @property
+    def has_given_blocks(self) -> bool:
+        """Whether `gains` differ over the band, by their subcarriers or as they were saved."""
+        return np.ndim(self.gains) == 4 or "block_gain" in (self.channels or ())
 
     @property
     def has_queues(self) -> bool:
@@ -121,8 +126,9 @@ class ScenarioFields(
 
     def given_snr(self, gains: Array) -> Array:
         """`gains`, in `gains_unit`, as linear SNRs at the whole budget over the whole band."""
-        if self.gains_unit == "snr":
-            return gains
         db_per_decade = {"db": 10, "loss_db": -10}.get(self.gains_unit)
         linear = 10 ** (gains / db_per_decade) if db_per_decade else gains
+        linear = np.where(np.isneginf(gains), 0.0, linear)  # not heard, in any unit
+        if self.gains_unit == "snr":
+            return linear
         return np.asarray(linear * 10 ** ((self.power_dbm - self.noise_dbm) / 10))

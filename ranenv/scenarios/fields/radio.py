@@ -136,8 +136,9 @@ class ChannelFields(Settings):
         default=None,
         description="Your own channel, in place of positions, path loss and shadowing. It is "
         "power gains of shape (users, aps) or (steps, users, aps), complex channels of shape "
-        "(users, aps) or (steps, users, aps, antennas), a file that `read_gains` reads, or one "
-        "that `save_channel` wrote. With None, the channel is modelled.",
+        "(users, aps) or (steps, users, aps, antennas), anything else that `read_gains` reads, or "
+        "a file that `save_channel` wrote. An axis of subcarriers, which follows the steps, gives "
+        "`block_gain`. With None, the channel is modelled.",
     )
     gains_unit: Literal["linear", "db", "loss_db", "snr"] = Field(
         default="linear",

@@ -1,0 +1,208 @@
+"""Which row of a table of gains is its header, and the role of each column."""
+
+import re
+from typing import NamedTuple
+
+from ranenv.readers.cells import is_comment, is_total, plain, words
+from ranenv.readers.gain_axes import axis_named
+from ranenv.readers.table import Row, Table, TextTable, is_blank
+from ranenv.support.hints import COLUMN, either, option_hint
+from ranenv.support.settings import SettingsError
+
+# A real or complex number in lower case, as NumPy or MATLAB writes it: -1,5e-3, inf or (1+2j).
+_NUMBER = re.compile(r"\(?[+-]?(?:(?:\d[\d.,]*|[.,]\d+)(?:e[+-]?\d+)?|inf|nan)(?:[+-]\S*)?[ij]?\)?")
+_WHOLE = re.compile(r"\d+([.,]0*)?")  # as a label is, though it may be written as 3.0
+_PARTS = ({"re", "real"}, {"im", "imag", "imaginary"})
+_LABELS = ("id", "index", "name", "point", "unnamed: 0")  # the last is pandas' name for an index
+_GAIN_WORDS = {
+    *("gain", "gains", "pathgain", "loss", "pathloss", "pl", "snr"),
+    *("power", "rsrp", "rssi", "rss", "db", "dbm"),
+}
+_OTHER_WORDS = {
+    *("x", "y", "z", "lat", "latitude", "lon", "lng", "longitude", "easting", "northing"),
+    *("height", "altitude", "elevation", "distance", "dist", "speed", "heading", "phase"),
+    *("date", "timestamp", "note", "notes", "comment", "comments"),
+}
+_MAX_HINTED_COLUMNS = 12
+
+
+class Roles(NamedTuple):
+    """Columns by their index. Any others are left out."""
+
+    keys: dict[str, int]  # by the axis along which they number the rows
+    labels: list[int]  # which name the rows, and are not named after an axis themselves
+    gains: list[int]
+    are_parts: bool  # whether `gains` are the real and the imaginary part of one channel
+    blank: list[int]  # at the margins, without a name, and with nothing in the first rows
+
+
+def is_long_header(row: Row, following: Row) -> bool:
+    """Whether the row names columns of users and of APs."""
+    return {"user", "ap"} <= set(map(_key_axis, row)) and not _is_title(row)
+
+
+def is_matrix_start(row: Row, following: Row) -> bool:
+    """Whether the row is the first of numbers, or the labels that stand right above that."""
+    row, filled = _trimmed(row), _trimmed(following)
+    if is_comment(row[0]) or _is_title(row):
+        return False
+    if len(row) > 1 and not any(map(is_number, row)) and any(map(_is_known, row)):
+        # Such names are a header even if the first row of data has gaps, or words.
+        has_numbers = any(map(is_number, filled)) or len(filled) == 1
+        if has_numbers and len(filled) <= len(row) <= len(following):
+            return True
+    return _has_numbers(row) or (len(row) == len(filled) > 1 and _has_numbers(filled))
+
+
+def settle_header(table: TextTable) -> None:
+    """Give the table's first row back to its data if it holds gains."""
+    header = [plain(cell) for cell in _trimmed(table.header)]
+    counts = len(header) > 1 and header == [str(number) for number in range(len(header))]
+    has_corner = not header[0] or _key_axis(header[0]) or header[0].lower() in _LABELS
+    numbers = [cell for cell in header if is_number(cell)]
+    if counts:  # as pandas names columns. A row of gains must not pass as its repeat.
+        table.header = [f"column {cell}" if cell else "" for cell in table.header]
+    elif _has_numbers(header) and not (has_corner and all(map(str.isdigit, numbers))):
+        table.demote_header(_names_in_comment(table.above, len(header)))
+
+
+def column_roles(table: Table, variable: str | int | tuple[str | int, ...] | None) -> Roles:
+    """Without a `variable`, the gains are the columns that their names or the table's form prove."""
+    header, head = table.header, table.head()
+    cells = [[row[i] for row in head if i < len(row) and row[i].strip()] for i in range(len(header))]
+    used = [i for i, name in enumerate(header) if cells[i] or (table.is_named and name.strip())]
+    if not any(cells):
+        raise SettingsError("has a header but no gains")
+    blank = [i for i in range(len(header)) if not used[0] <= i <= used[-1]]
+    named = [variable] if isinstance(variable, str | int) else variable
+    chosen = [table.column("variable", name) for name in named or ()]
+    keys: dict[str, int] = {}
+    labels, rest, texts = [], [], []
+    for i in range(used[0], used[-1] + 1):
+        name = plain(header[i]).lower()
+        is_text = bool(cells[i]) and not any(map(is_number, cells[i]))
+        if i in chosen:
+            continue
+        if axis := _key_axis(header[i]):
+            if keys.setdefault(axis, i) != i:
+                raise SettingsError(f"has two columns for the {axis}; rename one")
+        elif name in _LABELS or (i == used[0] and (not name or (is_text and not _kind(name).axis))):
+            labels.append(i)
+        elif is_text and not any(_kind(name)) and all(map(axis_named, cells[i])):
+            labels.append(i)
+        elif name or cells[i]:
+            rest.append(i)
+            texts += [i] if is_text else []
+    if chosen:
+        return Roles(keys, labels, chosen, False, blank)
+    parts = [[i for i in rest if names & set(words(header[i]))] for names in _PARTS]
+    if list(map(len, parts)) == [1, 1]:
+        return Roles(keys, labels, parts[0] + parts[1], True, blank)
+    if all(parts):
+        raise SettingsError("has several real and imaginary parts; give each link a row of its own")
+    gains = _proven_gains(table, rest, texts, only_one={"user", "ap"} <= keys.keys())
+    return Roles(keys, labels, gains, False, blank)
+
+
+def axis_across(name: str) -> str | None:
+    """The axis along which a column such as `bs1` or `rsrp_bs1` is one entry."""
+    return _kind(name).axis
+
+
+def is_number(cell: str) -> bool:
+    """Whether the cell is a real or a complex number."""
+    # Close up the blanks around a sign, as in MATLAB's `1 + 2i`.
+    text = re.sub(r" ?([+-]) ?", r"\1", plain(cell[:100]).lower())
+    return bool(_NUMBER.fullmatch(text)) and all(part.count(",") < 2 for part in text.split("+"))
+
+
+def is_label(cell: str) -> bool:
+    """Whether the cell can name a row, which a gain cannot."""
+    return bool(_WHOLE.fullmatch(plain(cell))) or not is_number(cell)
+
+
+class _Kind(NamedTuple):
+    """What a column's name says. The columns of a matrix are all of one kind."""
+
+    axis: str | None
+    quantity: frozenset[str]
+    is_numbered: bool
+
+
+def _kind(name: str) -> _Kind:
+    parts = words(name.replace("dB", " db"))
+    rest = " ".join(word for word in parts if word not in _GAIN_WORDS)
+    # `rx_power` is a quantity, and `bs_north` an AP.
+    axis = axis_named(rest) or (axis_named(rest.split()[0]) if rest else None)
+    quantity, is_numbered = frozenset(_GAIN_WORDS.intersection(parts)), bool(re.search(r"\d", name))
+    if quantity and not is_numbered and axis_named(rest):
+        axis = None
+    return _Kind(axis, quantity, is_numbered and not axis)
+
+
+def _proven_gains(table: Table, columns: list[int], texts: list[int], only_one: bool) -> list[int]:
+    """Of these `columns`, of which `texts` hold no numbers."""
+    header = table.header
+    kinds = {i: _kind(header[i]) for i in columns if not _is_other(header[i])}
+    named = [i for i, kind in kinds.items() if kind.axis or kind.quantity]
+    named = [i for i in named if i not in texts] or named
+    if named:
+        kinds = {i: kind for i, kind in kinds.items() if i not in texts or kind == kinds[named[0]]}
+    if not kinds:
+        raise SettingsError(f"has no column for the gain; set {option_hint(variable=COLUMN)}")
+    first = next(iter(kinds.values()))
+    if len(set(kinds.values())) == 1 and (len(kinds) == 1 or not only_one):
+        is_all_there_is = len(kinds) == len(columns)
+        if is_all_there_is or first.axis or (first.quantity and len(kinds) == 1):
+            return list(kinds)
+    likely = [table.key(i) for i in named or kinds][:_MAX_HINTED_COLUMNS]
+    matrix = [table.key(i) for i in [i for i in named if kinds[i].axis] or kinds if i in kinds]
+    hint = either("variable", likely)
+    if len(matrix) > 1 and not only_one:
+        whole = f"{option_hint(variable=matrix)} for a matrix"
+        hint = whole if any(kind.axis for kind in kinds.values()) else f"{hint}, or {whole}"
+    names = [header[i].strip() for i in kinds][:_MAX_HINTED_COLUMNS]
+    raise SettingsError(f"the names {names} do not tell which columns are gains; set {hint}")
+
+
+def _key_axis(name: str) -> str | None:
+    return None if re.search(r"\d", name) else axis_named(name)
+
+
+def _is_other(name: str) -> bool:
+    """Whether the name is that of a position, a time or the like, or of the rows' totals."""
+    if is_total(name) and not _kind(name).quantity:
+        return True
+    is_plain = not (re.search(r"\d", name) or _kind(name).quantity)
+    return is_plain and not _OTHER_WORDS.isdisjoint(words(name))
+
+
+def _is_known(name: str) -> bool:
+    return bool(_kind(name).axis or _kind(name).quantity or _is_other(name))
+
+
+def _names_in_comment(above: Row, width: int) -> Row | None:
+    """A header in a comment, as ray tracers and NumPy write it. It may skip the rows' numbers."""
+    names = re.findall(r"<([^>]*)>", " ".join(above))
+    names = names or [name for cell in above if (name := cell.strip("#% "))]
+    if len(names) not in (width - 1, width) or sum(map(_is_other, names)) < 2:
+        return None
+    return ["index"] * (width - len(names)) + names
+
+
+def _is_title(row: Row) -> bool:
+    """Such as "users by APs", split at its spaces."""
+    is_coordinate = "y" in row  # then so is an x
+    return bool({"by", "x", "and", "in", "of", "to", "per"} & set(row[1:2])) and not is_coordinate
+
+
+def _has_numbers(row: Row) -> bool:
+    """Half will do, so that a row with a bad cell is not passed over as a title."""
+    filled = [cell for cell in row if not is_blank([cell])]
+    return bool(filled) and (is_number(row[0]) or 2 * sum(map(is_number, filled)) >= len(filled))
+
+
+def _trimmed(row: Row) -> Row:
+    while row and not row[-1].strip():
+        row = row[:-1]
+    return row
