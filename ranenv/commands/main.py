@@ -11,6 +11,7 @@ from ranenv import __version__
 from ranenv.commands import compare, inspect, reproduce, sweep, track, train
 from ranenv.commands import list as list_module
 from ranenv.experiments.results.wording import printable
+from ranenv.support.hints import Form, for_terminal, written_in
 from ranenv.support.settings import SettingsError
 
 _BAD_INPUT_STATUS = 2
@@ -55,7 +56,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a label may be beyond the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), written_in(Form.COMMAND):
             warnings.showwarning = _show_warning
             app(prog_name="ranenv")
     except SettingsError as error:
@@ -65,9 +66,9 @@ def main() -> None:
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    print(f"warning: {printable(str(message))}", file=sys.stderr)
+    print(f"warning: {printable(for_terminal(str(message)))}", file=sys.stderr)
 
 
 def _fail(message: str) -> None:
-    print(f"error: {printable(message)}", file=sys.stderr)
+    print(f"error: {printable(for_terminal(message))}", file=sys.stderr)
     sys.exit(_BAD_INPUT_STATUS)

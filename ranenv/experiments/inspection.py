@@ -1,23 +1,26 @@
 """What the readers make of a file, as facts that a person can check."""
 
-import contextlib
 import enum
 import math
+import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ranenv.experiments.results.wording import KMH_PER_M_PER_S
-from ranenv.readers.array_files import array_format
+from ranenv.readers.archives import unzipped
+from ranenv.readers.array_files import array_format, variables
 from ranenv.readers.cells import words
-from ranenv.readers.coordinates import PositionOptions, matching, open_positions
+from ranenv.readers.coordinates import PositionOptions
 from ranenv.readers.gain_table import holds_gains
 from ranenv.readers.gains import GainOptions, read_gain_file
 from ranenv.readers.geodesy import Origin
+from ranenv.readers.roles import matching, names_position, open_positions, position_roles
 from ranenv.readers.samples import TraceOptions
 from ranenv.readers.sites import SiteOptions, read_site_list
-from ranenv.readers.text import naming
+from ranenv.readers.sources import table_format
+from ranenv.readers.text import File, naming, text_start
 from ranenv.readers.trace_table import TIME_NAMES
 from ranenv.readers.traces import read_trace, trace_format
 from ranenv.support.arrays import Array
@@ -25,6 +28,7 @@ from ranenv.support.settings import SettingsError
 
 _SURVEYED_INSTANTS = 200
 _IDS_SHOWN = 3
+_PLACE_WORDS = {"pos", "position", "positions", "location", "locations", "coords", "sites", "xy"}
 
 
 class Kind(enum.StrEnum):
@@ -65,18 +69,47 @@ def _guess_kind(path: Path, options: dict[str, Any]) -> Kind:
     fitting = [kind for kind, known in known_options.items() if options.keys() <= known.keys()]
     if len(fitting) == 1:
         return fitting[0]
-    if array_format(path):
-        return Kind.GAINS
-    if trace_format(path) != "table":
-        return Kind.TRACE
+    found = _kind_by_content(path, options)
+    return found if found in fitting or not fitting else fitting[0]
+
+
+def _kind_by_content(path: Path, options: dict[str, Any]) -> Kind:
+    """Each reader's own test of its format decides, and then the names of the columns."""
     shared = {key: value for key, value in options.items() if key in PositionOptions.model_fields}
-    with contextlib.suppress(SettingsError):  # the reader says it again
-        table = open_positions(path, PositionOptions(**shared))
-        times = [words(table.header[i]) for i in matching(table.header, TIME_NAMES)]
-        # Site lists have times too, such as that of their last update.
-        is_trace = any(len(name) == 1 or name[0] in (*TIME_NAMES, "timestep") for name in times)
-        return Kind.TRACE if is_trace else Kind.SITES
-    return Kind.GAINS if Kind.GAINS in fitting and holds_gains(path) else Kind.SITES
+    position = PositionOptions(**shared)
+    if form := array_format(path):
+        chosen = position.variable or ""
+        names = [name for name in variables(path, form) if name.startswith(chosen)]
+        are_places = all(set(words(name)) & _PLACE_WORDS for name in names)
+        if not (names_position(names) or (names and are_places)):
+            return Kind.GAINS
+        return Kind.TRACE if _names_time(names) else Kind.SITES
+    file = unzipped(path, position.member)
+    if not position.named and trace_format(file) != "table":
+        return Kind.TRACE
+    try:
+        table = open_positions(path, position, for_trace=True)
+        position_roles(table, position)
+    except SettingsError:  # the reader says it again
+        if _has_clock(file):
+            return Kind.TRACE
+        return Kind.GAINS if not position.named and holds_gains(path) else Kind.SITES
+    if "waypoints" in table.form:  # GPX notes when each was marked
+        return Kind.SITES
+    is_trace = _names_time(table.header) if table.is_named else _has_clock(file)
+    return Kind.TRACE if is_trace else Kind.SITES
+
+
+def _names_time(header: list[str]) -> bool:
+    """Site lists have times too, such as that of their last update."""
+    times = [words(header[i]) for i in matching(header, TIME_NAMES)]
+    return any(len(name) == 1 or name[0] in (*TIME_NAMES, "timestep", "date") for name in times)
+
+
+def _has_clock(file: File) -> bool:
+    """Whether many of the first lines of a text hold a time such as 08:00:10."""
+    lines = text_start(file).splitlines()[:100] if table_format(file) == "text" else []
+    return 3 * sum(bool(re.search(r"\d:\d\d:\d\d", line)) for line in lines) > len(lines)
 
 
 def _sites(path: Path, options: dict[str, Any]) -> Inspection:

@@ -1,12 +1,16 @@
-"""What a cell of a table may hold: a name, a number, an angle or a time."""
+"""What a cell of a table may hold: a name, a number or an angle."""
 
-import datetime
+import contextlib
 import math
 import re
 import reprlib
 import unicodedata
 from typing import NamedTuple
 
+import numpy as np
+
+from ranenv.support.arrays import Array
+from ranenv.support.hints import either
 from ranenv.support.settings import SettingsError
 
 # An unsigned number with a point or a comma: 12, 12.5 or ,5.
@@ -24,8 +28,7 @@ _DEGREES = re.compile(
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?:([ ,.'\u2019])\d{3})(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
 # 1,234 or 1.234, in which the mark may be decimal or may group thousands.
 _THOUSAND = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-# hh:mm:ss or days:hh:mm:ss, with a group for each part.
-_CLOCK = re.compile(r"(?:(\d+):)??(\d+):([0-5]\d):([0-5]\d(?:[.,]\d*)?)")
+_TOTALS = ("total", "totals", "subtotal", "sum", "mean", "average", "avg", "median")
 
 
 class Axis(NamedTuple):
@@ -55,7 +58,13 @@ def is_comment(cell: str) -> bool:
 
 def is_total(cell: str) -> bool:
     """Whether `cell` labels a row that sums up the others."""
-    return words(cell)[-1:] in (["total"], ["totals"], ["sum"], ["mean"], ["average"])
+    return any(word in _TOTALS for word in words(cell)[-1:])
+
+
+def may_hold_total(text: str) -> bool:
+    """A quick test of many cells, joined: if it fails, none of them `is_total`."""
+    lowered = text.lower()
+    return any(word in lowered for word in _TOTALS)
 
 
 def plain(cell: str) -> str:
@@ -100,6 +109,7 @@ class Numbers:
         self._commas_separate = commas_separate
         self._doubtful: dict[str, str] = {}  # by its mark, a number that may be in thousands
         self._marks: set[str] = set()  # that have surely been decimal
+        self._unexamined: dict[str, list[Array]] = {}  # by their mark, cells that were read in bulk
 
     def read(self, cell: str, what: str) -> float:
         """A finite number."""
@@ -133,27 +143,36 @@ class Numbers:
             self._marks.add(".")
         return float(text.replace(",", "."))
 
-    def seconds(self, cell: str) -> float:
-        """A number, a time on the clock, or an ISO 8601 date, which counts from 1970 in UTC."""
-        if ":" not in cell:
-            return self.read(cell, "time")
-        if clock := _CLOCK.fullmatch(plain(cell)):
-            days, hours, minutes, seconds = (float(n.replace(",", ".")) for n in clock.groups("0"))
-            return ((days * 24 + hours) * 60 + minutes) * 60 + seconds
-        try:
-            moment = datetime.datetime.fromisoformat(plain(cell))
-        except ValueError:
-            raise SettingsError(
-                f"the time {reprlib.repr(cell)} is not seconds, hh:mm:ss or an ISO 8601 date"
-            ) from None
-        return moment.replace(tzinfo=moment.tzinfo or datetime.UTC).timestamp()
+    def parse_all(self, cells: Array) -> Array:
+        """`parse` of an array of text, with NaN for what is no number."""
+        joined = "".join(cells.tolist())
+        marks = [mark for mark in ".," if mark in joined]
+        if len(marks) < 2 and "_" not in joined and self._decimal in (None, *(marks or ".,")):
+            with contextlib.suppress(ValueError):
+                pointed = np.strings.replace(cells, ",", ".") if marks == [","] else cells
+                values = np.where(pointed == "", "nan", pointed).astype(np.float64)
+                for mark in marks:
+                    self._unexamined.setdefault(mark, []).append(cells)
+                return values
+        values = np.full(len(cells), np.nan)
+        for i, cell in enumerate(cells.tolist()):
+            with contextlib.suppress(ValueError):
+                values[i] = self.parse(cell)
+        return values
 
     def check(self) -> None:
         """After the last row: refuse if a mark that was read as decimal may group thousands."""
+        seen = {*self._unexamined, *self._doubtful, *self._marks}
+        if len(seen) == 2 or ("," in seen and self._commas_separate):  # else nothing is in doubt
+            for mark, blocks in self._unexamined.items():
+                for cell in (cell for block in blocks for cell in block.tolist() if mark in cell):
+                    if mark in self._marks:
+                        break
+                    self.parse(cell)
         for mark, example in self._doubtful.items():
             unusual = mark == "," and (self._commas_separate or "." in self._doubtful)
             if self._decimal is None and mark not in self._marks and (self._marks or unusual):
                 raise SettingsError(
                     f"in {example!r}, the {mark!r} may mark decimals or thousands; "
-                    "set decimal='.' or decimal=','"
+                    f"set {either('decimal', '.,')}"
                 )

@@ -9,8 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ranenv.readers.cells import Numbers, is_comment, is_total, plain, words
+from ranenv.readers.columns import BadRows
 from ranenv.readers.gain_axes import AXES, axis_named
-from ranenv.readers.table import BadRows, NoHeaderError, Row, Table, is_blank, open_table
+from ranenv.readers.sources import open_table
+from ranenv.readers.table import Row, TableOptions, is_blank
+from ranenv.readers.table import TextTable as Table
+from ranenv.readers.text_tables import NoHeaderError
 from ranenv.support.arrays import Array
 from ranenv.support.settings import SettingsError
 
@@ -33,7 +37,7 @@ def read_gain_table(
 ) -> GainTable:
     """No row can be skipped, since every link needs its gain."""
     try:
-        table = open_table(path, (_is_long, _is_wide), sheet, numeric=True)
+        table = open_table(path, (_is_long, _is_wide), TableOptions(sheet=sheet), numeric=True)
     except NoHeaderError as error:
         raise SettingsError(
             f"is not an array file, and holds no table of numbers; {error}"
@@ -47,7 +51,7 @@ def read_gain_table(
 def holds_gains(path: Path) -> bool:
     """Whether the file begins as a table of gains does."""
     try:
-        table = open_table(path, (_is_long, _is_wide), numeric=True)
+        table = open_table(path, (_is_long, _is_wide), TableOptions(), numeric=True)
     except SettingsError:
         return False
     return _is_long(table.header, []) or len(table.header) > 2

@@ -2,20 +2,16 @@
 
 import json
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
-from ranenv.readers.text import MAX_WHOLE_BYTES, text_chunks
+from ranenv.readers.table import GEOMETRY_COLUMNS, TextTable
+from ranenv.readers.text import MAX_WHOLE_BYTES, File, text_chunks
 from ranenv.support.settings import SettingsError
 
-GEOMETRY_COLUMNS = ("geometry.x", "geometry.y")
 
-
-def geojson_rows(
-    path: Path,
-) -> tuple[list[str], Iterator[tuple[int, list[str] | SettingsError]], str | None]:
-    """The header, a row for each point, and the coordinate system if it is not plain degrees."""
-    text = "".join(text_chunks(path, MAX_WHOLE_BYTES // 4))
+def geojson_table(file: File) -> TextTable:
+    """A row for each point. Unlike the formats with layers, it needs no extra."""
+    text = "".join(text_chunks(file, MAX_WHOLE_BYTES // 4))
     try:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -27,8 +23,8 @@ def geojson_rows(
         raise SettingsError("'features' should be a list")
     names = list({name: None for feature in features for name in _part(feature, "properties")})
     crs = str(_part(_part(document, "crs"), "properties").get("name", "CRS84"))
-    in_degrees = crs.endswith(("CRS84", ":4326"))
-    return [*GEOMETRY_COLUMNS, *names], _rows(features, names), None if in_degrees else crs
+    header, rows = [*GEOMETRY_COLUMNS, *names], _rows(features, names)
+    return TextTable(header=header, rows=rows, form="GeoJSON", place="feature", crs=crs)
 
 
 def _rows(features: list[Any], names: list[str]) -> Iterator[tuple[int, list[str] | SettingsError]]:

@@ -2,35 +2,36 @@
 
 from __future__ import annotations
 
-import contextlib
-import math
 import os
-from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from ranenv.readers.cells import Numbers, is_total, plain
+from ranenv.readers.columns import BadRows, Columns
 from ranenv.readers.coordinates import (
     MAX_COORDINATE_M,
     Column,
     PositionOptions,
-    find_coordinates,
     on_map,
-    open_positions,
+    out_of_reach,
     settle_unit,
 )
+from ranenv.readers.frames import plain_array
 from ranenv.readers.geodesy import Origin, earth_centred_m
-from ranenv.readers.table import BadRows, Row, Table, fold
+from ranenv.readers.positions import read_positions
+from ranenv.readers.roles import open_positions, position_roles
+from ranenv.readers.sources import as_source, source_name
+from ranenv.readers.table import fold
 from ranenv.readers.text import naming
 from ranenv.readers.units import DEGREES, METRES, power_conversion, stated_factor
 from ranenv.support.arrays import Array
 from ranenv.support.help_text import lists_settings
+from ranenv.support.hints import option_hint
 from ranenv.support.settings import SettingsError
 
+_TOWN_DEG = 0.1  # half the side of the box that is advised where sites lie all over the world
 _EXTRAS = ("height_m", "azimuth_deg", "power_dbm", "power_w")
 
 
@@ -103,8 +104,8 @@ class SiteList:
 
 
 @lists_settings("Options", SiteOptions)
-def read_sites(path: str | os.PathLike[str], **options: Any) -> Array:
-    """The distinct positions in a CSV, xlsx or GeoJSON file, in file order.
+def read_sites(path: str | os.PathLike[str] | Any, **options: Any) -> Array:
+    """The distinct positions in a file or a table, in the order of its rows.
 
     Use it to see what a scenario makes of a file given as `sites` or `users`, which take the same
     options. The separator, decimal commas, the encoding, gzip, titles and comments are detected.
@@ -112,7 +113,10 @@ def read_sites(path: str | os.PathLike[str], **options: Any) -> Array:
     that holds both. A column's name may state its unit, as `x_km` does.
 
     Args:
-        path: the file. Its kind is known by its content. xlsx needs the extra `data`.
+        path: a CSV or GeoJSON file, or with the extra `data` an xlsx, Parquet, KML, GPX,
+            GeoPackage or shapefile. It may be zipped, and its kind is known by its content. Arrays
+            in .mat, .npz and .npy files are read too. In place of a file, it may be a table or an
+            array from pandas, GeoPandas, xarray, NumPy or torch.
         **options: any of those below. A column is given by its name, or by its number from 0.
             With numbers, the file needs no header.
 
@@ -139,31 +143,37 @@ def read_sites(path: str | os.PathLike[str], **options: Any) -> Array:
 
 
 def read_site_list(
-    path: str | os.PathLike[str], options: SiteOptions, merge: bool = True
+    source: Any, options: SiteOptions, merge: bool = True, origin_deg: Origin | None = None
 ) -> SiteList:
-    """With `merge`, rows at one position and azimuth are one, of the greatest height and power."""
-    path = Path(path).expanduser()
-    with naming(path):
-        table = open_positions(path, options)
+    """With `merge`, rows at one position and azimuth are one, of the greatest height and power.
+
+    `origin_deg` is that of a map which is there already, and on which degrees are to be put.
+    """
+    source = as_source(source)
+    with naming(source_name(source)):
+        table = open_positions(source, options)
+        roles = position_roles(table, options)
+        chosen = {n: table.column(n, c) for n in _EXTRAS if (c := getattr(options, n)) is not None}
+        filters = [(table.column("where", n), kept) for n, kept in (options.where or {}).items()]
+        optional = [*chosen.values(), *(column for column, _ in filters)]
         bad = BadRows(options.skip_bad_rows, table.place)
-        names = [name for name in _EXTRAS if getattr(options, name) is not None]
-        values, unit, meaning = _read_rows(table, options, names, bad)
-        stated, in_degrees = settle_unit(values[:, 1:3], unit, table.crs, options)
-        inside = _inside(stated, in_degrees, options)
-        lines, stated = values[inside, 0], stated[inside]
-        extras = dict(zip(names, values[inside, 3:].T, strict=True))
-        if "power_w" in extras:
-            extras["power_dbm"] = 10 * np.log10(extras.pop("power_w")) + 30
-        positions_m, origin_deg = stated, None
+        columns = table.load(list(roles.values()), bad, options.decimal, optional)
+        _filter(columns, filters)
+        x_y, unit, crs, meaning = read_positions(table, columns, roles, options, columns.good)
+        extras = dict(_extra(columns, name, i, table.header[i]) for name, i in chosen.items())
+        columns.check()
+        stated = np.full_like(x_y, np.nan)
+        stated[columns.good], in_degrees = settle_unit(x_y[columns.good], unit, crs, options)
+        columns.good[columns.good] = _inside(stated[columns.good], in_degrees, options)
+        if in_degrees:
+            _refuse_far(columns, stated)
+        positions_m = stated = stated[columns.good]
+        extras = {name: values[columns.good] for name, values in extras.items()}
         if in_degrees:
             first, site = _distinct(stated)
-            positions_m, origin_deg = on_map(
-                stated[first],
-                options.origin_deg,
-                lambda i: f"{table.place} {lines[first[i]]:.0f}: this site",
-            )
+            positions_m, origin_deg = on_map(stated[first], origin_deg or options.origin_deg)
             positions_m = positions_m[site]
-    bad.warn(path)
+    bad.warn(source_name(source))
     if merge:
         azimuth_deg = extras.get("azimuth_deg", np.zeros(len(stated)))
         first, site = _distinct(np.column_stack([stated, azimuth_deg]))
@@ -171,14 +181,15 @@ def read_site_list(
         for name, column in extras.items():
             extras[name] = column[first]
             np.maximum.at(extras[name], site, column)
-    return SiteList(positions_m, origin_deg, stated, extras, len(lines), [table.form, meaning])
+    rows, notes = int(columns.good.sum()), [table.form, meaning]
+    return SiteList(positions_m, origin_deg if in_degrees else None, stated, extras, rows, notes)
 
 
 def check_positions(field: str, values: object) -> list[list[float]]:
     """`values` as a list of (x, y) metres, or an error that names `field`."""
     expected = f"{field}: should be an (n, 2) array of metres east and north"
     try:
-        positions_m = np.asarray(values, dtype=np.float64)
+        positions_m = np.asarray(plain_array(values), dtype=np.float64)
     except (TypeError, ValueError):
         raise SettingsError(expected) from None
     if positions_m.ndim != 2 or positions_m.shape[1] != 2 or positions_m.size == 0:
@@ -189,70 +200,56 @@ def check_positions(field: str, values: object) -> list[list[float]]:
     return [[x, y] for x, y in positions_m.tolist()]
 
 
-def _read_rows(
-    table: Table, options: SiteOptions, names: list[str], bad: BadRows
-) -> tuple[Array, str | None, str]:
-    """For each wanted row: its number, x, y and the extras in `names`. Then the unit, and how."""
-    numbers = Numbers(options.decimal, table.separator == ",")
-    coordinates = find_coordinates(table, options, numbers)
-    extras = [_extra(table, name, getattr(options, name), numbers) for name in names]
-    filters = [_filter(table, name, wanted) for name, wanted in (options.where or {}).items()]
-    values: list[tuple[float, ...]] = []
-    rows, sum_x = 0, 0.0
-    for number, row in table.records(coordinates.columns, bad):
-        rows += 1
-        if all(passes(row) for passes in filters):
-            try:
-                more = (read(row) for read in extras)
-                x, y = coordinates.read(row)
-                if math.isclose(x, sum_x) and len(values) > 1 and any(map(is_total, row)):
-                    raise SettingsError("is the total of the rows above")
-                values.append((number, x, y, *more))
-                sum_x += x
-            except SettingsError as error:
-                bad.add(number, error)
-    numbers.check()
-    if not values:
-        cause = f"none of its {rows:,} rows is good and passes where=" if rows else None
-        raise SettingsError(cause or "has a header but no sites")
-    return np.array(values), coordinates.unit, coordinates.meaning
+def _filter(columns: Columns, filters: list[tuple[int, Any]]) -> None:
+    """Keep the rows that pass. Text matches in any letter case, a number however it is written."""
+    if not len(columns.lines):
+        columns.check()
+        raise SettingsError("has a header but no sites")
+    for column, wanted in filters:
+        choices = list(wanted) if isinstance(wanted, list | tuple | set) else [wanted]
+        texts = {fold(str(choice)) for choice in choices}
+        codes, labels = columns.labels(column)
+        passes = np.array([fold(label) in texts for label in labels])[codes]
+        if figures := [choice for choice in choices if isinstance(choice, int | float)]:
+            passes |= np.isin(columns.floats(column, probing=True), figures)
+        columns.good &= passes
+    if not columns.good.any():
+        raise SettingsError(f"where: none of its {len(columns.lines):,} rows has these values")
 
 
-def _extra(table: Table, name: str, chosen: str | int, numbers: Numbers) -> Callable[[Row], float]:
-    """Reads one of `_EXTRAS` in its own unit, whichever the column's name states."""
-    column = table.column(name, chosen)
+def _extra(columns: Columns, name: str, column: int, heading: str) -> tuple[str, Array]:
+    """One of `_EXTRAS` in its own unit, whichever the column's name states. Watts become dBm."""
     if name.startswith("power"):
-        factor, offset = power_conversion(name, table.header[column])
+        factor, offset = power_conversion(name, heading)
     else:
-        factors = METRES if name == "height_m" else DEGREES
-        factor, offset = stated_factor(table.header[column], factors) or 1.0, 0.0
+        factor = stated_factor(heading, METRES if name == "height_m" else DEGREES) or 1.0
+        offset = 0.0
+    values = factor * columns.numbers(column, name) + offset
+    if name == "azimuth_deg":
+        is_wide = np.abs(values) > 360
+        columns.refuse(is_wide, lambda row: f"the {name} {values[row]:g} is more than a turn")
+        return name, values % 360
+    if name != "power_dbm":
+        columns.refuse(values <= 0, lambda row: f"the {name} {values[row]:g} is not positive")
+    if name == "power_w":
+        return "power_dbm", 10 * np.log10(np.where(columns.good, values, np.nan)) + 30
+    return name, values
 
-    def read(row: Row) -> float:
-        value = factor * numbers.read(row[column], name) + offset
-        if name in ("height_m", "power_w") and value <= 0:
-            raise SettingsError(f"the {name} {value:g} is not positive")
-        if name == "azimuth_deg" and abs(value) > 360:
-            raise SettingsError(f"the {name} {value:g} is more than a turn")
-        return value % 360 if name == "azimuth_deg" else value
 
-    return read
-
-
-def _filter(table: Table, name: str, wanted: object) -> Callable[[Row], bool]:
-    """Text matches in any letter case, and a number however it is written."""
-    column = table.column("where", name)
-    choices = list(wanted) if isinstance(wanted, list | tuple | set) else [wanted]
-    texts = {fold(str(choice)) for choice in choices}
-    figures = {choice for choice in choices if isinstance(choice, int | float)}
-
-    def passes(row: Row) -> bool:
-        figure = math.nan
-        if figures:
-            with contextlib.suppress(ValueError):
-                figure = float(plain(row[column]).replace(",", "."))
-        return figure in figures or fold(row[column]) in texts
-
-    return passes
+def _refuse_far(columns: Columns, lat_lon: Array) -> None:
+    """A few sites out of a flat map's reach are bad rows. Otherwise an area must be chosen."""
+    rows = np.flatnonzero(columns.good)
+    is_far, cause = out_of_reach(lat_lon[rows])
+    if not is_far.any():
+        return
+    are_few = 2 * is_far.sum() < len(rows)
+    near = lat_lon[rows[~is_far]] if are_few else lat_lon[rows[0]] + [[-_TOWN_DEG], [_TOWN_DEG]]
+    box = np.append(np.floor(100 * near.min(axis=0) - 1), np.ceil(100 * near.max(axis=0) + 1)) / 100
+    cause = f"this site {cause}, so keep one area, as with {option_hint(box=box.tolist())}"
+    if not are_few:
+        raise SettingsError(f"{columns.bad.place} {columns.lines[rows[is_far][0]]}: {cause}")
+    columns.refuse(np.isin(np.arange(len(lat_lon)), rows[is_far]), cause)
+    columns.check()
 
 
 def _inside(stated: Array, in_degrees: bool, options: SiteOptions) -> Array:
@@ -278,6 +275,9 @@ def _inside(stated: Array, in_degrees: bool, options: SiteOptions) -> Array:
 
 def _distinct(rows: Array) -> tuple[Array, Array]:
     """Where each distinct row first stands, in order, and which of them each row is."""
-    # Adding 0.0 turns -0.0 into 0.0, so that the two are one position.
-    _, first, group = np.unique(rows + 0.0, axis=0, return_index=True, return_inverse=True)
-    return np.sort(first), np.argsort(np.argsort(first))[group.ravel()]
+    order = np.lexsort(rows.T)  # which keeps equal rows in their order
+    is_first = np.append(True, (np.diff(rows[order], axis=0) != 0).any(axis=1))
+    first = order[is_first]
+    group = np.empty(len(rows), np.int64)
+    group[order] = np.argsort(np.argsort(first))[is_first.cumsum() - 1]
+    return np.sort(first), group

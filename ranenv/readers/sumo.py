@@ -2,19 +2,19 @@
 
 import math
 import re
-from pathlib import Path
 from xml.parsers import expat
 
 from ranenv.readers.cells import Numbers
+from ranenv.readers.columns import BadRows
+from ranenv.readers.dates import clock_seconds
 from ranenv.readers.samples import Samples, TraceOptions
-from ranenv.readers.table import BadRows
-from ranenv.readers.text import MAX_LINE_CHARACTERS, text_chunks
+from ranenv.readers.text import MAX_LINE_CHARACTERS, File, text_chunks
 from ranenv.support.settings import SettingsError
 
 _MAX_DEPTH = 32
 
 
-def read_sumo(path: Path, options: TraceOptions, bad: BadRows) -> Samples:
+def read_sumo(path: File, options: TraceOptions, bad: BadRows) -> Samples:
     """Vehicles and persons. Containers carry no radio, and are left out."""
     reader = _Reader(options, bad)
     parser, fed = reader.parser, 0
@@ -72,7 +72,9 @@ class _Reader:
             self._sample(tag, attributes)
         elif tag == "timestep":
             try:
-                self._time_s = Numbers(".").seconds(attributes.get("time", ""))
+                time = attributes.get("time", "")
+                clock_s = clock_seconds(time.strip())
+                self._time_s = Numbers(".").read(time, "time") if math.isnan(clock_s) else clock_s
                 self.samples.clock_s.append(self._time_s)
             except SettingsError as error:
                 self._bad.add(self.parser.CurrentLineNumber, error)

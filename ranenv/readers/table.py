@@ -1,43 +1,102 @@
-"""Tables of any make, as a header and a stream of rows: delimited text, xlsx and GeoJSON."""
+"""A table of any make: a header, a few rows to judge it by, and columns that are loaded on demand.
 
-import csv
+A reader opens one with `open_table`, gives some columns a role, loads those, and checks the result.
+"""
+
+import abc
 import itertools
-import re
-import warnings
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from pathlib import Path
-from typing import TypeAlias
+import operator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
 
-from ranenv.readers.cells import is_comment, plain
-from ranenv.readers.geojson import geojson_rows
-from ranenv.readers.text import first_bytes, text_lines, text_start
-from ranenv.readers.workbook import sheets
-from ranenv.support.settings import SettingsError, unknown_name
+import numpy as np
+from pydantic import Field
+
+from ranenv.readers.cells import Numbers, is_comment, is_total, may_hold_total, plain
+from ranenv.readers.columns import TEXT, BadRows, Columns, as_text
+from ranenv.readers.text import MAX_STREAMED_BYTES, check_size
+from ranenv.support.arrays import Array
+from ranenv.support.hints import either
+from ranenv.support.settings import Settings, SettingsError, unknown_name
 
 Row: TypeAlias = list[str]
 HeaderTest: TypeAlias = Callable[[Row, Row], bool]
 """Whether a row is the header, given the next row that holds anything."""
 
-SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
-HEADER_SEARCH_ROWS = 50
+GEOMETRY_COLUMNS = ("geometry.x", "geometry.y")  # the first two, where the format has points
+HEAD_ROWS = 50
+MAX_ROWS = 50_000_000
+_BATCH_ROWS = 1024
 
 
-class NoHeaderError(SettingsError):
-    """No row passed a `HeaderTest`."""
+class TableOptions(Settings):
+    """The options that choose a table in a file, and say how its numbers are written."""
+
+    decimal: Literal[".", ","] | None = Field(
+        default=None,
+        description='The decimal mark of a table, "." or ",", where a number such as 1,250 leaves '
+        "it open. With None, the other numbers must tell.",
+    )
+    sheet: str | None = Field(
+        default=None,
+        description="The name of the sheet to read in an xlsx workbook. With None, only one sheet "
+        "may fit.",
+    )
+    member: str | None = Field(
+        default=None,
+        description="The name of the file to read in a zip archive. With None, it must hold only "
+        "one table.",
+    )
 
 
-@dataclass
-class Table:
-    """`rows` yields each row below the header with its number, or the error that spoils it."""
+def refuse_options(options: Settings, names: Iterable[str], reason: str) -> None:
+    """Raise if any of these options is given, since it would have no effect."""
+    for name in names:
+        value = getattr(options, name, None)
+        if value is not None and value is not False:
+            raise SettingsError(f"{name}: has no effect, since {reason}; leave it out")
+
+
+@dataclass(kw_only=True)
+class Table(abc.ABC):
+    """What all tables have. A column without a name is called `column 0`, and so on."""
 
     header: Row
-    rows: Iterator[tuple[int, Row | SettingsError]]
     form: str  # in words
-    place: str = "line"  # what the numbers count
+    place: str = "row"  # what the rows' numbers count
     separator: str = ""
-    crs: str | None = None
-    header_number: int = 0
+    crs: str | None = None  # of `GEOMETRY_COLUMNS`, if the file states it
+    is_named: bool = True
+
+    @property
+    def is_in_degrees(self) -> bool:
+        """Whether the file states that its points are longitudes and latitudes on WGS 84."""
+        return bool(self.crs and self.crs.endswith(("CRS84", ":4326")))
+
+    @abc.abstractmethod
+    def head(self) -> list[Row]:
+        """The first rows of data, as text."""
+
+    @abc.abstractmethod
+    def _read(
+        self, columns: list[int], needed: Sequence[int], bad: BadRows
+    ) -> tuple[list[Array], Array, Array]:
+        """The cells of each column, the rows' numbers, and which rows are labelled as totals."""
+
+    def load(
+        self,
+        needed: Sequence[int],
+        bad: BadRows,
+        decimal: str | None = None,
+        optional: Sequence[int] = (),
+    ) -> Columns:
+        """Read these columns, once. A row may end before the `optional` ones."""
+        columns = list(dict.fromkeys([*needed, *optional]))
+        cells, lines, summary = self._read(columns, needed, bad)
+        reader = Numbers(decimal, commas_separate=self.separator == ",")
+        good = np.ones(len(lines), np.bool_)
+        return Columns(dict(zip(columns, cells, strict=True)), lines, summary, good, bad, reader)
 
     def column(self, option: str, name: str | int) -> int:
         """The index of the column that an option names, or counts from 0."""
@@ -47,12 +106,40 @@ class Table:
             return name
         found = columns_named(self.header, name)
         if len(found) > 1:
-            raise SettingsError(f"{option}: {len(found)} columns are {name!r}; give its number")
+            numbered = f"; set {either(option, found)}" if option != "where" else ""
+            raise SettingsError(f"{option}: {len(found)} columns are {name!r}{numbered}")
         if not found:
             raise SettingsError(f"{option}: {unknown_name('column', name, self.header)}")
         return found[0]
 
-    def records(self, needed: Sequence[int], bad: "BadRows") -> Iterator[tuple[int, Row]]:
+    def key(self, column: int) -> str | int:
+        """How an option names this column: by its name if that is its own, else by its number."""
+        name = self.header[column].strip()
+        is_own = self.is_named and name and columns_named(self.header, name) == [column]
+        return name if is_own else column
+
+
+@dataclass(kw_only=True)
+class TextTable(Table):
+    """`rows` yields each row below the header with its number, or the error that spoils it."""
+
+    rows: Iterator[tuple[int, Row | SettingsError]]
+    header_number: int = 0
+    above: Row = field(default_factory=list)  # the last row before the header that holds anything
+
+    def head(self) -> list[Row]:
+        """The first rows of data, as text."""
+        peeked = list(itertools.islice(self.rows, HEAD_ROWS))
+        self.rows = itertools.chain(peeked, self.rows)
+        return [row for _, row in peeked if isinstance(row, list) and not is_blank(row)]
+
+    def demote_header(self, names: Row | None = None) -> None:
+        """What was taken for the header is the first row of data."""
+        self.rows = itertools.chain([(self.header_number, self.header)], self.rows)
+        self.header = names or unnamed(len(self.header))
+        self.is_named = names is not None
+
+    def records(self, needed: Sequence[int], bad: BadRows) -> Iterator[tuple[int, Row]]:
         """The rows of data, each as long as the header and with its `needed` columns."""
         width = len(self.header)
         least = max(needed) + 1
@@ -60,40 +147,86 @@ class Table:
         for number, row in self.rows:
             if isinstance(row, SettingsError):
                 bad.add(number, row)
-            elif is_blank(row) or (row[0].strip() == names[0] and [*map(str.strip, row)] == names):
+                continue
+            first = row[0].strip() if row else ""
+            if len(row) == width and first and first != names[0] and first[0] != "#":
+                yield number, row  # nearly all rows are, and need none of the tests below
+            elif is_blank(row) or [*map(str.strip, row)] == names:
                 continue  # nothing, or the header again
             elif is_comment(row[0]) and (len(row) != width or 0 in needed):
                 continue  # a comment; a row such as `#12,48.1,11.5` is data
             elif len(row) < least or not is_blank(row[width:]):
-                bad.add(number, f"has {len(row)} fields, but the header has {width}")
+                others = "the header has" if self.is_named else "the others have"
+                bad.add(number, f"has {len(row)} fields, but {others} {width}")
             else:
-                yield number, row if len(row) >= width else row + [""] * (width - len(row))
+                yield number, row + [""] * (width - len(row))
+
+    def _read(
+        self, columns: list[int], needed: Sequence[int], bad: BadRows
+    ) -> tuple[list[Array], Array, Array]:
+        records = self.records(needed, bad)
+        pick = operator.itemgetter(*columns)
+        blocks = [np.empty((0, len(columns)), TEXT)]
+        lines, summary_lines, count = [np.empty(0, np.int64)], [], 0
+        while batch := list(itertools.islice(records, _BATCH_ROWS)):
+            numbers, rows = zip(*batch, strict=True)
+            blocks.append(np.array([*map(pick, rows)], TEXT).reshape(len(rows), -1))
+            lines.append(np.array(numbers))
+            if may_hold_total("".join(map("".join, rows))):
+                summary_lines += [number for number, row in batch if _says_total(row)]
+            check_rows(count := count + len(rows), len(columns))
+        all_lines = np.concatenate(lines)
+        return list(np.concatenate(blocks).T), all_lines, np.isin(all_lines, summary_lines)
 
 
-class BadRows:
-    """Raises for a bad row; with `skip`, counts it instead. None means that none can be skipped."""
+@dataclass(kw_only=True)
+class TypedTable(Table):
+    """A table whose format or library knows each column's type."""
 
-    def __init__(self, skip: bool | None, place: str = "line") -> None:
-        self._skip, self._place = skip, place
-        self._count, self._first = 0, ""
+    num_rows: int
+    values: Callable[[int], Array]  # of the column with this index
+    text_columns: Sequence[int] = ()
+    numbers: Array | None = None  # of the rows, unless they count from 1
+    spoilt: Sequence[tuple[int, str]] = ()  # the numbers of rows that were left out, and why
 
-    def add(self, number: int, cause: object) -> None:
-        """Row `number` cannot be used."""
-        message = f"{self._place} {number}: {cause}"
-        if self._skip is None:
-            raise SettingsError(message)
-        if not self._skip:
-            raise SettingsError(f"{message} (skip_bad_rows=True leaves such rows out)")
-        self._count += 1
-        self._first = self._first or message
+    def head(self) -> list[Row]:
+        """The first rows of data, as text."""
+        columns = [self._column(i, HEAD_ROWS) for i in range(len(self.header))]
+        return [list(row) for row in zip(*(as_text(c).tolist() for c in columns), strict=True)]
 
-    def warn(self, path: Path) -> None:
-        """Say what was left out, if anything was."""
-        if self._count:
-            warnings.warn(
-                f"{path}: skipped bad rows: {self._count:,}; the first is {self._first}",
-                stacklevel=4,
-            )
+    def _column(self, column: int, count: int | None = None) -> Array:
+        cells = np.asarray(self.values(column))[:count]
+        if cells.dtype.kind in "iufcMT":
+            return cells
+        if cells.dtype.kind == "m":
+            return np.asarray(cells / np.timedelta64(1, "s"))
+        return np.array(["" if cell is None else str(cell) for cell in cells.tolist()], TEXT)
+
+    def _read(
+        self, columns: list[int], needed: Sequence[int], bad: BadRows
+    ) -> tuple[list[Array], Array, Array]:
+        check_rows(self.num_rows, len(columns))
+        for number, cause in self.spoilt:
+            bad.add(number, cause)
+        summary = np.zeros(self.num_rows, np.bool_)
+        for column in self.text_columns:
+            cells = as_text(self._column(column)).tolist()
+            if may_hold_total("".join(cells)):
+                summary |= [_says_total([cell]) for cell in cells]
+        lines = np.arange(1, self.num_rows + 1) if self.numbers is None else self.numbers
+        return [self._column(column) for column in columns], lines, summary
+
+
+def check_rows(num_rows: int, num_columns: int = 1) -> None:
+    """Refuse a table that is too large to hold."""
+    if num_rows > MAX_ROWS:
+        raise SettingsError(f"has more than {MAX_ROWS:,} rows, which is the limit")
+    check_size(TEXT.itemsize * num_rows * num_columns, MAX_STREAMED_BYTES)
+
+
+def unnamed(count: int) -> Row:
+    """The header of a table that has none."""
+    return [f"column {number}" for number in range(count)]
 
 
 def columns_named(header: Row, name: str) -> list[int]:
@@ -112,110 +245,5 @@ def is_blank(row: Row) -> bool:
     return not "".join(row).strip()
 
 
-def open_table(
-    path: Path, tests: Sequence[HeaderTest], sheet: str | None = None, numeric: bool = False
-) -> Table:
-    """The table whose header passes the earliest of `tests`. Titles above it are passed over.
-
-    A `numeric` table holds no free text, so its rows show its separator, with or without a header.
-    """
-    start = first_bytes(path)
-    if start.startswith(b"\xd0\xcf\x11\xe0"):
-        raise SettingsError("is an old or encrypted Excel file; save it as .xlsx or .csv")
-    if start.startswith(b"PK\x03\x04"):
-        return _sheet_table(path, tests, sheet)
-    if text_start(path).startswith("{"):
-        header, rows, crs = geojson_rows(path)
-        return Table(header, rows, "GeoJSON", "feature", crs=crs)
-    return _text_table(path, tests, numeric)
-
-
-def _text_table(path: Path, tests: Sequence[HeaderTest], numeric: bool) -> Table:
-    lines = text_lines(path)
-    head = list(itertools.islice(lines, 2 * HEADER_SEARCH_ROWS))
-    marks = list(SEPARATORS)
-    if numeric:
-        # The last line that has a digit before any comment.
-        last = next((line for line in head[::-1] if re.match(r"[^#]*\d", line)), "").strip()
-        # Blanks are not the separator if commas seem to be: a comma beside a blank, a comma and a
-        # point in one line, or two commas without a blank. Nor are they in a label like `ue 1`.
-        spaced = " " in last and not re.search(r", | ,|,.*\.|\..*,|^[^,]*,[^ ]*,|[a-z] \d", last)
-        marks = [next((mark for mark in ";\t|" if mark in last), " " if spaced else ",")]
-    splits = {mark: [_split(line, mark) for line in head] for mark in marks}
-    for test in tests:
-        found = [(mark, *one) for mark, rows in splits.items() for one in _headers(rows, test)]
-        if found:
-            # A wrong separator can split the header plausibly, but seldom the next row too.
-            mark, number, header, _ = next((one for one in found if one[3]), found[0])
-            rows = _text_rows(itertools.chain(head[number:], lines), mark, number)
-            form = f"text, separated by {SEPARATORS[mark]}"
-            return Table(header, rows, form, separator=mark, header_number=number)
-    raise NoHeaderError(_first_row(splits[marks[0]]))
-
-
-def _sheet_table(path: Path, tests: Sequence[HeaderTest], sheet: str | None) -> Table:
-    heads = {
-        name: (list(itertools.islice(rows, 2 * HEADER_SEARCH_ROWS)), rows)
-        for name, rows in sheets(path).items()
-    }
-    if sheet is not None and sheet not in heads:
-        raise SettingsError(f"sheet: {unknown_name('sheet', sheet, heads)}")
-    tables = {}
-    for name, (head, rest) in heads.items():
-        found = [one for test in tests for one in _headers(head, test)]
-        if found and sheet in (None, name):
-            number, header, _ = found[0]
-            rows = enumerate(itertools.chain(head[number:], rest), number + 1)
-            tables[name] = Table(header, rows, f"xlsx, sheet {name!r}", "row", header_number=number)
-    if len(tables) > 1:
-        raise SettingsError(f"the sheets {list(tables)} could each be meant; set sheet=")
-    if not tables:
-        raise NoHeaderError(_first_row([row for head, _ in heads.values() for row in head]))
-    return tables.popitem()[1]
-
-
-def _headers(rows: list[Row], test: HeaderTest) -> Iterator[tuple[int, Row, bool]]:
-    """Each row that may be the header: its number, its cells, and whether the next row fits it."""
-    for number, row in enumerate(rows[:HEADER_SEARCH_ROWS], start=1):
-        below = (r for r in rows[number:] if not (is_blank(r) or r[0].startswith("# ")))
-        following = next(below, [])
-        if row[:1] in (["#"], ["%"]) and len(following) == len(row) - 1:
-            row = row[1:]
-        if not is_blank(row) and test(row, following):
-            fits = is_blank(following[len(row) :]) and len(following) >= min(len(row), 2)
-            yield number, row, fits
-
-
-def _split(line: str, separator: str) -> Row:
-    try:
-        return next(csv.reader([line.strip(" \n")], delimiter=separator, skipinitialspace=True), [])
-    except csv.Error:  # a cell of more than 128 kB
-        return []
-
-
-def _first_row(rows: list[Row]) -> str:
-    first = next((",".join(row) for row in rows if not is_blank(row)), None)
-    return "it is empty" if first is None else f"it begins {first[:80]!r}"
-
-
-def _text_rows(
-    lines: Iterator[str], separator: str, above: int
-) -> Iterator[tuple[int, Row | SettingsError]]:
-    record: list[str] = []
-
-    def remembered() -> Iterator[str]:
-        for line in lines:
-            record.append(line)
-            yield line
-
-    number = above + 1
-    try:
-        for row in csv.reader(remembered(), delimiter=separator, skipinitialspace=True):
-            if len(record) > 1:  # a cell may span lines, but a stray quote must not swallow rows
-                list(csv.reader(record, delimiter=separator, skipinitialspace=True, strict=True))
-            yield number, row
-            number += len(record)
-            record.clear()
-    except csv.Error as error:
-        cause = "opens a quote that is not closed" if len(record) > 1 else error
-        raise SettingsError(f"line {number}: {cause}") from None
+def _says_total(row: Row) -> bool:
+    return may_hold_total("".join(row)) and any(map(is_total, row))

@@ -4,16 +4,22 @@ import codecs
 import contextlib
 import gzip
 import re
+import zipfile
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
+from typing import IO, TypeAlias
 
 from ranenv.support.settings import SettingsError
+
+File: TypeAlias = Path | zipfile.Path
+"""A file on disk, or in a zip archive."""
 
 MAX_STREAMED_BYTES = 4 * 10**9  # unpacked
 MAX_WHOLE_BYTES = 10**9  # for formats that must be held in memory
 MAX_LINE_CHARACTERS = 2**24
 MAX_EXPANSION = 300  # gzip packs traces about tenfold, and a run of one byte a thousandfold
+SMALL_BYTES = 2**23  # may come from any expansion
 
 _CHUNK_BYTES = 2**20
 _GZIP_MARK = b"\x1f\x8b"
@@ -36,9 +42,20 @@ def naming(source: object) -> Iterator[None]:
         yield
     except SettingsError as error:
         raise SettingsError(f"{source}: {error}") from None
-    except (OSError, EOFError, UnicodeError, zlib.error) as error:
+    except (OSError, EOFError, UnicodeError, zlib.error, zipfile.BadZipFile) as error:
         cause = getattr(error, "strerror", None) or error
         raise SettingsError(f"{source}: cannot be read: {cause}") from None
+
+
+@contextlib.contextmanager
+def refusing_damage(kind: str) -> Iterator[None]:
+    """For calls into libraries, which raise errors of all sorts for a damaged file."""
+    try:
+        yield
+    except SettingsError:
+        raise
+    except Exception as error:
+        raise SettingsError(f"is not a readable {kind} ({error})") from None
 
 
 def check_size(size_bytes: float, limit_bytes: int) -> None:
@@ -47,13 +64,15 @@ def check_size(size_bytes: float, limit_bytes: int) -> None:
         raise SettingsError(f"holds more than {limit_bytes / 1e9:g} GB, which is the limit")
 
 
-def first_bytes(path: Path, count: int = 8) -> bytes:
+def first_bytes(path: File, count: int = 8) -> bytes:
     """The start of the file as it is stored, by which its kind is known."""
-    try:
-        with path.open("rb") as file:
-            return file.read(count)
-    except ValueError as error:  # a null character in the name
-        raise SettingsError(f"cannot be read: {error}") from None
+    with _opened(path) as file:
+        return file.read(count)
+
+
+def read_bytes(path: File, limit_bytes: int) -> bytes:
+    """The whole file, for a format that cannot be streamed."""
+    return b"".join(_byte_chunks(path, limit_bytes))
 
 
 def read_text(path: Path) -> str:
@@ -62,7 +81,7 @@ def read_text(path: Path) -> str:
         return "".join(text_chunks(path, MAX_WHOLE_BYTES))
 
 
-def text_chunks(path: Path, limit_bytes: int = MAX_STREAMED_BYTES) -> Iterator[str]:
+def text_chunks(path: File, limit_bytes: int = MAX_STREAMED_BYTES) -> Iterator[str]:
     """The same text piece by piece, from a plain or a gzipped file."""
     decoder, held = None, ""
     for data in _byte_chunks(path, limit_bytes):
@@ -80,7 +99,7 @@ def text_chunks(path: Path, limit_bytes: int = MAX_STREAMED_BYTES) -> Iterator[s
         yield rest.replace("\r", "\n")
 
 
-def text_lines(path: Path) -> Iterator[str]:
+def text_lines(path: File) -> Iterator[str]:
     """The same text line by line, each with its `\\n`."""
     rest = ""
     for chunk in text_chunks(path):
@@ -93,24 +112,28 @@ def text_lines(path: Path) -> Iterator[str]:
         yield rest
 
 
-def text_start(path: Path) -> str:
+def text_start(path: File) -> str:
     """The first piece of the text, without leading space."""
     return next(text_chunks(path), "").lstrip()
 
 
-def _byte_chunks(path: Path, limit_bytes: int) -> Iterator[bytes]:
+def _opened(path: File) -> IO[bytes]:
     try:
-        stored = path.open("rb")
+        return path.open("rb")
     except ValueError as error:  # a null character in the name
         raise SettingsError(f"cannot be read: {error}") from None
-    with stored:
-        check_size(path.stat().st_size, limit_bytes)
-        packed = stored.peek(2).startswith(_GZIP_MARK)
+
+
+def _byte_chunks(path: File, limit_bytes: int) -> Iterator[bytes]:
+    packed = first_bytes(path).startswith(_GZIP_MARK)
+    with _opened(path) as stored:
+        if isinstance(path, Path):
+            check_size(path.stat().st_size, limit_bytes)
         file, total = gzip.GzipFile(fileobj=stored) if packed else stored, 0
         while data := file.read(_CHUNK_BYTES):
             total += len(data)
             check_size(total, limit_bytes)
-            if packed and total > max(MAX_EXPANSION * stored.tell(), 8 * _CHUNK_BYTES):
+            if packed and total > max(MAX_EXPANSION * stored.tell(), SMALL_BYTES):
                 raise SettingsError(f"unpacks to more than {MAX_EXPANSION} times its size")
             yield data
 

@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 
 from ranenv.readers.cells import plain, words
+from ranenv.support.hints import option_hint
 from ranenv.support.settings import SettingsError
 
 
@@ -58,5 +59,6 @@ def power_conversion(option: str, name: str) -> tuple[float, float]:
     names_other_unit = decibels if option == "power_w" else watts
     if names_other_unit:
         other = "power_dbm" if decibels else "power_w"
-        raise SettingsError(f"{option}: {name.strip()!r} names another unit; set {other}= instead")
+        hint = option_hint(**{option: None, other: name.strip()})
+        raise SettingsError(f"{option}: {name.strip()!r} names another unit; set {hint}")
     return watts or 1.0, 30.0 if decibels and decibels[1] == "w" else 0.0

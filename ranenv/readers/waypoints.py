@@ -3,15 +3,15 @@
 import math
 import re
 from array import array
-from pathlib import Path
 
 import numpy as np
 
 from ranenv.readers.cells import Numbers
+from ranenv.readers.columns import BadRows
 from ranenv.readers.samples import MAX_SAMPLES, Samples, TraceOptions
-from ranenv.readers.table import BadRows
-from ranenv.readers.text import check_size, text_lines
+from ranenv.readers.text import File, check_size, text_lines
 from ranenv.support.arrays import Array
+from ranenv.support.hints import either
 from ranenv.support.settings import SettingsError
 
 # `$node_(3) set X_ 1.5` or `$node_(3) setdest x y speed`, bare or within `$ns_ at 2.0 "..."`, and
@@ -24,7 +24,7 @@ _NS2_COMMAND = re.compile(
 _X, _Y, _SETDEST = 0, 1, 2
 
 
-def read_ns2(path: Path, options: TraceOptions, bad: BadRows) -> Samples:
+def read_ns2(path: File, options: TraceOptions, bad: BadRows) -> Samples:
     """A node heads for each destination at its speed, until it arrives or gets another."""
     nodes: dict[str, array[float]] = {}  # line, time, verb and three arguments of each command
     numbers, count = Numbers("."), 0
@@ -49,21 +49,26 @@ def read_ns2(path: Path, options: TraceOptions, bad: BadRows) -> Samples:
             nodes.setdefault(node, array("d")).extend((line, time_s, *command))
         if (count := count + 1) > MAX_SAMPLES:
             raise SettingsError(f"has more than {MAX_SAMPLES:,} commands, which is the limit")
+    bad.check(count)  # before the faults that follow from a line that was not read
     samples = _waypoint_samples("ns-2 movement commands", options)
     for node, values in nodes.items():
         commands = np.frombuffer(values).reshape(-1, 6)
-        _drive(node, commands[np.argsort(commands[:, 1], kind="stable")], samples, bad)
+        commands = commands[np.argsort(commands[:, 1], kind="stable")]
+        moves_s = commands[commands[:, 2] == _SETDEST, 1]
+        # Generators place every node before the run begins, however late it sets off.
+        start_s = moves_s[0] if options.outside == "absent" and len(moves_s) else 0.0
+        _drive(node, commands, start_s, samples, bad)
         samples.check_size()
     return samples
 
 
-def _drive(node: str, commands: Array, samples: Samples, bad: BadRows) -> None:
-    """Add the waypoints that one node's commands, in order of time, lead to."""
+def _drive(node: str, commands: Array, start_s: float, samples: Samples, bad: BadRows) -> None:
+    """Add the waypoints that one node's commands, in order of time, lead to from `start_s` on."""
     here, now_s = [math.nan, math.nan], 0.0
     goal, arrival_s, line = here, 0.0, 0
 
     def mark(time_s: float, point: list[float]) -> None:
-        if not math.isnan(sum(point)):
+        if time_s >= start_s and not math.isnan(sum(point)):
             samples.add(int(line), ("node", node), time_s, *point)
 
     for line, time_s, verb, a, b, speed in commands.tolist():
@@ -92,7 +97,7 @@ def _drive(node: str, commands: Array, samples: Samples, bad: BadRows) -> None:
         mark(arrival_s, goal)
 
 
-def read_bonnmotion(path: Path, options: TraceOptions, bad: BadRows) -> Samples:
+def read_bonnmotion(path: File, options: TraceOptions, bad: BadRows) -> Samples:
     """A line for each node, of (t, x, y) or (t, x, y, z) waypoints. Heights are left out."""
     nodes: list[tuple[int, str, Array]] = []
     dimensions, count, size_bytes = options.dimensions, 0, 0
@@ -113,7 +118,9 @@ def read_bonnmotion(path: Path, options: TraceOptions, bad: BadRows) -> Samples:
         check_size(size_bytes, 32 * MAX_SAMPLES)
     fitting = {d: sum(_are_waypoints(values, d) for *_, values in nodes) for d in (2, 3)}
     if dimensions is None and fitting[2] == fitting[3] > 0:
-        raise SettingsError("its lines fit both (t, x, y) and (t, x, y, z); set dimensions=2 or 3")
+        raise SettingsError(
+            f"its lines fit both (t, x, y) and (t, x, y, z); set {either('dimensions', (2, 3))}"
+        )
     width = (dimensions or (3 if fitting[3] > fitting[2] else 2)) + 1
     samples = _waypoint_samples(f"BonnMotion waypoints in {width - 1} dimensions", options)
     for line, name, values in nodes:

@@ -8,6 +8,7 @@ from typing import Any
 import tomli_w
 
 from ranenv.readers.text import read_text
+from ranenv.readers.traces import is_file_list
 from ranenv.scenarios.presets import PRESETS
 from ranenv.support.settings import SettingsError, means_none, unknown_name
 from ranenv.support.writing import replacing
@@ -36,11 +37,18 @@ def read_scenario_file(path: Path) -> tuple[str | None, dict[str, Any]]:
     for name, value in settings.items():
         if isinstance(value, dict) and name not in (*_FILE_FIELDS, "channels"):
             raise SettingsError(f"{path}: [{name}] is a table; write fields at the top level")
-        if name in _FILE_FIELDS and isinstance(value, str) and not means_none(value):
-            settings[name] = path.parent / Path(value).expanduser()
-        if name in _FILE_FIELDS and isinstance(value, dict) and isinstance(value.get("path"), str):
-            value["path"] = path.parent / Path(value["path"]).expanduser()
+        if name in _FILE_FIELDS and isinstance(value, dict) and "path" in value:
+            value["path"] = _located(value["path"], path.parent)
+        elif name in _FILE_FIELDS and not means_none(value):
+            settings[name] = _located(value, path.parent)
     return base, settings
+
+
+def _located(value: Any, folder: Path) -> Any:
+    """A path, or a list of paths, as seen from `folder`. Data stay as they are."""
+    if is_file_list(value):
+        return [_located(item, folder) for item in value]
+    return folder / Path(value).expanduser() if isinstance(value, str) else value
 
 
 def write_scenario_file(path: Path, settings: Mapping[str, Any]) -> None:

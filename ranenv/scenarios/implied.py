@@ -16,18 +16,23 @@ import numpy as np
 
 from ranenv.readers.channels import Channels
 from ranenv.readers.coordinates import PositionOptions
+from ranenv.readers.frames import frame_table, is_labelled
 from ranenv.readers.gains import GainOptions, Gains, check_gains, read_gain_file
 from ranenv.readers.geodesy import Origin
+from ranenv.readers.roles import names_degrees, names_position
+from ranenv.readers.samples import TraceOptions
 from ranenv.readers.sites import SiteList, SiteOptions, check_positions, read_site_list
 from ranenv.readers.text import naming
 from ranenv.readers.trace import TOLERANCE_S, Trace
-from ranenv.readers.traces import read_trace
+from ranenv.readers.traces import read_trace_source
 from ranenv.scenarios.fields.places import SITE_FIELDS
 from ranenv.support.arrays import Array
+from ranenv.support.hints import Blank, field_hint, option_hint, reading_field
 from ranenv.support.settings import SettingsError, means_none
 
 _PLACED = ("sites", "users", "trace")
 _FAR_M = 20e3  # users further than this from the sites are probably on another map
+_SOME_ORIGIN = [Blank("latitude"), Blank("longitude")]
 # "dB" anywhere in a name, or "db", "DB" or "dbm" as a word of its own: `gain_db`, not `feedback`.
 _NAMED_AS_DB = re.compile(r"dB|(?<![A-Za-z])(db|DB)m?(?![A-Za-z])")
 
@@ -158,6 +163,36 @@ def _path_and_options(
     return source["path"], {str(key): value for key, value in source.items() if key != "path"}
 
 
+def _data_and_options(field: str, source: Any) -> tuple[Any, dict[str, Any]]:
+    """What a reader is to read, which may be a table in memory, and with which options."""
+    if not isinstance(source, Mapping):
+        return source, {}
+    if source.get("path") is None:
+        raise SettingsError(f"{field}: a table of options needs a path")
+    return source["path"], {str(key): value for key, value in source.items() if key != "path"}
+
+
+def _as_plain_metres(field: str, frame: Any) -> SiteOptions | None:
+    """The options for two labelled columns that are no degrees, and so count as a plain array."""
+    with naming(field):
+        table = frame_table(frame)
+    if len(np.shape(frame)) != 2 or np.shape(frame)[1] != 2 or table.place != "row":
+        return None
+    if not table.is_named:
+        return SiteOptions(x=0, y=1, unit="m")
+    if names_position(table.header):
+        return None if names_degrees(table.header) else SiteOptions(unit="m")
+    if not all(re.fullmatch(r"[-+.\de]+", cell) for row in table.head() for cell in row[:2]):
+        return None
+    x, y = table.key(0), table.key(1)
+    warnings.warn(
+        f"{field}: the columns {x!r} and {y!r} are taken as metres east and north; to be sure, "
+        f"set {option_hint(x=x, y=y, unit='m')} or {option_hint(latitude=x, longitude=y)}",
+        stacklevel=7,
+    )
+    return SiteOptions(x=0, y=1, unit="m")
+
+
 class _SharedMap:
     """The map that sites and users share. Unless it is set, the first file in degrees fixes it."""
 
@@ -171,6 +206,7 @@ class _SharedMap:
         self._is_stated = not means_none(settings.get("origin_deg"))
         self._unplaced = [] if self.origin_deg else list(kept)  # in metres from nobody knows where
         self._from_files: set[str] = set()
+        self._sources = dict(settings)  # as they were given, for hints
         if kept and base["origin_deg"] and self.origin_deg not in (None, base["origin_deg"]):
             warnings.warn(
                 f"origin_deg: does not move {kept[0]}, whose metres count from "
@@ -179,30 +215,34 @@ class _SharedMap:
             )
 
     def read(self, field: str, source: Any) -> tuple[Any, SiteList | None]:
-        """The positions of `field` in metres, and the site list if `source` names a file."""
-        path, options = _path_and_options(field, source)
-        if path is None:
+        """The positions of `field` in metres, and the site list if a reader was needed."""
+        if not (isinstance(source, str | os.PathLike | Mapping) or is_labelled(source)):
             self._unplaced.append(field)
             return source, None
-        options = {**options, "origin_deg": self.origin_deg or options.get("origin_deg")}
-        site_list = read_site_list(path, SiteOptions(**options), merge=field == "sites")
-        self._note_file(field, site_list.origin_deg)
+        with reading_field(field, source):
+            if is_labelled(source) and (metres := _as_plain_metres(field, source)):
+                self._unplaced.append(field)
+                return read_site_list(source, metres, merge=False).positions_m, None
+            data, given = _data_and_options(field, source)
+            options = SiteOptions(**given)
+            site_list = read_site_list(data, options, field == "sites", self.origin_deg)
+        self._note_file(field, site_list.origin_deg, options)
         return site_list.positions_m, site_list
 
     def read_trace(self, source: Any) -> Trace:
-        """The trace on this map. `source` is a file, a `Trace`, or the arrays of a saved one."""
+        """The trace on this map. `source` is what `read_trace` takes or returns, or a saved one."""
         if isinstance(source, Mapping) and "path" not in source:
             with naming("trace"):
                 return Trace.from_arrays(source)
-        path, options = _path_and_options("trace", source)
-        if path is not None:
-            origin_deg = self.origin_deg or options.get("origin_deg")
-            source = read_trace(path, **{**options, "origin_deg": origin_deg})
+        trace, options = source, TraceOptions()
         if not isinstance(source, Trace):
-            raise SettingsError("trace: should be a file, or what read_trace returns")
-        self._note_file("trace", source.origin_deg)
+            data, given = _data_and_options("trace", source)
+            options = TraceOptions(**given)
+            with reading_field("trace", source):
+                trace = read_trace_source(data, options, self.origin_deg)
+        self._note_file("trace", trace.origin_deg, options)
         with naming("trace"):
-            return source.around(self.origin_deg) if self.origin_deg else source
+            return trace.around(self.origin_deg) if self.origin_deg else trace
 
     def check(self, fields: Mapping[str, Any]) -> None:
         """Warn where files may not share a frame."""
@@ -220,25 +260,41 @@ class _SharedMap:
         if (gap_m := np.max(gaps_m)) > _FAR_M:
             warnings.warn(
                 f"{who}: lies {gap_m / 1e3:,.0f} km from the sites; if they are in different "
-                "frames, set offset_m= or crs= for the file in metres",
+                f"frames, place the one in metres{self._placing_hint()}",
                 stacklevel=5,
             )
         elif in_metres and self.origin_deg and not self._is_stated:
             warnings.warn(
                 f"{who}: is in metres, which are counted from the centroid of the sites; to place "
-                "it elsewhere, set origin_deg, or offset_m= and crs= for its file",
+                f"it elsewhere, set {field_hint(origin_deg=_SOME_ORIGIN)}, or place it"
+                f"{self._placing_hint()}",
                 stacklevel=5,
             )
 
-    def _note_file(self, field: str, origin_deg: Origin | None) -> None:
+    def _placing_hint(self) -> str:
+        """The options for the last file in metres that was just given, if there is one."""
+        files = [name for name in self._unplaced if name in self._from_files]
+        if not files or isinstance(source := self._sources[files[-1]], Trace):
+            return " with the options offset_m and crs of its reader"
+        with reading_field(files[-1], source):
+            moved = option_hint(offset_m=[Blank("east"), Blank("north")])
+            return f" with {moved} or {option_hint(crs=Blank('projection'))}"
+
+    def _note_file(self, field: str, origin_deg: Origin | None, options: PositionOptions) -> None:
         """Note that `field` came from a file, around `origin_deg` or else in metres."""
+        if options.origin_deg not in (None, origin_deg):
+            warnings.warn(
+                f"{field}: its origin_deg has no effect, since the map has the origin {origin_deg}",
+                stacklevel=6,
+            )
         self._from_files.add(field)
         if origin_deg is None:
             self._unplaced.append(field)
         elif self.origin_deg is None:
             if self._unplaced and field != "sites":
                 raise SettingsError(
-                    f"{field}: is in degrees, but {self._unplaced[0]} is in metres; set origin_deg "
-                    "to the latitude and longitude of (0, 0), or give both as files in degrees"
+                    f"{field}: is in degrees, but {self._unplaced[0]} is in metres; set "
+                    f"{field_hint(origin_deg=_SOME_ORIGIN)} for the point (0, 0), or give both in "
+                    "degrees"
                 )
             self.origin_deg = origin_deg

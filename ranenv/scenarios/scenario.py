@@ -16,6 +16,7 @@ from ranenv.scenarios.files import read_scenario_file, write_scenario_file
 from ranenv.scenarios.implied import with_implied
 from ranenv.scenarios.presets import PRESETS, describe_presets
 from ranenv.support.help_text import describe_settings, extend_docstring
+from ranenv.support.hints import Form, written_in
 from ranenv.support.settings import Settings, SettingsError, unknown_name
 
 
@@ -98,7 +99,8 @@ class Scenario(ScenarioFields):
             raise unknown_name("scenario", str(source), PRESETS)
         base, settings = read_scenario_file(path)
         try:
-            return (cls() if base is None else cls.load(base)).replace(**settings)
+            with written_in(Form.FILE, path.parent):
+                return (cls() if base is None else cls.load(base)).replace(**settings)
         except SettingsError as error:
             raise SettingsError(f"{path}: {error}") from None
 

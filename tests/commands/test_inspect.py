@@ -52,7 +52,7 @@ def test_gains_and_saved_channels_are_described(inspect):
 
 
 def test_an_option_settles_what_the_error_names(inspect):
-    assert "set unit='m' or unit='deg'" in inspect("x,y\n6.1,49.6\n6.2,49.6\n")
+    assert "use --set unit=m or --set unit=deg" in inspect("x,y\n6.1,49.6\n6.2,49.6\n")
     assert "longitude: 6.1 to 6.2" in inspect("x,y\n6.1,49.6\n6.2,49.6\n", "--set", "unit=deg")
     assert "APs: 2" in inspect("0.1,0.2\n0.3,0.4\n", "--set", "axes=ap,user")
     assert "has no header" in inspect("0.1,0.2,3\n", "--kind", "sites")

@@ -181,8 +181,8 @@ def test_a_column_is_read_in_the_unit_that_its_name_states(read):
         ("power_dbm", "tx_dBm", 16, 16),
         ("power_w", "ERP (kW)", 0.1, 50),
         ("power_w", "power_mW", 100, 20),
-        ("power_w", "power_dBm", 43, "set power_dbm= instead"),
-        ("power_dbm", "Power (W)", 20, "set power_w= instead"),
+        ("power_w", "power_dBm", 43, "set power_w=None, power_dbm='power_dBm'"),
+        ("power_dbm", "Power (W)", 20, "set power_dbm=None, power_w='Power"),
     ],
 )
 def test_heights_azimuths_and_powers_are_converted(tmp_path, option, column, value, expected):

@@ -216,7 +216,8 @@ BOMB = '<!DOCTYPE a [<!ENTITY a "aaaaaaaa"><!ENTITY b "&a;&a;&a;&a;">]><fcd-expo
         ("time,who,x,y\n0,a,500,0", "has no id column.*set id="),
         ("time,id,x,y\n#DIV/0!,a,500,0", "line 2: the time '#DIV/0!'"),
         ("time,id,x,y\n0,a,500,0\n1,a,,0", "line 3: the x is empty"),
-        ("time,id,x,y\n01/02/2024 10:00,a,500,0", "line 2: the time .* is not seconds"),
+        ("time,id,x,y\n01/02/2024 10:00,a,500,0", "which number is the day.*set date_order="),
+        ("time,id,x,y\n31/31/2024 10:00,a,500,0", "line 2: the time .* is not seconds"),
     ],
     ids=lambda value: value[:30] if isinstance(value, str) else "gzip",
 )

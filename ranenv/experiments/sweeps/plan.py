@@ -22,6 +22,7 @@ from ranenv.experiments.sweeps.runs import Run, Setup, fingerprint
 from ranenv.experiments.sweeps.sweep_file import MAX_RUNS, SweepFile
 from ranenv.scenarios.presets import PRESETS
 from ranenv.scenarios.scenario import Scenario
+from ranenv.support.hints import Form, written_in
 from ranenv.support.settings import SettingsError, reject_unknown
 from ranenv.tasks import TASKS
 
@@ -70,7 +71,7 @@ class Plan:
 
 def read_plan(path: Path) -> Plan:
     """Builds each environment and controller once, so that no bad setting waits for its turn."""
-    with _about(str(path)):
+    with _about(str(path)), written_in(Form.FILE, path.parent):
         file = sweep_file.read_sweep_file(path)
         with _about("env"):
             task = load_task(file.env)

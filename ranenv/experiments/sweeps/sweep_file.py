@@ -170,6 +170,8 @@ def looks_like_file(value: object) -> bool:
 def _with_full_path(value: Any, folder: Path) -> Any:
     if isinstance(value, dict) and "path" in value:  # a file with its reader's options
         return value | {"path": _with_full_path(value["path"], folder)}
+    if isinstance(value, list):  # the files of one trace
+        return [_with_full_path(item, folder) for item in value]
     if not looks_like_file(value):
         return value
     # `Path`'s own methods raise for an unknown user's home, and for a name that is too long.
