@@ -13,7 +13,7 @@ from ranenv.experiments.own_modules import load_task
 from ranenv.experiments.progress import Progress
 from ranenv.experiments.results import documents
 from ranenv.experiments.results.wording import printable
-from ranenv.experiments.scenario_check import warn_if_meaningless
+from ranenv.experiments.scenario_check import Sources, warn_if_meaningless
 from ranenv.registry import controller_type, list_controllers, make_controller
 from ranenv.scenarios.scenario import Scenario
 from ranenv.support.settings import Settings, SettingsError, reject_unknown
@@ -82,7 +82,7 @@ def make_env(env_id: str, scenario: str | Scenario | None, settings: Mapping[str
         raise SettingsError("scenario: is chosen with --scenario, not with --set")
     reject_unknown("setting", settings, TASKS[task].setting_names())
     env = RanEnv(task, scenario, **settings)
-    warn_if_meaningless(env.scenario, TASKS[task].aps_transmit)
+    warn_if_meaningless(env.scenario, Sources(settings), TASKS[task].aps_transmit)
     return env
 
 

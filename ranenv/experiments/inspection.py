@@ -3,6 +3,7 @@
 import enum
 import math
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,8 +14,10 @@ from ranenv.readers.archives import unzipped
 from ranenv.readers.array_files import array_format, variables
 from ranenv.readers.cells import words
 from ranenv.readers.coordinates import PositionOptions
+from ranenv.readers.gain_options import GainOptions
 from ranenv.readers.gain_table import holds_gains
-from ranenv.readers.gains import GainOptions, read_gain_source
+from ranenv.readers.gain_units import heard
+from ranenv.readers.gains import read_gain_source
 from ranenv.readers.geodesy import Origin
 from ranenv.readers.roles import matching, names_position, open_positions, position_roles
 from ranenv.readers.samples import TraceOptions
@@ -23,6 +26,7 @@ from ranenv.readers.sources import table_format
 from ranenv.readers.text import File, naming, text_start
 from ranenv.readers.trace_table import TIME_NAMES
 from ranenv.readers.traces import read_trace, trace_format
+from ranenv.scenarios.scenario import Scenario
 from ranenv.support.arrays import Array
 from ranenv.support.settings import SettingsError
 
@@ -39,6 +43,13 @@ class Kind(enum.StrEnum):
     GAINS = "gains"
 
 
+_OPTIONS = {
+    Kind.SITES: SiteOptions.model_fields,
+    Kind.TRACE: TraceOptions.model_fields,
+    Kind.GAINS: GainOptions.model_fields,
+}
+
+
 class Inspection(NamedTuple):
     """A file's facts, each with its label, and what its map shows: places, or else gains."""
 
@@ -47,26 +58,29 @@ class Inspection(NamedTuple):
     points_m: Array = np.empty((0, 2))  # (n, 2) sites, or where users start
     tracks_m: Array = np.empty((0, 2))  # (n, 2) users' paths, with a row of NaN after each
     gain_db: Array | None = None  # (users, aps)
+    fields: Mapping[str, Any] = {}  # of a scenario that uses the file
 
 
-def inspect_file(path: Path, kind: Kind | None, options: dict[str, Any]) -> Inspection:
-    """Read `path` as the reader of `kind` does with `options`."""
+def inspect_file(path: Path, kind: Kind | None, settings: dict[str, Any]) -> Inspection:
+    """Read `path` as the reader of `kind` does. It gets all settings but a scenario's fields."""
     path = path.expanduser()
+    # `power_dbm` names a column of a site list, and is the scenario's field for any other file.
+    fields = {n: v for n, v in settings.items() if n in Scenario.model_fields and n != "origin_deg"}
+    options = {name: value for name, value in settings.items() if name not in fields}
     with naming(path):
-        kind = kind or _guess_kind(path, options)
-    inspectors = {Kind.SITES: _sites, Kind.TRACE: _trace, Kind.GAINS: _gains}
-    found = inspectors[kind](path, options)
-    return found._replace(facts=[("kind", kind.value), *found.facts])
+        kind = kind or (Kind.GAINS if "gains_unit" in fields else _guess_kind(path, options))
+    options |= {name: fields.pop(name) for name in fields.keys() & _OPTIONS[kind].keys()}
+    if kind is Kind.GAINS:
+        found = _gains(path, options, are_losses=fields.get("gains_unit") == "loss_db")
+    else:
+        found = _sites(path, options) if kind is Kind.SITES else _trace(path, options)
+    facts = [("kind", kind.value), *found.facts]
+    return found._replace(facts=facts, fields={**fields, **found.fields})
 
 
 def _guess_kind(path: Path, options: dict[str, Any]) -> Kind:
     """By the options, if only one reader takes them all, and else by the file's content."""
-    known_options = {
-        Kind.SITES: SiteOptions.model_fields,
-        Kind.TRACE: TraceOptions.model_fields,
-        Kind.GAINS: GainOptions.model_fields,
-    }
-    fitting = [kind for kind, known in known_options.items() if options.keys() <= known.keys()]
+    fitting = [kind for kind, known in _OPTIONS.items() if options.keys() <= known.keys()]
     if len(fitting) == 1:
         return fitting[0]
     found = _kind_by_content(path, options)
@@ -132,7 +146,9 @@ def _sites(path: Path, options: dict[str, Any]) -> Inspection:
         distances_m, _ = KDTree(distinct_m).query(distinct_m, k=2)  # the nearest is the site itself
         spacing_m = np.median(distances_m[:, 1])
         facts.append(("spacing", f"{spacing_m:,.0f} m to the nearest neighbour, in the median"))
-    return Inspection(path.name, facts, sites.positions_m)
+    return Inspection(
+        path.name, facts, sites.positions_m, fields={"sites": {"path": path, **options}}
+    )
 
 
 def _trace(path: Path, options: dict[str, Any]) -> Inspection:
@@ -162,36 +178,43 @@ def _trace(path: Path, options: dict[str, Any]) -> Inspection:
     starts_m = trace.position_m[trace.first[:-1]]
     breaks = np.flatnonzero(~trace.linked) + 1
     tracks_m = np.insert(trace.position_m, breaks, np.nan, axis=0)
-    return Inspection(path.name, facts, points_m=starts_m, tracks_m=tracks_m)
+    return Inspection(
+        path.name, facts, points_m=starts_m, tracks_m=tracks_m, fields={"trace": trace}
+    )
 
 
-def _gains(path: Path, options: dict[str, Any]) -> Inspection:
+def _gains(path: Path, options: dict[str, Any], are_losses: bool) -> Inspection:
     read = read_gain_source(path, GainOptions(**options))
     gains, channels = read.for_scenario()
-    frames = gains.reshape(-1, *gains.shape[-2:])
-    num_frames, num_users, num_aps = frames.shape
+    num_users, num_aps = gains.shape[-2:]
+    num_frames = len(gains) if gains.ndim > 2 else 1
     facts = [
         *(("read as", note) for note in read.notes),
         ("frames" if read.saved else "steps", f"{num_frames:,}"),
         ("users", f"{num_users:,}"),
         ("APs", f"{num_aps:,}"),
     ]
+    if gains.ndim == 4 or read.values.ndim == 5:
+        facts.append(("subcarriers", f"{read.values.shape[1]:,}"))
     if channels is not None:
         facts.append(("antennas", f"{channels['channel'].shape[3]:,}"))
     if read.values.dtype.kind == "c":
         facts.append(("first entry", f"{read.values.flat[0]:.6f}"))
         facts.append(("mean power", f"{np.mean(np.abs(read.values) ** 2):.6g}"))
-    facts.append(("gains", f"{_span(gains, '.6g')}, with a median of {np.median(gains):.6g}"))
+    values = heard(gains)
+    facts.append(("gains", f"{_span(values, '.6g')}, with a median of {np.median(values):.6g}"))
+    if unheard := np.count_nonzero(np.isneginf(gains)):
+        facts.append(("unheard", f"{unheard:,} of {gains.size:,} entries"))
     facts += [("sets", f"{name} = {value}") for name, value in read.settings.items()]
-    if gains.min() < 0:
-        facts.append(("unit", "negative values are not linear: set gains_unit='db'"))
-    elif gains.max() > 1 and not read.saved:
-        facts.append(
-            ("unit", "values above 1 are no path gains: set gains_unit='snr' or 'loss_db'")
-        )
-    with np.errstate(divide="ignore"):
-        gain_db = frames.mean(axis=0) if gains.min() < 0 else 10 * np.log10(frames.mean(axis=0))
-    return Inspection(path.name, facts, gain_db=gain_db)
+    frames = gains.reshape(-1, num_users, num_aps)
+    if are_losses:
+        gain_db = np.where(np.isneginf(frames), frames, -frames).mean(axis=0)
+    elif values.min() < 0:
+        gain_db = frames.mean(axis=0)
+    else:
+        with np.errstate(divide="ignore"):
+            gain_db = 10 * np.log10(np.maximum(frames, 0).mean(axis=0))
+    return Inspection(path.name, facts, gain_db=gain_db, fields={"gains": read})
 
 
 def _origin_and_extent(positions_m: Array, origin_deg: Origin | None) -> list[tuple[str, str]]:

@@ -4,8 +4,8 @@ Each warning names the settings that mend it. The thresholds lie well outside al
 """
 
 import warnings
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from ranenv.network.trace_mobility import episode_start_s, presence, surveyed_ti
 from ranenv.readers.trace import Trace
 from ranenv.scenarios.scenario import Scenario
 from ranenv.support.arrays import Array
+from ranenv.support.hints import COLUMN, Blank, field_hint, option_hint, reading_field
 
 _MIN_PLAYED_SHARE = 0.1  # of a trace whose beginning every seed replays
 _MAX_EMPTY_SHARE = 0.25  # of the steps, with nobody present
@@ -25,7 +26,8 @@ _MAX_SPACINGS = 3.0  # from a user to its nearest site, in distances between sit
 _SURVEYED_SEEDS = 16
 _SURVEYED_STEPS = 25
 _SURVEYED_MOMENTS = 100
-_CUT_SITES = "keep part of the sites with box=, or with centre= and radius_m="
+_WINDOW = {"start_s": Blank("seconds"), "end_s": Blank("seconds")}
+_BOX = [Blank(side) for side in ("south", "west", "north", "east")]
 
 
 class Finding(NamedTuple):
@@ -36,14 +38,28 @@ class Finding(NamedTuple):
     remedy: str | None = None
 
 
-def warn_if_meaningless(scenario: Scenario, aps_transmit: bool = True) -> None:
+class Sources(NamedTuple):
+    """Where a scenario's data came from, so that a remedy can be typed as it stands."""
+
+    settings: Mapping[str, Any] = {}  # as the user gave them
+    inspected: str | None = None  # the field whose reader takes its options directly
+
+    def hint(self, field: str, **options: Any) -> str:
+        """How to give these options to the reader of `field`."""
+        if field == self.inspected:
+            return field_hint(**options)
+        with reading_field(field, self.settings.get(field, Blank("file"))):
+            return option_hint(**options)
+
+
+def warn_if_meaningless(scenario: Scenario, sources: Sources, aps_transmit: bool = True) -> None:
     """A warning for each finding that needs a remedy."""
-    for label, fact, remedy in examine(scenario, aps_transmit):
+    for label, fact, remedy in examine(scenario, sources, aps_transmit):
         if remedy:
             warnings.warn(f"{label}: {fact}; {remedy}", stacklevel=2)
 
 
-def examine(scenario: Scenario, aps_transmit: bool = True) -> Iterator[Finding]:
+def examine(scenario: Scenario, sources: Sources, aps_transmit: bool = True) -> Iterator[Finding]:
     """The findings that apply. Coverage and distances are those at the start of seed 0."""
     network = Network(scenario, with_gain=False, aps_transmit=aps_transmit)
     network.reset({0: 0})
@@ -55,17 +71,18 @@ def examine(scenario: Scenario, aps_transmit: bool = True) -> Iterator[Finding]:
         crowds = _crowds(trace, np.add.outer(list(starts_s), steps_s).ravel())
         usual = _crowds(trace, np.linspace(trace.start_s, trace.end_s, _SURVEYED_MOMENTS))
         crowd = max(crowds.max(), usual.max())
-        yield _played(scenario, trace, crowds, usual.mean())
+        yield _played(scenario, trace, crowds, usual.mean(), sources)
         if trace.resting and not trace.is_still:
-            yield _parked(trace, np.array(list(starts_s)) + steps_s[-1] + scenario.epoch_s)
+            yield _parked(trace, np.array(list(starts_s)) + steps_s[-1] + scenario.epoch_s, sources)
     # If nobody is there yet, all count, at the places where they will enter.
     counted = network.active[0] > 0 if network.active.any() else slice(None)
-    yield _coverage(scenario, network.mean_gain[0, counted])
-    yield _load(scenario, crowd)
+    yield _coverage(scenario, network.mean_gain[0, counted], sources)
+    yield _load(scenario, crowd, sources)
     if is_modelled and isinstance(scenario.site_height_m, tuple):
-        yield _masts(np.array(scenario.site_height_m))
+        yield _masts(np.array(scenario.site_height_m), sources)
     if is_modelled and (scenario.users or scenario.trace):
-        yield _distance(scenario, network.user_positions_m[0, counted], network.ap_positions_m[0])
+        users_m = network.user_positions_m[0, counted]
+        yield _distance(scenario, users_m, network.ap_positions_m[0], sources)
 
 
 def _crowds(trace: Trace, times_s: Array) -> Array:
@@ -73,7 +90,9 @@ def _crowds(trace: Trace, times_s: Array) -> Array:
     return np.array([np.count_nonzero(presence(trace, time_s)) for time_s in times_s])
 
 
-def _played(scenario: Scenario, trace: Trace, crowds: Array, usual_crowd: float) -> Finding:
+def _played(
+    scenario: Scenario, trace: Trace, crowds: Array, usual_crowd: float, sources: Sources
+) -> Finding:
     """`crowds` are those of the episodes, and `usual_crowd` is the mean over the whole trace."""
     trace_s = trace.end_s - trace.start_s
     played_s = trace_s - scenario.unplayed_trace_s
@@ -83,21 +102,18 @@ def _played(scenario: Scenario, trace: Trace, crowds: Array, usual_crowd: float)
         f"plays {part} of the trace's {trace_s:,.6g} s, with {crowds.mean():,.1f} of its "
         f"{trace.num_users:,} users present on average"
     )
-    remedy = None
+    remedy, window = None, sources.hint("trace", **_WINDOW)
     if starts_first and (played_s < _MIN_PLAYED_SHARE * trace_s or crowds.mean() < usual_crowd / 2):
         remedy = (
-            "every seed replays that part, so set trace_start='random', raise epoch_s or horizon, "
-            "or choose a part of the trace with start_s= and end_s="
+            f"every seed replays that part, so set {field_hint(trace_start='random')}, raise "
+            f"epoch_s or horizon, or choose a part with {window}"
         )
     elif (empty_share := np.mean(crowds == 0)) > _MAX_EMPTY_SHARE:
-        remedy = (
-            f"nobody is there in {empty_share:.0%} of the steps, so choose a busy part of the "
-            "trace with start_s= and end_s=, or bridge its gaps with max_gap_s="
-        )
+        remedy = f"nobody is there in {empty_share:.0%} of the steps, so cut it with {window}"
     return Finding("episode", fact, remedy)
 
 
-def _parked(trace: Trace, ends_s: Array) -> Finding:
+def _parked(trace: Trace, ends_s: Array, sources: Sources) -> Finding:
     """Generators place every node at time 0, however late it sets off. Episodes end at `ends_s`."""
     position_m = np.empty((trace.num_users, 2))
     travelled_m, speed_m_per_s, present = np.empty((3, trace.num_users))
@@ -107,11 +123,11 @@ def _parked(trace: Trace, ends_s: Array) -> Finding:
         counts.append(np.count_nonzero((travelled_m == 0) & (present > 0)))
     parked = round(np.mean(counts))
     fact = f"{parked:,} of the {trace.num_users:,} users have not yet moved when an episode ends"
-    remedy = "if they only wait for their start, set outside='absent' for the trace"
+    remedy = f"if they only wait for their start, set {sources.hint('trace', outside='absent')}"
     return Finding("parked", fact, remedy if parked > _MAX_PARKED_SHARE * trace.num_users else None)
 
 
-def _coverage(scenario: Scenario, mean_gain: Array) -> Finding:
+def _coverage(scenario: Scenario, mean_gain: Array, sources: Sources) -> Finding:
     """`mean_gain` is (users, aps)."""
     with np.errstate(divide="ignore"):
         snr_db = 10 * np.log10(np.median(mean_gain.max(axis=1)))
@@ -123,35 +139,40 @@ def _coverage(scenario: Scenario, mean_gain: Array) -> Finding:
     elif scenario.users or scenario.trace:
         way_out = "bring sites and users together"
     elif scenario.sites:
-        way_out = f"{_CUT_SITES}, drop the users near them with cell_radius_m"
+        way_out = (
+            f"keep a denser part of the sites with {sources.hint('sites', box=_BOX)}, "
+            f"or drop the users near them with {field_hint(cell_radius_m=300)}"
+        )
     else:
         way_out = "lower ap_spacing_m"
-    remedy = f"noise then drowns all that a controller does, so {way_out}, or raise power_dbm"
-    return Finding("coverage", fact, remedy)
+    if sources.inspected != "sites":  # whose reader takes that name for a column
+        way_out += ", or raise power_dbm"
+    return Finding("coverage", fact, f"noise then drowns all that a controller does, so {way_out}")
 
 
-def _load(scenario: Scenario, crowd: float) -> Finding:
+def _load(scenario: Scenario, crowd: float, sources: Sources) -> Finding:
     """`crowd` is the most users that are present at once."""
     aps = scenario.num_aps
     fact = f"{crowd:,.0f} users for {aps:,} APs, which is {crowd / aps:.2g} for each"
     if crowd / aps >= _MIN_USERS_PER_AP or scenario.gains is not None:  # no setting resizes gains
         return Finding("load", fact)
-    ways_out = [_CUT_SITES if scenario.sites else "lower num_aps"]
+    fewer_sites = f"keep part of the sites with {sources.hint('sites', box=_BOX)}"
+    ways_out = [fewer_sites if scenario.sites else "lower num_aps"]
     if not (scenario.users or scenario.trace):
-        ways_out.insert(0, f"set num_users={2 * aps}")
+        ways_out.insert(0, f"set {field_hint(num_users=2 * aps)}")
     return Finding("load", fact, f"most APs then have nobody to serve, so {', or '.join(ways_out)}")
 
 
-def _masts(height_m: Array) -> Finding:
+def _masts(height_m: Array, sources: Sources) -> Finding:
     fact = f"stand {height_m.min():,.4g} to {height_m.max():,.4g} m above the users' ground"
     remedy = (
-        "if that is the altitude, give the sites another column as height_m=, "
-        "or set site_height_m=25"
+        f"if that is the altitude, set {field_hint(site_height_m=25)}, or name another column with "
+        f"{sources.hint('sites', height_m=COLUMN)}"
     )
     return Finding("masts", fact, remedy if np.median(height_m) > _MAX_MAST_M else None)
 
 
-def _distance(scenario: Scenario, users_m: Array, aps_m: Array) -> Finding:
+def _distance(scenario: Scenario, users_m: Array, aps_m: Array, sources: Sources) -> Finding:
     """For users whom a file or an array places. Both arrays are (n, 2)."""
     from scipy.spatial import KDTree  # slow to import
 
@@ -165,5 +186,7 @@ def _distance(scenario: Scenario, users_m: Array, aps_m: Array) -> Finding:
         return Finding("distance", fact)
     way_out = "give sites, or raise num_aps or ap_spacing_m"
     if scenario.sites:
-        way_out = "put both on one map with origin_deg, or with offset_m= or crs= for their files"
+        field = "trace" if scenario.trace else "users"
+        offset = sources.hint(field, offset_m=[Blank("east"), Blank("north")])
+        way_out = f"put both on one map with origin_deg, or with {offset}"
     return Finding("distance", fact, f"that is outside the network, so {way_out}")

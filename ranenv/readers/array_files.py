@@ -178,7 +178,9 @@ def _stacked(cell_shape: tuple[int, ...], parts: list[Variable]) -> Variable:
 
     def read() -> Array:
         if len(shapes) > 1:
-            raise SettingsError(f"has a cell whose arrays differ in shape: {shapes[0]}, {shapes[1]}")
+            raise SettingsError(
+                f"has a cell whose arrays differ in shape: {shapes[0]}, {shapes[1]}"
+            )
         return np.stack([part.load() for part in parts]).reshape(shape)
 
     return Variable(shape, all(part.is_numeric for part in parts), read, is_nested=True)

@@ -21,6 +21,9 @@ def choose_variable(stored: Mapping[str, Variable], option: str, name: object) -
     if name is not None:
         # HDF5 writes a slash where MATLAB writes a point.
         spellings = [one for one in (str(name), str(name).replace("/", ".")) if one in stored]
+        outer = stored.get(str(name).partition(".")[0])
+        if not spellings and outer and outer.is_nested and not outer.is_numeric:
+            outer.load()  # a struct that was too large to look into says so
         if not spellings:
             raise SettingsError(f"{option}: {unknown_name('variable', name, stored)}")
         return spellings[0]

@@ -21,7 +21,10 @@ _NAMES = {
     _USER_ANTENNA: "userantenna ueantenna rxant rxantenna",
 }
 _AXIS_OF = {
-    name + end: axis for axis, names in _NAMES.items() for name in names.split() for end in ("", "s")
+    name + end: axis
+    for axis, names in _NAMES.items()
+    for name in names.split()
+    for end in ("", "s")
 }
 # These mean other things as columns of a table. A radio map has a user at each point of x and y.
 _OF_ARRAYS = {

@@ -23,6 +23,7 @@ _OTHER_WORDS = {
     *("height", "altitude", "elevation", "distance", "dist", "speed", "heading", "phase"),
     *("date", "timestamp", "note", "notes", "comment", "comments"),
 }
+_MISSING = ("-", "#n/a", "n/a", "na", "null", "none")
 _MAX_HINTED_COLUMNS = 12
 
 
@@ -38,13 +39,13 @@ class Roles(NamedTuple):
 
 def is_long_header(row: Row, following: Row) -> bool:
     """Whether the row names columns of users and of APs."""
-    return {"user", "ap"} <= set(map(_key_axis, row)) and not _is_title(row)
+    return {"user", "ap"} <= set(map(_key_axis, row)) and not _is_title(row, following)
 
 
 def is_matrix_start(row: Row, following: Row) -> bool:
     """Whether the row is the first of numbers, or the labels that stand right above that."""
     row, filled = _trimmed(row), _trimmed(following)
-    if is_comment(row[0]) or _is_title(row):
+    if is_comment(row[0]) or _is_title(row, following):
         return False
     if len(row) > 1 and not any(map(is_number, row)) and any(map(_is_known, row)):
         # Such names are a header even if the first row of data has gaps, or words.
@@ -67,32 +68,30 @@ def settle_header(table: TextTable) -> None:
 
 
 def column_roles(table: Table, variable: str | int | tuple[str | int, ...] | None) -> Roles:
-    """Without a `variable`, the gains are the columns that their names or the table's form prove."""
+    """Without a `variable`, the gains are the columns that their names or the format prove."""
     header, head = table.header, table.head()
-    cells = [[row[i] for row in head if i < len(row) and row[i].strip()] for i in range(len(header))]
-    used = [i for i, name in enumerate(header) if cells[i] or (table.is_named and name.strip())]
+    cells = [
+        [row[i] for row in head if i < len(row) and row[i].strip()] for i in range(len(header))
+    ]
     if not any(cells):
         raise SettingsError("has a header but no gains")
+    used = [i for i, name in enumerate(header) if cells[i] or (table.is_named and name.strip())]
     blank = [i for i in range(len(header)) if not used[0] <= i <= used[-1]]
     named = [variable] if isinstance(variable, str | int) else variable
     chosen = [table.column("variable", name) for name in named or ()]
     keys: dict[str, int] = {}
-    labels, rest, texts = [], [], []
-    for i in range(used[0], used[-1] + 1):
-        name = plain(header[i]).lower()
-        is_text = bool(cells[i]) and not any(map(is_number, cells[i]))
-        if i in chosen:
-            continue
+    labels, rest = [], []
+    for i in sorted(set(range(used[0], used[-1] + 1)) - set(chosen)):
         if axis := _key_axis(header[i]):
             if keys.setdefault(axis, i) != i:
                 raise SettingsError(f"has two columns for the {axis}; rename one")
-        elif name in _LABELS or (i == used[0] and (not name or (is_text and not _kind(name).axis))):
+        elif _labels_rows(header[i], cells[i], is_first=i == used[0]):
             labels.append(i)
-        elif is_text and not any(_kind(name)) and all(map(axis_named, cells[i])):
-            labels.append(i)
-        elif name or cells[i]:
+        elif header[i].strip() or cells[i]:
             rest.append(i)
-            texts += [i] if is_text else []
+    if len(keys) < 2 and "step" not in keys:
+        for i in [*keys.values(), *labels]:
+            _check_labels(header[i], cells[i])
     if chosen:
         return Roles(keys, labels, chosen, False, blank)
     parts = [[i for i in rest if names & set(words(header[i]))] for names in _PARTS]
@@ -100,6 +99,7 @@ def column_roles(table: Table, variable: str | int | tuple[str | int, ...] | Non
         return Roles(keys, labels, parts[0] + parts[1], True, blank)
     if all(parts):
         raise SettingsError("has several real and imaginary parts; give each link a row of its own")
+    texts = [i for i in rest if _are_words(cells[i])]
     gains = _proven_gains(table, rest, texts, only_one={"user", "ap"} <= keys.keys())
     return Roles(keys, labels, gains, False, blank)
 
@@ -116,9 +116,27 @@ def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(text)) and all(part.count(",") < 2 for part in text.split("+"))
 
 
-def is_label(cell: str) -> bool:
-    """Whether the cell can name a row, which a gain cannot."""
-    return bool(_WHOLE.fullmatch(plain(cell))) or not is_number(cell)
+def _labels_rows(name: str, cells: list[str], is_first: bool) -> bool:
+    """Whether a column with this name and these first cells holds the names of the rows."""
+    if plain(name).lower() in _LABELS or (is_first and not plain(name)):
+        return True
+    is_in_place = is_first or all(map(axis_named, cells))
+    return is_in_place and _are_words(cells) and not _kind(name).axis
+
+
+def _are_words(cells: list[str]) -> bool:
+    """Marks for a missing value are no words."""
+    return any(plain(cell).lower() not in _MISSING for cell in cells) and not any(map(is_number, cells))
+
+
+def _check_labels(name: str, cells: list[str]) -> None:
+    """A comment can pass for a header, and a gain for the label of its row."""
+    for cell in cells:
+        if is_number(cell) and not _WHOLE.fullmatch(plain(cell)):
+            raise SettingsError(
+                f"{cell!r} stands under {name!r}, but is no label; name that column as the others, "
+                "or remove the header"
+            )
 
 
 class _Kind(NamedTuple):
@@ -190,10 +208,12 @@ def _names_in_comment(above: Row, width: int) -> Row | None:
     return ["index"] * (width - len(names)) + names
 
 
-def _is_title(row: Row) -> bool:
-    """Such as "users by APs", split at its spaces."""
-    is_coordinate = "y" in row  # then so is an x
-    return bool({"by", "x", "and", "in", "of", "to", "per"} & set(row[1:2])) and not is_coordinate
+def _is_title(row: Row, following: Row) -> bool:
+    """Such as "users by APs", split at its spaces. An x may be a coordinate too."""
+    if row[1:2] == ["x"]:
+        is_product = len(row) == 3 and _key_axis(row[0]) and _key_axis(row[2])
+        return bool(is_product) or len(_trimmed(row)) < len(_trimmed(following))
+    return bool({"by", "and", "in", "of", "to", "per"} & set(row[1:2]))
 
 
 def _has_numbers(row: Row) -> bool:

@@ -21,9 +21,9 @@ class GainOptions(TableOptions):
     axes: str | tuple[str, ...] | None = Field(
         default=None,
         description='The axes of the file in their order, from "step", "subcarrier", "user", "ap" '
-        'and "antenna", such as "user,antenna,step". Axes of one name are joined, so "ap,user,user" '
-        "reads a radio map. Axes of length 1 need no name, and those of a MATLAB cell come first. "
-        "With None, the labels or the shape must tell.",
+        'and "antenna", such as "user,antenna,step". Axes of one name are joined, so that '
+        '"ap,user,user" reads a radio map. Axes of length 1 need no name, and those of a MATLAB '
+        "cell come first. With None, the labels or the shape must tell.",
     )
     large_scale: str | None = Field(
         default=None,

@@ -14,7 +14,6 @@ from ranenv.readers.gain_columns import (
     Roles,
     axis_across,
     column_roles,
-    is_label,
     is_long_header,
     is_matrix_start,
     settle_header,
@@ -52,13 +51,12 @@ def read_gain_table(source: Any, options: GainOptions) -> LabelledArray:
     for column in roles.blank:
         columns.refuse(~columns.is_empty(column), "has more fields than the first rows")
     is_matrix = len(roles.keys) < 2
-    if is_matrix:
-        down = _check_row_labels(table, columns, roles)
+    down = _check_row_labels(table, columns, roles) if is_matrix else None
     values = np.column_stack([_gains(columns, i, options) for i in roles.gains])
     columns.check()
     name = table.header[roles.gains[0]].strip() if table.is_named else ""
     # pandas names the columns of a pivoted table as a whole.
-    across = axis_named(str(getattr(getattr(source, "columns", None), "name", ""))) or None
+    across = axis_named(str(getattr(getattr(source, "columns", None), "name", "")))
     if roles.are_parts:
         values = values[:, :1] + 1j * values[:, 1:]
     elif values.shape[1] > 1 or is_matrix:
@@ -114,16 +112,6 @@ def _check_row_labels(table: Table, columns: Columns, roles: Roles) -> str | Non
     down = next(iter(roles.keys), None)
     for column in [*roles.keys.values(), *roles.labels]:
         codes, labels = _labels(columns, column)
-        if column in roles.labels or down != "step":
-            header = table.header[column]
-            _refuse_labels(
-                columns,
-                codes,
-                labels,
-                [not (label.isdigit() or is_label(label)) for label in labels],
-                f"stands under {header!r}, but is no label; name that column as the others, or "
-                "remove the header",
-            )
         # Beside a position or a date, a name that comes again is the same user at another time.
         has_others = len(roles.gains + roles.labels + roles.blank) + 1 < len(table.header)
         if column in roles.keys.values() and has_others and down != "step":
@@ -190,10 +178,14 @@ def _on_grid(
     if values.shape[1] > 1:
         across = across or next((axis for axis in ("ap", "user") if axis not in axes), None)
         if across is None or across in axes:
-            raise SettingsError("variable: a table with a row for each link has one column of gains")
+            raise SettingsError(
+                "variable: a table with a row for each link has one column of gains"
+            )
         axes, shape = [*axes, across], (*shape, -1)
     if options.axes and parse_axes(options.axes) not in (axes, list(roles.keys)):
-        raise SettingsError(f"axes: the columns name them already, as {','.join(axes)}; leave it out")
+        raise SettingsError(
+            f"axes: the columns name them already, as {','.join(axes)}; leave it out"
+        )
     return grid.reshape(shape), list(axes)
 
 

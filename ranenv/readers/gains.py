@@ -174,7 +174,9 @@ def _read_arrays(
     return read("variable"), None if options.large_scale is None else read("large_scale")
 
 
-def _axes(found: LabelledArray, options: GainOptions, by_convention: bool, source: Any) -> list[str]:
+def _axes(
+    found: LabelledArray, options: GainOptions, by_convention: bool, source: Any
+) -> list[str]:
     if options.axes and not found.is_final:
         return parse_axes(options.axes)
     is_npy = by_convention and isinstance(source, Path)

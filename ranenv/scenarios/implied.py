@@ -7,6 +7,7 @@
 import contextlib
 import math
 import os
+import re
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -102,17 +103,6 @@ def _implied_by_sites(
     with contextlib.suppress(TypeError, ValueError, OverflowError):  # validation names it
         sectors = max(int({**base, **implied, **settings}["sectors"]), 1)
     return implied | {"layout": "given", "num_aps": len(positions_m) * sectors}
-
-
-def _path_and_options(
-    field: str, source: object
-) -> tuple[str | os.PathLike[str] | None, dict[str, Any]]:
-    """The path and the reader's options; no path if `source` is data."""
-    if not isinstance(source, Mapping):
-        return source if isinstance(source, str | os.PathLike) else None, {}
-    if not isinstance(source.get("path"), str | os.PathLike):
-        raise SettingsError(f"{field}: a table of options needs a path")
-    return source["path"], {str(key): value for key, value in source.items() if key != "path"}
 
 
 def _data_and_options(field: str, source: Any) -> tuple[Any, dict[str, Any]]:

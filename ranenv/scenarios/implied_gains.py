@@ -1,5 +1,6 @@
 """Turns a scenario's `gains` into data, and finds the fields that they set."""
 
+import contextlib
 import math
 import warnings
 from collections.abc import Mapping
@@ -26,8 +27,10 @@ def implied_by_gains(settings: dict[str, Any], base: Mapping[str, Any]) -> dict[
             settings["channels"] = Channels(stored)
     if means_none(source := settings.get("gains")):
         return {"channels": None} if "gains" in settings else {}
-    with reading_field("gains", source):
-        read = source if isinstance(source, Gains) else _read(source)
+    # `inspect` has read its file already, and gives options to the reader directly.
+    is_read = isinstance(source, Gains)
+    with contextlib.nullcontext() if is_read else reading_field("gains", source):
+        read = source if is_read else _read(source)
         gains, channels = read.for_scenario()
         implied = {"num_users": gains.shape[-2], "num_aps": gains.shape[-1], "fading": "none"}
         if not read.saved and means_none(settings.get("channels")):
@@ -70,12 +73,9 @@ def _check_unit(
         )
     values = heard(gains)
     low, high = values.min(), values.max()
-    gains_or_losses = (
-        f"{field_hint(gains_unit='db')} for path gains in dB, "
-        f"or {field_hint(gains_unit='loss_db')} for path losses"
-    )
+    fitting = _fitting_units(read, low, high)
     if NAMED_AS_DB.search(read.name) and unit in ("linear", "snr") and not is_stated:
-        raise SettingsError(f"gains: {read.name!r} is named as dB; set {gains_or_losses}")
+        raise SettingsError(f"gains: {read.name!r} is named as dB; {fitting}")
     amplifies = {
         # Linear gains above 1 may be meant, and negative ones have an error of their own.
         "linear": high > 1 and not (is_stated or low < 0),
@@ -84,11 +84,21 @@ def _check_unit(
     }
     if amplifies.get(unit):
         message = f"gains: runs from {low:.4g} to {high:.4g}, so as {unit!r} a path would amplify; "
-        if read.settings:
-            message += "more is received than sent_dbm says was sent"
-        else:
-            message += f"set {field_hint(gains_unit='snr')} for linear gains over the noise, "
-            message += gains_or_losses
+        message += "more is received than sent_dbm says was sent" if read.settings else fitting
         if not read.by_convention and not is_stated:
             raise SettingsError(message)
         warnings.warn(message, stacklevel=6)
+
+
+def _fitting_units(read: Gains, low: float, high: float) -> str:
+    """Advice that names the units under which values from `low` to `high` make sense."""
+    as_snr = f"{field_hint(gains_unit='snr')} for linear gains over the noise"
+    as_losses = f"{field_hint(gains_unit='loss_db')} for path losses in dB"
+    named_as_db = NAMED_AS_DB.search(read.name)
+    if low < 0 < high or (named_as_db and "snr" in read.name.lower()):
+        return f"if they are signal-to-noise ratios in dB, make them linear, and set {as_snr}"
+    if low < 0:
+        return f"set {field_hint(gains_unit='db')} for path gains in dB"
+    if read.values.dtype.kind == "c":
+        return f"set {as_snr}"
+    return f"set {as_losses}" if named_as_db else f"set {as_snr}, or {as_losses}"

@@ -46,7 +46,7 @@ def test_a_trace_is_described_and_its_text_stays_text(inspect):
 
 def test_gains_and_saved_channels_are_described(inspect):
     shown = inspect("-90,-100,-95\n-80,-70,-75\n")
-    for fact in ("kind: gains", "users: 2", "APs: 3", "set gains_unit='db'", "from -100.0 dB"):
+    for fact in ("kind: gains", "users: 2", "APs: 3", "--set gains_unit=db", "from -100.0 dB"):
         assert fact in shown
     assert "frames: 3" in inspect((ROOT / "tests/stored/channel-1.npz").read_bytes())
 

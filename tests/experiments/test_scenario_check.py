@@ -1,5 +1,6 @@
 """Scenarios that are valid but mean nothing, and episodes that begin anywhere in a trace."""
 
+import re
 import warnings
 
 import gymnasium as gym
@@ -9,7 +10,7 @@ from numpy.testing import assert_allclose, assert_equal
 
 from helpers import COMP_POWER, MULTICELL, episode, make
 from ranenv import Scenario, save_channel
-from ranenv.experiments.scenario_check import examine, warn_if_meaningless
+from ranenv.experiments.scenario_check import Sources, examine, warn_if_meaningless
 from ranenv.scenarios.presets import PRESETS
 
 GRID = np.indices((4, 4)).reshape(2, -1).T
@@ -41,14 +42,14 @@ def files(tmp_path, monkeypatch):
 
 
 def remedies(**settings):
-    findings = examine(Scenario.load("arena").replace(**settings))
+    findings = examine(Scenario.load("arena").replace(**settings), Sources(settings))
     return {label: f"{fact}; {remedy}" for label, fact, remedy in findings if remedy}
 
 
 @pytest.mark.parametrize("preset", PRESETS)
 def test_no_preset_is_warned_of(preset):
     with warnings.catch_warnings(action="error"):
-        warn_if_meaningless(Scenario.load(preset))
+        warn_if_meaningless(Scenario.load(preset), Sources())
 
 
 @pytest.mark.parametrize(
@@ -57,20 +58,20 @@ def test_no_preset_is_warned_of(preset):
         ({"trace": "late.csv"}, "episode", "first 2 s of the trace's 400 s, with 1.0 of its 12",
          {"trace_start": "random"}),
         ({"trace": "late.csv"}, "episode", "raise epoch_s", {"epoch_s": 1.5}),
-        ({"trace": "late.csv"}, "episode", "start_s= and end_s=",
+        ({"trace": "late.csv"}, "episode", "'start_s': <seconds>",
          {"trace": {"path": "late.csv", "start_s": 200, "end_s": 210}}),
         ({"trace": "shifts.csv", "trace_start": "random"}, "episode", "nobody is there in",
          {"trace": {"path": "shifts.csv", "start_s": 900}}),
         ({"trace": PARKED}, "parked", "6 of the 9 users have not yet moved",
          {"trace": PARKED | {"outside": "absent"}}),
         ({"sites": "region.csv"}, "coverage", "cell_radius_m", {"cell_radius_m": 300}),
-        ({"sites": "region.csv"}, "coverage", "box=",
+        ({"sites": "region.csv"}, "coverage", "{'path': 'region.csv', 'box': [",
          {"sites": {"path": "region.csv", "box": (-1, -1, 1, 1)}}),
         ({"ap_spacing_m": 2e4}, "coverage", "lower ap_spacing_m", {"ap_spacing_m": 900}),
         ({"gains": [[1e-16, 1e-17]]}, "coverage", "-35 dB", {"power_dbm": 60}),
         ({"sites": CITY}, "load", "24 users for 225 APs", {"num_users": 450}),
         ({"sites": HILLS}, "masts", "610 to 655 m", {"site_height_m": 25}),
-        ({"sites": HILLS}, "masts", "height_m=", {"sites": HILLS | {"height_m": "mast"}}),
+        ({"sites": HILLS}, "masts", "<column>", {"sites": HILLS | {"height_m": "mast"}}),
         (FAR_USERS, "distance", "outside the network", {"ap_spacing_m": 2000}),
     ],
 )  # fmt: skip
@@ -100,6 +101,21 @@ def test_every_command_warns_before_it_runs(line, run, tmp_path):
         '[set]\nhorizon = 2\nsites = "region.csv"\n'
     )
     assert "warning: coverage: the median user has an SNR of -" in run(line).err
+
+
+def test_inspect_checks_the_file_in_a_scenario_and_takes_its_own_hints(run, tmp_path):
+    for line, hint in (
+        ("inspect late.csv", "--set trace_start=random"),
+        ("inspect parked.tcl --set end_s=10", "--set outside=absent"),
+        ("inspect region.csv --scenario tiny", "--set cell_radius_m=300"),
+        ("inspect hills.csv --set height_m=height", "--set site_height_m=25"),
+        ("inspect late.toml", "--set trace_start=random"),
+    ):
+        (tmp_path / "late.toml").write_text('trace = "late.csv"')
+        assert re.search(f"(?m)^warning .*{hint}", run(line).out)
+        mended = run(f"{line} {hint}").out
+        assert "coverage" in mended
+        assert "warning" not in mended
 
 
 def start_s(env, seed):

@@ -64,7 +64,9 @@ def test_tasks_without_blocks_see_the_band_as_far_as_they_can():
     for step, obs in enumerate(observations(make(SECTOR_POWER, gains=H, **given))):
         expected = block_means(np.abs(H[step].conj() @ beams) ** 2, 3)
         assert_allclose(np.moveaxis(obs["gain"], 2, 0), expected, rtol=1e-4)
-    for step, obs in enumerate(observations(make(SECTOR_POWER, gains=SNR, num_antennas=1, **given))):
+    for step, obs in enumerate(
+        observations(make(SECTOR_POWER, gains=SNR, num_antennas=1, **given))
+    ):
         assert_allclose(np.moveaxis(obs["gain"][..., 0], 2, 0), block_means(SNR[step], 3), 1e-4)
 
 
@@ -92,8 +94,7 @@ def test_saved_blocks_replay_to_the_bit(task, source, tmp_path):
         env = make(env_id, scenario=scenario)
     save_channel(env, path, seed=5)
     with warnings.catch_warnings(action="error"):
-        replay = make(env_id, scenario=scenario.replace(subbands=7, gains=None, delay_profile="flat")
-                      .replace(gains=path))  # fmt: skip
+        replay = make(env_id, scenario=scenario.replace(subbands=7), gains=path)
     assert_equal(episode(replay, "equal-power", 99, 3), episode(env, "equal-power", 5, 3))
     if task == "Multicell":
         assert np.ptp(replay.reset(seed=0)[0]["block_gain"], axis=0).all()

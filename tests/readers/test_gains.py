@@ -99,27 +99,31 @@ def test_complex_cells_are_read_as_numpy_and_matlab_write_them(tmp_path):
 @pytest.mark.parametrize(
     ("content", "options", "message"),
     [
-        ({"H": np.ones((4, 4)) / 9}, {}, r"H has unlabelled axes of equal length, \(4, 4\).*axes="),
-        ({"H": np.ones((2, 3, 4))}, {}, "H has unlabelled axes, .*axes='step,user,ap'"),
-        ({"H": np.ones((2, 3)), "G": np.ones((2, 3))}, {}, "several arrays: H .*set variable="),
+        (
+            {"H": np.ones((4, 4)) / 9},
+            {},
+            r"H has unlabelled axes of equal length, \(4, 4\).*'axes'",
+        ),
+        ({"H": np.ones((2, 3, 4))}, {}, "H has unlabelled axes, .*'axes': 'step,user,ap'"),
+        ({"H": np.ones((2, 3)), "G": np.ones((2, 3))}, {}, "several arrays: H .*'variable': 'H'"),
         ({"H": np.ones((2, 3))}, {"variable": "G"}, "variable: unknown variable 'G'"),
-        ({"H": np.ones((2, 3))}, {"axes": "user,subband"}, "unknown axis 'subband'"),
+        ({"H": np.ones((2, 3))}, {"axes": "user,colour"}, "unknown axis 'colour'"),
         ({"H": np.ones((2, 3, 4))}, {"axes": "user,ap"}, "axes: names 2"),
         ({"H": np.ones((2, 3))}, {"axes": "user,antenna"}, "power gains have no antenna axis"),
         ({"H": np.full((2, 3), -90)}, {}, "gains_unit='db'"),
-        ({"H": np.full((2, 3), 90)}, {}, "would amplify; set gains_unit .*'loss_db'"),
-        ({"snr_dB": np.ones((2, 3)) / 2}, {}, "is named as dB; set gains_unit"),
+        ({"H": np.full((2, 3), 90)}, {}, "would amplify; set gains_unit=.*'loss_db'"),
+        ({"snr_dB": np.ones((2, 3)) / 2}, {}, "is named as dB; .*set gains_unit"),
         ({"H": np.array([[{}, {}]])}, {"variable": "H"}, "not a .npz file of numbers"),
         ("0.1,0.2\n0.3,0.4\n", {}, "axes of equal length"),
         ("0.1,0.2,0.3\n0.3,x,0.4\n", {}, "line 2: 'x' is not a gain"),
         ("0.1,,0.3\n0.3,0.2,0.4\n0.3,0.2,0.4\n", {}, "line 1: '' is not a gain"),
         ("#N/A,0.2,0.3\n0.3,0.2,0.4\n", {}, "line 1: '#N/A' is not a gain"),
-        ("# user gains linear\n0.1 0.2 0.3\n", {}, "line 2: '0.1' stands under 'user'"),
+        ("# user gains linear\n0.1 0.2 0.3\n", {}, "'0.1' stands under 'user'"),
         ("a,0.1,0.2\nTotal,0.1,0.2\n", {}, "line 2: 'Total' sums up"),
         ("0.1,0.2,0.3\n0.3,0.4\n", {}, "line 2: has 2 fields"),
         ("user,ap,gain\n0,0,0.1\n1,1,0.1\n", {}, "no row for user '0', ap '1'"),
         ("user,ap,gain\n0,0,0.1\n0,0,0.2\n", {}, "line 3: .*listed twice"),
-        ("user,ap,gain,delay\n0,0,0.1,3\n", {}, "set variable="),
+        ("user,ap,gain,delay\n0,0,0.1,3\n", {}, "'variable': 'gain'"),
         (pickle.dumps(np.ones((2, 3))), {}, "is a pickle, which is never opened"),
         (b"MATLAB 5.0 MAT-file" + b"?" * 200, {}, "is not a .mat file"),
     ],
@@ -139,7 +143,7 @@ def test_a_doubtful_file_is_named_with_the_option_that_settles_it(
 
 def test_a_bare_array_keeps_its_order_and_unit_but_gets_a_warning(tmp_path):
     np.save(tmp_path / "g.npy", square := np.array([[1e-9, 2e-9], [3e-9, 4e-9]]))
-    with pytest.warns(UserWarning, match="equal length.*taken as user,ap; set axes="):
+    with pytest.warns(UserWarning, match="equal length.*taken as user,ap; set .*'axes'"):
         assert_equal(Scenario(gains=tmp_path / "g.npy").gains, square)
     with pytest.warns(UserWarning, match="would amplify"):
         Scenario(gains=[[90, 100]], gains_unit="db")
@@ -237,8 +241,8 @@ def test_a_bundle_names_its_axes_and_follows_the_power(tmp_path):
     assert Scenario.load(tmp_path / "inline.toml") == louder.scenario
     for change, message in (
         (
-            {"ranenv_channel": json.dumps(manifest | {"format": 2})},
-            "format: is 2, but this release",
+            {"ranenv_channel": json.dumps(manifest | {"format": 3})},
+            "format: is 3, but this release",
         ),
         ({"ranenv_channel": "{"}, "damaged manifest"),
         ({"active": arrays["active"][:2]}, r"active has shape \(2, 12\)"),
