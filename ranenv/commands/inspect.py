@@ -26,9 +26,7 @@ def command(
     kind: Annotated[Kind | None, typer.Option(help="Default: by the file's content.")] = None,
     scenario: Annotated[
         str | None,
-        typer.Option(
-            help="A preset or a TOML file to try the file in. Default: compare's."
-        ),
+        typer.Option(help="A preset or a TOML file to try the file in. Default: compare's."),
     ] = None,
     settings: Annotated[
         list[str] | None,

@@ -1,5 +1,6 @@
 """Which row of a table of gains is its header, and the role of each column."""
 
+import itertools
 import re
 from typing import NamedTuple
 
@@ -12,6 +13,8 @@ from ranenv.support.settings import SettingsError
 # A real or complex number in lower case, as NumPy or MATLAB writes it: -1,5e-3, inf or (1+2j).
 _NUMBER = re.compile(r"\(?[+-]?(?:(?:\d[\d.,]*|[.,]\d+)(?:e[+-]?\d+)?|inf|nan)(?:[+-]\S*)?[ij]?\)?")
 _WHOLE = re.compile(r"\d+([.,]0*)?")  # as a label is, though it may be written as 3.0
+# A cell in a row of units, such as [dB], or a dash for none.
+_UNIT = re.compile(r"[(\[]?(-?|dB[mW]?|m?W|k?m|m?s|deg|linear)[)\]]?", re.IGNORECASE)
 _PARTS = ({"re", "real"}, {"im", "imag", "imaginary"})
 _LABELS = ("id", "index", "name", "point", "unnamed: 0")  # the last is pandas' name for an index
 _GAIN_WORDS = {
@@ -48,23 +51,27 @@ def is_matrix_start(row: Row, following: Row) -> bool:
     if is_comment(row[0]) or _is_title(row, following):
         return False
     if len(row) > 1 and not any(map(is_number, row)) and any(map(_is_known, row)):
-        # Such names are a header even if the first row of data has gaps, or words.
-        has_numbers = any(map(is_number, filled)) or len(filled) == 1
-        if has_numbers and len(filled) <= len(row) <= len(following):
+        # Such names are a header even above units, or above data with gaps or words.
+        is_data = len(filled) == 1 or not _are_words(filled)
+        if (is_data or _are_units(filled, row)) and len(filled) <= len(row) <= len(following):
             return True
     return _has_numbers(row) or (len(row) == len(filled) > 1 and _has_numbers(filled))
 
 
 def settle_header(table: TextTable) -> None:
-    """Give the table's first row back to its data if it holds gains."""
+    """Join a row of units to the header, and give the header back to the data if it holds gains."""
+    if (head := table.head()) and _are_units(head[0], table.header):
+        next(row for _, row in table.rows if row == head[0])
+        units = itertools.zip_longest(table.header, head[0], fillvalue="")
+        table.header = [f"{name} {unit}".strip(" -") for name, unit in units]
     header = [plain(cell) for cell in _trimmed(table.header)]
     counts = len(header) > 1 and header == [str(number) for number in range(len(header))]
-    has_corner = not header[0] or _key_axis(header[0]) or header[0].lower() in _LABELS
+    has_corner = not header[0] or _key_axis(header[0]) or _names_labels(header[0])
     numbers = [cell for cell in header if is_number(cell)]
     if counts:  # as pandas names columns. A row of gains must not pass as its repeat.
         table.header = [f"column {cell}" if cell else "" for cell in table.header]
     elif _has_numbers(header) and not (has_corner and all(map(str.isdigit, numbers))):
-        table.demote_header(_names_in_comment(table.above, len(header)))
+        table.demote_header(_names_above(table.above, len(header)))
 
 
 def column_roles(table: Table, variable: str | int | tuple[str | int, ...] | None) -> Roles:
@@ -101,7 +108,7 @@ def column_roles(table: Table, variable: str | int | tuple[str | int, ...] | Non
         raise SettingsError("has several real and imaginary parts; give each link a row of its own")
     texts = [i for i in rest if _are_words(cells[i])]
     gains = _proven_gains(table, rest, texts, only_one={"user", "ap"} <= keys.keys())
-    return Roles(keys, labels, gains, False, blank)
+    return Roles(keys, labels, _in_their_own_order(header, gains), False, blank)
 
 
 def axis_across(name: str) -> str | None:
@@ -118,15 +125,23 @@ def is_number(cell: str) -> bool:
 
 def _labels_rows(name: str, cells: list[str], is_first: bool) -> bool:
     """Whether a column with this name and these first cells holds the names of the rows."""
-    if plain(name).lower() in _LABELS or (is_first and not plain(name)):
+    if _names_labels(name) or (is_first and not plain(name)):
         return True
     is_in_place = is_first or all(map(axis_named, cells))
-    return is_in_place and _are_words(cells) and not _kind(name).axis
+    return is_in_place and _are_words(cells) and not _is_entry(name)
+
+
+def _are_units(row: Row, header: Row) -> bool:
+    """Dashes alone are gains that are missing, unless one stands for the row's label."""
+    is_labelled = any(map(_key_axis, header)) or any(map(words, row))
+    return is_labelled and all(_UNIT.fullmatch(cell.strip()) for cell in row)
 
 
 def _are_words(cells: list[str]) -> bool:
     """Marks for a missing value are no words."""
-    return any(plain(cell).lower() not in _MISSING for cell in cells) and not any(map(is_number, cells))
+    return any(plain(cell).lower() not in _MISSING for cell in cells) and not any(
+        map(is_number, cells)
+    )
 
 
 def _check_labels(name: str, cells: list[str]) -> None:
@@ -161,7 +176,8 @@ def _kind(name: str) -> _Kind:
 def _proven_gains(table: Table, columns: list[int], texts: list[int], only_one: bool) -> list[int]:
     """Of these `columns`, of which `texts` hold no numbers."""
     header = table.header
-    kinds = {i: _kind(header[i]) for i in columns if not _is_other(header[i])}
+    others = [i for i in columns if _is_other(header[i]) or (len(columns) > 1 and _sums(header[i]))]
+    kinds = {i: _kind(header[i]) for i in columns if i not in others}
     named = [i for i, kind in kinds.items() if kind.axis or kind.quantity]
     named = [i for i in named if i not in texts] or named
     if named:
@@ -183,37 +199,64 @@ def _proven_gains(table: Table, columns: list[int], texts: list[int], only_one: 
     raise SettingsError(f"the names {names} do not tell which columns are gains; set {hint}")
 
 
+def _in_their_own_order(header: Row, columns: list[int]) -> list[int]:
+    """Names that count from 0 or 1, as bs2, bs1 and bs3 do, say which entry each column is."""
+    found = [re.findall(r"\d{1,9}", header[i]) for i in columns]
+    numbers = [int(digits[0]) for digits in found if len(digits) == 1]
+    if sorted(numbers) not in ([*range(len(columns))], [*range(1, len(columns) + 1)]):
+        return columns
+    return [column for _, column in sorted(zip(numbers, columns, strict=True))]
+
+
 def _key_axis(name: str) -> str | None:
     return None if re.search(r"\d", name) else axis_named(name)
 
 
+def _names_labels(name: str) -> bool:
+    """Whether the name is one such as `id`, or a corner such as "users/APs"."""
+    sides = re.split(r"[/\\]", name)
+    return plain(name).lower() in _LABELS or (len(sides) == 2 and all(map(_key_axis, sides)))
+
+
+def _is_entry(name: str) -> bool:
+    """Whether the name is that of one of many gains, as `bs1` and `rsrp_2` are."""
+    return bool((_kind(name).axis or _kind(name).quantity) and re.search(r"\d", name))
+
+
 def _is_other(name: str) -> bool:
-    """Whether the name is that of a position, a time or the like, or of the rows' totals."""
-    if is_total(name) and not _kind(name).quantity:
-        return True
+    """Whether the name is that of a position, a date or the like."""
     is_plain = not (re.search(r"\d", name) or _kind(name).quantity)
     return is_plain and not _OTHER_WORDS.isdisjoint(words(name))
+
+
+def _sums(name: str) -> bool:
+    """Whether the name is that of the rows' totals."""
+    return is_total(name) and not _kind(name).quantity
 
 
 def _is_known(name: str) -> bool:
     return bool(_kind(name).axis or _kind(name).quantity or _is_other(name))
 
 
-def _names_in_comment(above: Row, width: int) -> Row | None:
-    """A header in a comment, as ray tracers and NumPy write it. It may skip the rows' numbers."""
+def _names_above(above: Row, width: int) -> Row | None:
+    """A header that is a comment, or that skips the rows' numbers, as ray tracers and R do."""
     names = re.findall(r"<([^>]*)>", " ".join(above))
     names = names or [name for cell in above if (name := cell.strip("#% "))]
-    if len(names) not in (width - 1, width) or sum(map(_is_other, names)) < 2:
+    # R calls its columns V1, V2 and so on.
+    are_entries = all(re.fullmatch(r"V\d+", n) or _is_entry(n) for n in names)
+    is_header = sum(map(_is_other, names)) > 1 or (are_entries and len(names) == width - 1)
+    if not (names and is_header and len(names) in (width - 1, width)):
         return None
     return ["index"] * (width - len(names)) + names
 
 
 def _is_title(row: Row, following: Row) -> bool:
     """Such as "users by APs", split at its spaces. An x may be a coordinate too."""
+    row = row[1:] if row[0] in ("#", "%") else row
     if row[1:2] == ["x"]:
         is_product = len(row) == 3 and _key_axis(row[0]) and _key_axis(row[2])
         return bool(is_product) or len(_trimmed(row)) < len(_trimmed(following))
-    return bool({"by", "and", "in", "of", "to", "per"} & set(row[1:2]))
+    return bool({"by", "and", "in", "of", "to", "per"} & set(row[1:2])) or "matrix" in row
 
 
 def _has_numbers(row: Row) -> bool:

@@ -61,6 +61,8 @@ def read_gain_table(source: Any, options: GainOptions) -> LabelledArray:
         values = values[:, :1] + 1j * values[:, 1:]
     elif values.shape[1] > 1 or is_matrix:
         across = across or axis_across(name)
+    if name and values.shape[1] > 1:
+        name = f"{name} to {table.header[roles.gains[-1]].strip()}"
     if is_matrix:
         axes = [down, across] if down != across else [None, None]
         return LabelledArray(values, axes, name, f"a matrix in {table.form}")

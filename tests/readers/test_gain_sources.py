@@ -40,7 +40,9 @@ def links(**columns):
 
 
 def matrix():
-    return pd.DataFrame({"ue": [f"u{n}" for n in range(5)], **{f"bs{a}": DB[:, a] for a in range(3)}})
+    return pd.DataFrame(
+        {"ue": [f"u{n}" for n in range(5)], **{f"bs{a}": DB[:, a] for a in range(3)}}
+    )
 
 
 @pytest.mark.parametrize(
@@ -49,6 +51,10 @@ def matrix():
         "# <Set: a mast>\n# <X(m)> <Y(m)> <Z(m)> <Distance(m)> <PathLoss(dB)>\n"
         "1 4 2 1.5 9 71.5\n2 5 2 1.5 8 80\n",
         "# <Rx#> <X(m)> <Y(m)> <Path Loss (dB)> <Phase(deg)>\n1 4 2 71.5 9\n2 5 2 80 -3\n",
+        '"V1"\n"1" 71.5\n"2" 80\n',
+        "# users by APs\nusers/APs loss\nann 71.5\nbob 80\n",
+        "ue,x,bs1\n-,[m],[dB]\n1,4,71.5\n2,5,80\n",
+        "user,ap,loss\n-,-,-\n1,4,71.5\n2,4,80\n",
         "# x,y,loss\n4,2,71.5\n5,2,80\n",
         "point,x,y,height,loss_db\n0,4,2,1,71.5\n1,5,2,1,80\n",
         "lat;lon;pl_bs1;operator\n48,1;11,5;71,5;a\n48,2;11,5;80;b\n",
@@ -61,20 +67,17 @@ def test_positions_and_row_numbers_are_no_gains(text):
 @pytest.mark.parametrize("seed", range(60))
 @pytest.mark.parametrize("form", ["links", "matrix"])
 def test_more_columns_another_order_or_totals_change_nothing_or_are_refused(form, seed):
-    """The order of a matrix's own columns is that of its APs, so it is kept."""
     rng = np.random.default_rng(seed)
     frame = links(gain_db=DB.ravel()) if form == "links" else matrix()
-    own = [name for name in frame if name.startswith("bs")]
     extras = rng.choice(UNRELATED, rng.integers(4), replace=False)
     for name in extras:
         words = name in ("note", "operator")
         frame[name] = rng.choice(["a", "b c"] if words else np.arange(-99, 99.5, 0.5), len(frame))
-    in_order = iter(own)
-    frame = frame[[next(in_order) if n in own else n for n in rng.permutation(frame.columns)]]
+    frame = frame[rng.permutation(frame.columns)]
     has_totals = seed % 3 == 0
     if has_totals:
         totals = frame.sum(numeric_only=True).to_dict()
-        totals |= {"ue" if own else "user": rng.choice(["Total", "Mean", ""])}
+        totals |= {"user" if form == "links" else "ue": rng.choice(["Total", "Mean", ""])}
         frame = pd.concat([frame, pd.DataFrame([totals])], ignore_index=True)
     frame.to_csv("g.csv", index=False)
     is_harmless = not has_totals and set(extras) <= set(UNRELATED[:6])
@@ -84,6 +87,12 @@ def test_more_columns_another_order_or_totals_change_nothing_or_are_refused(form
                 assert_equal(read_gains(source, **options), DB)
             except SettingsError:
                 assert not is_harmless
+
+
+def test_columns_keep_their_order_unless_their_names_count_them():
+    assert_equal(read_gains(written("bs1,bs3,bs2\n1,3,2\n")), [[1, 2, 3]])
+    assert_equal(read_gains("g.csv", variable=["bs3", "bs1"]), [[3, 1]])
+    assert_equal(read_gains(written("cell301,cell17\n1,2\n")), [[1, 2]])
 
 
 def test_unheard_links_are_silent_in_every_unit_and_form():
@@ -142,7 +151,9 @@ def test_axes_of_one_name_are_joined_and_those_of_length_1_drop_out():
 
 def write_cells_73(path, parts):
     with h5py.File(path, "w", userblock_size=512) as file:
-        links = [file.create_dataset(f"#refs#/{n}", data=part.T).ref for n, part in enumerate(parts)]
+        links = [
+            file.create_dataset(f"#refs#/{n}", data=part.T).ref for n, part in enumerate(parts)
+        ]
         file.create_dataset("result/cells", data=[[link] for link in links], dtype=h5py.ref_dtype)
         file["result/gain"] = parts[0].T
     with Path(path).open("r+b") as file:
@@ -154,7 +165,9 @@ def test_matlab_cells_and_structs_are_opened():
     cells = np.empty((1, 2), object)
     cells[0] = parts
     runs = np.array([(part, "a") for part in parts], [("gain", object), ("note", object)])
-    scipy.io.savemat("5.mat", {"result": {"gain": GAIN, "cells": cells}, "runs": runs}, do_compression=True)
+    scipy.io.savemat(
+        "5.mat", {"result": {"gain": GAIN, "cells": cells}, "runs": runs}, do_compression=True
+    )
     write_cells_73("73.mat", parts)
     for path in ("5.mat", "73.mat"):
         assert_equal(read_gains(path, variable="result.gain"), GAIN)
