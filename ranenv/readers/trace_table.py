@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ranenv.readers.columns import BadRows, Columns
+from ranenv.readers.coordinates import may_be_degrees
 from ranenv.readers.dates import DAY_S, read_moments
 from ranenv.readers.positions import read_positions
 from ranenv.readers.roles import matching, open_positions, position_roles
@@ -175,6 +176,9 @@ def _read_sumo_rows(
             columns, np.where(wanted, user + len(ids) * is_person, -1), kinds, time_s, x_y
         )
     columns.check()
+    everybody = [[columns.floats(i, probing=True) for i in r.values()] for r in roles.values()]
+    if samples.unit is None and not may_be_degrees(np.hstack(everybody).T):
+        samples.unit = "m"  # as those whom `only` leaves out may prove
 
 
 def _walks(columns: Columns, edge: list[int], lane: list[int]) -> Array | None:
