@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from ranenv.scenarios.fields.episode import EpisodeFields, EventFields, TrafficFields
+from ranenv.scenarios.fields.knowledge import KnowledgeFields
 from ranenv.scenarios.fields.places import SITE_FIELDS, AntennaFields, SiteFields, UserFields
 from ranenv.scenarios.fields.radio import ChannelFields, LinkBudgetFields
 from ranenv.scenarios.fields.task_options import TaskFields
@@ -21,6 +22,7 @@ FIELD_GROUPS: dict[str, type[Settings]] = {
     "Users": UserFields,
     "Power, band and noise": LinkBudgetFields,
     "Channel": ChannelFields,
+    "Knowledge and delay": KnowledgeFields,
     "Episode and reward": EpisodeFields,
     "Traffic": TrafficFields,
     "Events": EventFields,
@@ -35,6 +37,7 @@ class ScenarioFields(
     EventFields,
     TrafficFields,
     EpisodeFields,
+    KnowledgeFields,
     ChannelFields,
     LinkBudgetFields,
     UserFields,
@@ -70,9 +73,31 @@ class ScenarioFields(
         return 0.0 if self.mobility == "static" else self.speed_kmh / 3.6
 
     @property
+    def unplayed_trace_s(self) -> float:
+        """By how many seconds the trace outlasts an episode; 0 without a trace."""
+        if self.trace is None:
+            return 0.0
+        return max(self.trace.end_s - self.trace.start_s - self.horizon * self.epoch_s, 0.0)
+
+    @property
     def has_positions(self) -> bool:
         """Whether APs and users have positions. Of `gains`, only a saved channel can keep them."""
         return self.gains is None or "ap_positions_m" in (self.channels or ())
+
+    @property
+    def has_blocks(self) -> bool:
+        """Whether the channel has a gain for each of `subbands` equal blocks of the band."""
+        return self.delay_profile != "flat" or self.has_given_blocks
+
+    @property
+    def has_given_blocks(self) -> bool:
+        """Whether `gains` differ over the band, by their subcarriers or as they were saved."""
+        return np.ndim(self.gains) == 4 or "block_gain" in (self.channels or ())
+
+    @property
+    def has_queues(self) -> bool:
+        """Whether packets are simulated one by one."""
+        return self.traffic == "poisson" and self.buffer_packets is not None
 
     @property
     def is_directional(self) -> bool:
@@ -94,15 +119,16 @@ class ScenarioFields(
 
     @property
     def serving_aps(self) -> Array | None:
-        """For each user, the index of the AP that always serves it; None if the channel decides."""
+        """For each user, the index of the AP that it is tied to; None if the channel decides."""
         are_dropped = self.users is None and self.trace is None and self.gains is None
         are_in_cells = are_dropped and self.cell_radius_m is not None
         return self.home_aps if are_in_cells or self.serving is not None else None
 
     def given_snr(self, gains: Array) -> Array:
         """`gains`, in `gains_unit`, as linear SNRs at the whole budget over the whole band."""
-        if self.gains_unit == "snr":
-            return gains
         db_per_decade = {"db": 10, "loss_db": -10}.get(self.gains_unit)
         linear = 10 ** (gains / db_per_decade) if db_per_decade else gains
+        linear = np.where(np.isneginf(gains), 0.0, linear)  # not heard, in any unit
+        if self.gains_unit == "snr":
+            return linear
         return np.asarray(linear * 10 ** ((self.power_dbm - self.noise_dbm) / 10))
