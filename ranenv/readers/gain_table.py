@@ -28,7 +28,8 @@ from ranenv.support.hints import option_hint
 from ranenv.support.settings import SettingsError
 
 _HEADER_TESTS = (is_long_header, is_matrix_start)
-_DASHES = ("-", "#N/A")  # which stand for an empty cell too
+_EMPTY = ("", "-", "#N/A")  # beside the words that any table may have for it
+_SUMS_UP = "sums up the others; remove the row"
 
 
 def read_gain_table(source: Any, options: GainOptions) -> LabelledArray:
@@ -50,6 +51,7 @@ def read_gain_table(source: Any, options: GainOptions) -> LabelledArray:
     columns = table.load(needed, BadRows(None, table.place), options.decimal, optional)
     for column in roles.blank:
         columns.refuse(~columns.is_empty(column), "has more fields than the first rows")
+    _refuse_totals(columns, roles)
     is_matrix = len(roles.keys) < 2
     down = _check_row_labels(table, columns, roles) if is_matrix else None
     values = np.column_stack([_gains(columns, i, options) for i in roles.gains])
@@ -86,10 +88,12 @@ def _gains(columns: Columns, column: int, options: GainOptions) -> Array:
     if not (odd := np.isnan(values) | (values == math.inf)).any():
         return values
     text = columns.text(column)
-    unheard = columns.is_empty(column) | (values == math.inf)
-    for dash in _DASHES:
-        unheard |= text == dash
-    values = np.where(odd, columns.parsed(column, _complex, odd & ~unheard), values)
+    unheard = values == math.inf
+    for mark in _EMPTY:
+        unheard |= text == mark
+    if (odd & ~unheard).any():
+        unheard |= columns.is_empty(column)
+        values = np.where(odd, columns.parsed(column, _complex, odd & ~unheard), values)
     if options.unheard is None:
         hint = f"if that link is not heard, set {option_hint(unheard='empty')}"
         columns.refuse(unheard, lambda row: f"{str(text[row])!r} is not a gain; {hint}")
@@ -112,33 +116,28 @@ def _complex(cell: str) -> complex:
 def _check_row_labels(table: Table, columns: Columns, roles: Roles) -> str | None:
     """Refuse the rows of a matrix that are no entries of an axis. Returns that axis, if named."""
     down = next(iter(roles.keys), None)
-    for column in [*roles.keys.values(), *roles.labels]:
-        codes, labels = _labels(columns, column)
-        # Beside a position or a date, a name that comes again is the same user at another time.
-        has_others = len(roles.gains + roles.labels + roles.blank) + 1 < len(table.header)
-        if column in roles.keys.values() and has_others and down != "step":
-            columns.refuse(_repeats(codes), f"its {down} is listed twice; add a column `step`")
-        down = down or axis_named(labels[0])
-    if not columns.labelled_as_summary.all():
-        columns.refuse(columns.labelled_as_summary, "sums up the others; remove the row")
+    # Beside a position or a date, a name that comes again is the same user at another time.
+    has_others = len(roles.gains + roles.labels + roles.blank) + 1 < len(table.header)
+    if down not in (None, "step") and has_others:
+        codes, _ = columns.labels(roles.keys[str(down)])
+        columns.refuse(_repeats(codes), f"its {down} is listed twice; add a column `step`")
+    for column in roles.labels:
+        down = down or axis_named(str(columns.text(column)[0]))
     return down
 
 
-def _labels(columns: Columns, column: int) -> tuple[Array, list[str]]:
-    """As `Columns.labels`, where every row has one, and none is a row of totals."""
-    codes, labels = columns.labels(column)
-    totals = [not label.isdigit() and is_total(label) for label in labels]
-    _refuse_labels(columns, codes, labels, totals, "sums up the others; remove the row")
-    if any(labels):
-        empty = [not label for label in labels]
-        _refuse_labels(columns, codes, labels, empty, "is no label; name the row, or remove it")
-    return codes, labels
-
-
-def _refuse_labels(
-    columns: Columns, codes: Array, labels: list[str], are_bad: list[bool], cause: str
-) -> None:
-    columns.refuse(np.array(are_bad)[codes], lambda row: f"{labels[codes[row]]!r} {cause}")
+def _refuse_totals(columns: Columns, roles: Roles) -> None:
+    """A row of totals says so, or is the one without a label."""
+    says_so = columns.labelled_as_summary
+    for column in [*roles.keys.values(), *roles.labels]:
+        text = columns.text(column)
+        for row in np.flatnonzero(says_so):
+            if is_total(label := str(text[row])):
+                columns.bad.add(int(columns.lines[row]), f"{label!r} {_SUMS_UP}")
+        if not (is_empty := text == "").all() or column not in roles.labels:
+            columns.refuse(is_empty, "is incomplete; give the row its label, or remove it")
+    if len(roles.keys) < 2 and not says_so.all():
+        columns.refuse(says_so, _SUMS_UP)
 
 
 def _repeats(codes: Array) -> Array:
@@ -153,7 +152,7 @@ def _on_grid(
 ) -> tuple[Array, list[str | None]]:
     """Put each row of (rows, n) `values` where its keys say. Returns that array and its axes."""
     axes = sorted(roles.keys, key=[*AXES, *roles.keys].index)
-    indices, labels = zip(*(_ordered(*_labels(columns, roles.keys[a])) for a in axes), strict=True)
+    indices, labels = zip(*(_ordered(*columns.labels(roles.keys[a])) for a in axes), strict=True)
     shape = tuple(map(len, labels))
     check_size(16 * math.prod(shape) * values.shape[1], MAX_STREAMED_BYTES)
     places = np.ravel_multi_index(indices, shape)

@@ -45,9 +45,11 @@ class Scenario(ScenarioFields):
     - `trace` sets `num_users`, sets `indoor_share` to 0, and takes the place of `users`. It
       shortens `horizon` if its last user leaves earlier.
     - `gains` sets `num_users` and `num_aps`, sets `fading` to "none" and `strong_user_weight` to
-      1, and sets `horizon` if it has an axis of steps. Complex channels also set `num_antennas`.
+      1, and sets `horizon` if it has an axis of steps. Complex channels also set `num_antennas`,
+      and subcarriers set `delay_profile` to "flat", since they take its place.
     - A saved channel as `gains` sets the sizes, `horizon`, `epoch_s`, `fading`, `speed_kmh`,
       `serving`, `gains_unit`, the carrier, the band, the power and the noise as they were saved.
+      One with blocks also sets `subbands`.
     - The utility "delay", `arrivals_per_s` and `buffer_packets` set `traffic` to "poisson".
     - The utility "backlog" sets `traffic` to "poisson" and `idle_links` to "silent". Where there
       are no real queues yet, it sets `buffer_packets` to 1000.
