@@ -25,12 +25,15 @@ def implied_by_gains(settings: dict[str, Any], base: Mapping[str, Any]) -> dict[
     if isinstance(stored := settings.get("channels"), Mapping):
         with naming("channels"):
             settings["channels"] = Channels(stored)
-    if means_none(source := settings.get("gains")):
+    source: Any = settings.get("gains")
+    if means_none(source):
         return {"channels": None} if "gains" in settings else {}
+    if hasattr(source, "data_vars") or not isinstance(source, Mapping | Gains):
+        source = {"path": source}  # xarray's Dataset is a mapping too, but not of options
     # `inspect` has read its file already, and gives options to the reader directly.
     is_read = isinstance(source, Gains)
     with contextlib.nullcontext() if is_read else reading_field("gains", source):
-        read = source if is_read else _read(source)
+        read: Gains = source if is_read else _read(source)
         gains, channels = read.for_scenario()
         implied = {"num_users": gains.shape[-2], "num_aps": gains.shape[-1], "fading": "none"}
         if not read.saved and means_none(settings.get("channels")):
@@ -46,10 +49,8 @@ def implied_by_gains(settings: dict[str, Any], base: Mapping[str, Any]) -> dict[
     return implied | {"channels": channels} | read.settings
 
 
-def _read(source: Any) -> Gains:
-    """From a path, from data, or from a mapping of either as "path" and the reader's options."""
-    if not isinstance(source, Mapping) or hasattr(source, "data_vars"):
-        return read_gain_source(source, GainOptions())
+def _read(source: Mapping[str, Any]) -> Gains:
+    """From a file or data as "path", and the reader's options."""
     if "path" not in source:
         raise SettingsError("gains: a table of options needs a path")
     options = {str(name): value for name, value in source.items() if name != "path"}

@@ -52,7 +52,7 @@ def matrix():
         "1 4 2 1.5 9 71.5\n2 5 2 1.5 8 80\n",
         "# <Rx#> <X(m)> <Y(m)> <Path Loss (dB)> <Phase(deg)>\n1 4 2 71.5 9\n2 5 2 80 -3\n",
         '"V1"\n"1" 71.5\n"2" 80\n',
-        "# users by APs\nusers/APs loss\nann 71.5\nbob 80\n",
+        "# users by APs\nusers/APs,loss\nann,71.5\nbob,80\n",
         "ue,x,bs1\n-,[m],[dB]\n1,4,71.5\n2,5,80\n",
         "user,ap,loss\n-,-,-\n1,4,71.5\n2,4,80\n",
         "# x,y,loss\n4,2,71.5\n5,2,80\n",

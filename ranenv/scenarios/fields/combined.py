@@ -92,7 +92,8 @@ class ScenarioFields(
     @property
     def has_given_blocks(self) -> bool:
         """Whether `gains` differ over the band, by their subcarriers or as they were saved."""
-        return np.ndim(self.gains) == 4 or "block_gain" in (self.channels or ())
+        has_subcarriers = self.gains is not None and self.gains.ndim == 4
+        return has_subcarriers or "block_gain" in (self.channels or ())
 
     @property
     def has_queues(self) -> bool:
