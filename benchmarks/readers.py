@@ -32,6 +32,15 @@ def write_sumo(path: Path, size_mb: float) -> None:
         file.write("</fcd-export>\n")
 
 
+def write_table(path: Path, rows: int) -> None:
+    """A thousand users, each with a row every second."""
+    with path.open("w") as file:
+        file.write("time,id,x,y\n")
+        for row in range(rows):
+            step, user = divmod(row, 1000)
+            file.write(f"{step},u{user},{5 * user + 1.37 * step:.2f},{0.71 * step:.2f}\n")
+
+
 def read(path: Path) -> tuple[float, float, str]:
     """CPU seconds, the process's peak memory in MB, and the outcome."""
     start = time.process_time()
@@ -74,6 +83,10 @@ if __name__ == "__main__":
         report("100 MB, time", results[100][0], 20, "s")
         report("100 MB, memory", results[100][1], 500, "MB")
         report("ten times the size", results[100][0] / results[10][0], 13, "times as long")
+        write_table(path := Path(folder, "table.csv"), 10**6)
+        seconds, peak_mb, _ = pool.apply(read, [path])
+        report("a million rows, time", seconds, 5, "s")
+        report("a million rows, memory", peak_mb, 1000, "MB")
         for path in hostile_files(Path(folder)):
             seconds, _, outcome = read(path)
             report(f"{path.name} ({outcome})", seconds, 1, "s")

@@ -32,6 +32,8 @@ from ranenv.support.settings import SettingsError
 
 _SURVEYED_INSTANTS = 200
 _IDS_SHOWN = 3
+_ANTENNA_WORDS = {"antenna", "ant", "dbi", "cable", "feeder"}  # a site list has such gains
+_GAIN_WORDS = {"gain", "pathgain", "loss", "pathloss"}
 _PLACE_WORDS = {"pos", "position", "positions", "location", "locations", "coords", "sites", "xy"}
 
 
@@ -108,6 +110,10 @@ def _kind_by_content(path: Path, options: dict[str, Any]) -> Kind:
         if _has_clock(file):
             return Kind.TRACE
         return Kind.GAINS if not position.named and holds_gains(path) else Kind.SITES
+    headings = [set(words(name)) for name in table.header]
+    has_gains = any(name & _GAIN_WORDS and not name & _ANTENNA_WORDS for name in headings)
+    if has_gains and not _names_time(table.header) and holds_gains(path):
+        return Kind.GAINS  # the positions are then those of the receivers
     if "waypoints" in table.form:  # GPX notes when each was marked
         return Kind.SITES
     is_trace = _names_time(table.header) if table.is_named else _has_clock(file)

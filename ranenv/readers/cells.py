@@ -109,7 +109,7 @@ class Numbers:
         self._commas_separate = commas_separate
         self._doubtful: dict[str, str] = {}  # by its mark, a number that may be in thousands
         self._marks: set[str] = set()  # that have surely been decimal
-        self._unexamined: dict[str, list[Array]] = {}  # by their mark, cells that were read in bulk
+        self._unexamined: dict[str, list[str]] = {}  # by their mark, lines of cells read in bulk
 
     def read(self, cell: str, what: str) -> float:
         """A finite number."""
@@ -143,19 +143,22 @@ class Numbers:
             self._marks.add(".")
         return float(text.replace(",", "."))
 
-    def parse_all(self, cells: Array) -> Array:
-        """`parse` of an array of text, with NaN for what is no number."""
-        joined = "".join(cells.tolist())
+    def parse_all(self, cells: list[str]) -> Array:
+        """`parse` of many cells, with NaN for what is no number."""
+        joined = "\n".join(cells)
         marks = [mark for mark in ".," if mark in joined]
         if len(marks) < 2 and "_" not in joined and self._decimal in (None, *(marks or ".,")):
             with contextlib.suppress(ValueError):
-                pointed = np.strings.replace(cells, ",", ".") if marks == [","] else cells
-                values = np.where(pointed == "", "nan", pointed).astype(np.float64)
+                pointed = joined.replace(",", ".").split("\n") if marks == [","] else cells
+                if len(pointed) != len(cells):
+                    raise ValueError("a cell has several lines")
+                filled = [cell or "nan" for cell in pointed] if "" in pointed else pointed
+                values = np.fromiter(map(float, filled), np.float64)
                 for mark in marks:
-                    self._unexamined.setdefault(mark, []).append(cells)
+                    self._unexamined.setdefault(mark, []).append(joined)
                 return values
         values = np.full(len(cells), np.nan)
-        for i, cell in enumerate(cells.tolist()):
+        for i, cell in enumerate(cells):
             with contextlib.suppress(ValueError):
                 values[i] = self.parse(cell)
         return values
@@ -165,7 +168,9 @@ class Numbers:
         seen = {*self._unexamined, *self._doubtful, *self._marks}
         if len(seen) == 2 or ("," in seen and self._commas_separate):  # else nothing is in doubt
             for mark, blocks in self._unexamined.items():
-                for cell in (cell for block in blocks for cell in block.tolist() if mark in cell):
+                for cell in (
+                    cell for block in blocks for cell in block.split("\n") if mark in cell
+                ):
                     if mark in self._marks:
                         break
                     self.parse(cell)

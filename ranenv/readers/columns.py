@@ -1,10 +1,11 @@
 """The chosen columns of a table as typed arrays, and the rows that cannot be used."""
 
-import contextlib
+import itertools
 import math
 import reprlib
 import unicodedata
 import warnings
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -12,6 +13,7 @@ import numpy as np
 
 from ranenv.readers.cells import Numbers
 from ranenv.support.arrays import Array
+from ranenv.support.extras import MissingExtraError
 from ranenv.support.hints import option_hint
 from ranenv.support.settings import SettingsError
 
@@ -99,11 +101,11 @@ class Columns:
 
         Labels that look alike are one, whatever blanks or forms of accents they are typed with.
         """
-        spellings: dict[str, int] = {}
+        spellings: dict[str, int] = defaultdict(itertools.count().__next__)
         codes = np.empty(len(self.lines), np.int64)
         for block in _blocks(len(codes)):
             cells = as_text(self.cells[column][block]).tolist()
-            codes[block] = [spellings.setdefault(cell, len(spellings)) for cell in cells]
+            codes[block] = list(map(spellings.__getitem__, cells))
         names: dict[str, int] = {}
         merged = [names.setdefault(_label(cell), len(names)) for cell in spellings]
         return np.array(merged, np.int64)[codes], list(names)
@@ -133,7 +135,7 @@ class Columns:
             return np.where(wanted, cells.astype(np.float64), np.nan)
         values = np.full(len(cells), np.nan)
         for block in _blocks(len(cells)):
-            values[block][wanted[block]] = reader.parse_all(as_text(cells[block][wanted[block]]))
+            values[block][wanted[block]] = reader.parse_all(self._texts(column, block, wanted))
         return values
 
     def parsed(
@@ -143,19 +145,26 @@ class Columns:
 
         It raises `SettingsError` for a bad cell. The result is complex if any value is.
         """
-        rows = np.flatnonzero(self.good if where is None else self.good & where)
+        wanted = self.good if where is None else self.good & where
         values = np.full(len(self.lines), np.nan)
         failed = np.zeros(len(values), np.bool_)
-        for block in _blocks(len(rows)):
-            cells = as_text(self.cells[column][rows[block]]).tolist()
-            known = {}
-            for cell in dict.fromkeys(cells):
-                with contextlib.suppress(SettingsError):
+        for block in _blocks(len(values)):
+            cells = self._texts(column, block, wanted)
+            known: dict[str, float | complex | None] = dict.fromkeys(cells)
+            for cell in known:
+                try:
                     known[cell] = parse(cell)
-            found = np.array([known.get(cell, math.nan) for cell in cells])
+                except MissingExtraError:
+                    raise
+                except SettingsError:
+                    continue
+            results = list(map(known.__getitem__, cells))
+            if None in known.values():
+                failed[block][wanted[block]] = [result is None for result in results]
+                results = [math.nan if result is None else result for result in results]
+            found = np.array(results)
             values = values.astype(np.result_type(values, found), copy=False)
-            values[rows[block]] = found
-            failed[rows[block]] = [cell not in known for cell in cells]
+            values[block][wanted[block]] = found
 
         def cause(row: int) -> object:
             try:
@@ -170,6 +179,13 @@ class Columns:
         """After the last column: refuse bad rows, and numbers that may be either of two."""
         self.bad.check(int(self.good.sum()))
         self.reader.check()
+
+    def _texts(self, column: int, block: slice, wanted: Array) -> list[str]:
+        """The wanted cells in a block of rows."""
+        if not wanted[block].any():
+            return []
+        cells = as_text(self.cells[column][block]).tolist()
+        return list(itertools.compress(cells, wanted[block].tolist()))
 
 
 def as_text(cells: Array) -> Array:

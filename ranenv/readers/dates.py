@@ -6,6 +6,7 @@ import functools
 import math
 import re
 import reprlib
+from collections.abc import Callable
 
 import numpy as np
 
@@ -24,8 +25,10 @@ _CLOCK = re.compile(r"(?:(\d+):)??(\d+):([0-5]\d):([0-5]\d(?:[.,]\d*)?)")
 _NUMERIC_DATE = re.compile(
     r"(?<![\d:.])(\d{1,4})(?P<mark>[-/.])(\d{1,2})(?P=mark)(\d{1,4})(?![\d:])"
 )
-# A date, and then a time of day with all that follows it. Each is a group.
-_DATE_AND_TIME = re.compile(r"(.*\d{4}.*?|\S+?),?[ T]+(\d\d?:\d\d\S*(?: [AP]M)?)", re.I)
+
+
+class _OpenOrderError(Exception):
+    """A doubt about the whole column, which must not pass as the fault of one cell."""
 
 
 def clock_seconds(cell: str) -> float:
@@ -43,14 +46,14 @@ def read_moments(columns: Columns, column: int, where: Array, date_order: str | 
     if cells.dtype.kind == "M":
         columns.refuse(where & np.isnat(cells), "the time is empty")
         return np.asarray((cells - np.datetime64(0, "s")) / np.timedelta64(1, "s"))
-    seconds = columns.parsed(column, _standard_seconds, where)
-    others = where & columns.good & np.isnan(seconds)
-    if others.any():
-        calendar = _Calendar(date_order or _date_order(columns.text(column)[others]))
-        seconds[others] = columns.parsed(column, calendar.seconds, others)[others]
-        if len(calendar.unknown_zones) > 1:
-            zones = " and ".join(sorted(calendar.unknown_zones))
-            raise SettingsError(f"its times are in {zones}; write them with offsets, as in +01:00")
+    calendar = _Calendar(lambda: date_order or _date_order(columns.text(column)[where].tolist()))
+    try:
+        seconds = columns.parsed(column, calendar.seconds, where)
+    except _OpenOrderError as error:
+        raise SettingsError(str(error)) from None
+    if len(calendar.unknown_zones) > 1:
+        zones = " and ".join(sorted(calendar.unknown_zones))
+        raise SettingsError(f"its times are in {zones}; write them with offsets, as in +01:00")
     return seconds
 
 
@@ -69,15 +72,18 @@ def _since_1970(moment: datetime.datetime) -> float:
     return moment.timestamp() if moment.tzinfo else (moment - _EPOCH).total_seconds()
 
 
-def _date_order(cells: Array) -> str:
+def _date_order(cells: list[str]) -> str:
     """The order of day, month and year in which most dates exist, if no other gives other days."""
-    found = (_NUMERIC_DATE.search(cell) for cell in cells)
+    # Without their times of day, few cells differ.
+    parts = (cell.rpartition(" ") for cell in cells)
+    texts = {start if start and ":" in end else start + gap + end for start, gap, end in parts}
+    found = map(_NUMERIC_DATE.search, texts)
     dates = list({date.group(1, 3, 4) for date in found if date})
     days = {order: [_day(date, order) for date in dates] for order in ("dmy", "mdy", "ymd")}
     fewest = min(read.count(None) for read in days.values())
     orders = [order for order, read in days.items() if read.count(None) == fewest]
     if any(days[order] != days[orders[0]] for order in orders):
-        raise SettingsError(
+        raise _OpenOrderError(
             f"dates such as {reprlib.repr(cells[0])} do not say which number is the day, the "
             f"month and the year; set {either('date_order', orders)}"
         )
@@ -96,42 +102,44 @@ def _day(numbers: tuple[str, ...], order: str) -> datetime.date | None:
 
 
 class _Calendar:
-    """Dates of any spelling, through dateutil. It is slow, so days and times are read apart."""
+    """Reads the moments of one column. Days and times of day recur, so each is read only once."""
 
-    def __init__(self, order: str) -> None:
+    def __init__(self, find_order: Callable[[], str]) -> None:
         self.unknown_zones: set[str] = set()
-        self._order = order
-        self._parser = import_extra("data", "dateutil.parser", "a date that is not ISO 8601")
-        self._parsed = functools.cache(self._parse)
+        self._order = functools.cache(find_order)
+        self._day = functools.cache(self._parse)
+        self._clock = functools.cache(clock_seconds)
 
     def seconds(self, cell: str) -> float:
         """Since 1970. A time without a date counts from midnight."""
-        text = plain(cell)[:100]
+        day, _, time = cell.rpartition(" ")
         try:
-            if not (apart := _DATE_AND_TIME.fullmatch(text)):
-                if not re.search(
-                    r":|\d{4}|\d[-/.]\d+[-/.]\d", text
-                ):  # dateutil takes "5" for a day
-                    raise ValueError(text)
-                return self._parse(text)
-            time_s = clock_seconds(apart[2])
-            return self._parsed(apart[1]) + (
-                self._parsed(apart[2]) if math.isnan(time_s) else time_s
-            )
+            # Eight characters are hh:mm:ss. Times with fractions or zones seldom recur.
+            if len(time) <= 8 and not math.isnan(time_s := self._clock(time)):
+                return time_s + (self._day(day) if day.strip() else 0.0)
+            return self._parse(cell)
+        except SettingsError:
+            raise
         except (ValueError, OverflowError):
             raise SettingsError(
                 f"the time {reprlib.repr(cell)} is not seconds, hh:mm:ss or a date"
             ) from None
 
-    def _parse(self, text: str) -> float:
+    def _parse(self, cell: str) -> float:
+        if not math.isnan(seconds := _standard_seconds(cell)):
+            return seconds
+        text = plain(cell[:100])
         # dateutil swaps day and month in silence where one order fails, so it gets them in ISO's.
         if date := _NUMERIC_DATE.search(text):
-            if (day := _day(date.group(1, 3, 4), self._order)) is None:
+            if (day := _day(date.group(1, 3, 4), self._order())) is None:
                 raise ValueError(text)
             text = text.replace(date[0], day.isoformat(), 1)
-        elif re.fullmatch(r"\d+:\d+([.,]\d*)?", text):  # hours and minutes, or minutes and seconds
+            if not math.isnan(seconds := _standard_seconds(text)):
+                return seconds
+        elif not re.search(r"[A-Za-z]", text):  # such as 12:30, which may be hours or minutes
             raise ValueError(text)
-        return _since_1970(self._parser.parse(text, default=_EPOCH, tzinfos=self._zone))
+        parser = import_extra("data", "dateutil.parser", "a date that is not ISO 8601")
+        return _since_1970(parser.parse(text, default=_EPOCH, tzinfos=self._zone))
 
     def _zone(self, name: str | None, offset_s: int | None) -> int:
         if name and offset_s is None:

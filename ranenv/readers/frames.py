@@ -94,7 +94,7 @@ def _pandas_table(frame: Any, form: str) -> TypedTable:
     shapes = [i for i, column in enumerate(series) if column.dtype.name == "geometry"]
     others = [i for i in range(len(series)) if i not in shapes]
     if shapes:
-        points = frame.geometry.array if hasattr(frame, "geometry") else series[shapes[0]].array
+        points = getattr(frame, "geometry", series[shapes[0]])
         columns = {header[i]: _pandas_values(series[i]) for i in others}
         crs = points.crs.to_string() if points.crs else None
         return with_points(points.to_wkb(), columns, form, crs)

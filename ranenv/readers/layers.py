@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ranenv.readers.geometry import with_points
-from ranenv.readers.table import MAX_ROWS, TypedTable, check_rows
+from ranenv.readers.table import TypedTable, check_rows
 from ranenv.readers.text import (
     MAX_WHOLE_BYTES,
     File,
@@ -42,7 +42,7 @@ _FORMATS = {
 }
 _PADDING = 2**16  # blanks after the first tag; drivers look at far fewer bytes than this
 # Declarations, comments and a DOCTYPE, and then the first tag. Group 1 is its name.
-_XML_START = re.compile(r"(?:\s|<\?.*?\?>|<!--.*?-->|<![^>]*>)*+<([\w:.-]+)[^>]*>", re.S)
+_XML_START = re.compile(r"(?:\s|<\?.*?\?>|<!--.*?-->|<![^>]*>|\]\s*>)*+<([\w:.-]+)[^>]*>", re.S)
 
 
 def layer_format(file: File) -> str | None:
@@ -74,8 +74,7 @@ def layer_table(file: File, form: str, layer: str | None, for_trace: bool) -> Ty
             check_rows(sum(info["features"] for info in infos.values()))
             filled = [name for name, kind in kinds.items() if kind and infos[name]["features"]]
             chosen = _choose(filled, kinds, form, layer, for_trace)
-            options = {"max_features": MAX_ROWS, "datetime_as_string": True}
-            parts = [pyogrio.raw.read(copy, name, **options) for name in chosen]
+            parts = [pyogrio.raw.read(copy, name, datetime_as_string=True) for name in chosen]
     shapes = np.concatenate([shapes for _, _, shapes, _ in parts])
     described = form if form in ("KML", "shapefile") else f"{form}, layer {chosen[0]!r}"
     return with_points(shapes, _fields(parts), described, parts[0][0]["crs"])

@@ -6,9 +6,10 @@ A reader opens one with `open_table`, gives some columns a role, loads those, an
 import abc
 import itertools
 import operator
+from array import array
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from pydantic import Field
@@ -27,7 +28,7 @@ HeaderTest: TypeAlias = Callable[[Row, Row], bool]
 GEOMETRY_COLUMNS = ("geometry.x", "geometry.y")  # the first two, where the format has points
 HEAD_ROWS = 50
 MAX_ROWS = 50_000_000
-_BATCH_ROWS = 1024
+BATCH_ROWS = 128  # so few that Python's garbage collector never has to look at them
 
 
 class TableOptions(Settings):
@@ -139,19 +140,17 @@ class TextTable(Table):
         self.header = names or unnamed(len(self.header))
         self.is_named = names is not None
 
-    def records(self, needed: Sequence[int], bad: BadRows) -> Iterator[tuple[int, Row]]:
+    def _cleaned(
+        self, rows: Iterable[tuple[int, Row | SettingsError]], needed: Sequence[int], bad: BadRows
+    ) -> Iterator[tuple[int, Row]]:
         """The rows of data, each as long as the header and with its `needed` columns."""
         width = len(self.header)
         least = max(needed) + 1
         names = [cell.strip() for cell in self.header]
-        for number, row in self.rows:
+        for number, row in rows:
             if isinstance(row, SettingsError):
                 bad.add(number, row)
-                continue
-            first = row[0].strip() if row else ""
-            if len(row) == width and first and first != names[0] and first[0] != "#":
-                yield number, row  # nearly all rows are, and need none of the tests below
-            elif is_blank(row) or [*map(str.strip, row)] == names:
+            elif is_blank(row) or (row[0].strip() == names[0] and [*map(str.strip, row)] == names):
                 continue  # nothing, or the header again
             elif is_comment(row[0]) and (len(row) != width or 0 in needed):
                 continue  # a comment; a row such as `#12,48.1,11.5` is data
@@ -161,22 +160,32 @@ class TextTable(Table):
             else:
                 yield number, row + [""] * (width - len(row))
 
+    def _are_plain(self, rows: Sequence[Any]) -> bool:
+        """A quick proof that `_cleaned` would change none of these rows."""
+        if set(map(type, rows)) != {list} or set(map(len, rows)) != {len(self.header)}:
+            return False
+        firsts = set(map(str.strip, map(operator.itemgetter(0), rows)))
+        return not firsts & {"", self.header[0].strip()} and "#" not in "".join(firsts)
+
     def _read(
         self, columns: list[int], needed: Sequence[int], bad: BadRows
     ) -> tuple[list[Array], Array, Array]:
-        records = self.records(needed, bad)
-        pick = operator.itemgetter(*columns)
-        blocks = [np.empty((0, len(columns)), TEXT)]
-        lines, summary_lines, count = [np.empty(0, np.int64)], [], 0
-        while batch := list(itertools.islice(records, _BATCH_ROWS)):
+        blocks = [np.empty((len(columns), 0), TEXT)]
+        lines, summary_lines = array("q"), []
+        batch: list[Any]
+        while batch := list(itertools.islice(self.rows, BATCH_ROWS)):
+            if not self._are_plain([row for _, row in batch]):
+                batch = list(self._cleaned(batch, needed, bad))
+            if not batch:
+                continue
             numbers, rows = zip(*batch, strict=True)
-            blocks.append(np.array([*map(pick, rows)], TEXT).reshape(len(rows), -1))
-            lines.append(np.array(numbers))
-            if may_hold_total("".join(map("".join, rows))):
+            cells = list(zip(*rows, strict=True))
+            blocks.append(np.array([cells[column] for column in columns], TEXT))
+            lines.extend(numbers)
+            if may_hold_total("".join(map("".join, cells))):
                 summary_lines += [number for number, row in batch if _says_total(row)]
-            check_rows(count := count + len(rows), len(columns))
-        all_lines = np.concatenate(lines)
-        return list(np.concatenate(blocks).T), all_lines, np.isin(all_lines, summary_lines)
+            check_rows(len(lines), len(columns))
+        return list(np.hstack(blocks)), np.array(lines), np.isin(lines, summary_lines)
 
 
 @dataclass(kw_only=True)

@@ -3,10 +3,12 @@
 import codecs
 import contextlib
 import gzip
+import io
+import itertools
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import IO, TypeAlias
 
@@ -101,15 +103,18 @@ def text_chunks(path: File, limit_bytes: int = MAX_STREAMED_BYTES) -> Iterator[s
 
 def text_lines(path: File) -> Iterator[str]:
     """The same text line by line, each with its `\\n`."""
+    return itertools.chain.from_iterable(_line_blocks(path))
+
+
+def _line_blocks(path: File) -> Iterator[Iterable[str]]:
     rest = ""
     for chunk in text_chunks(path):
-        *lines, rest = (rest + chunk).split("\n")
+        lines, end, rest = (rest + chunk).rpartition("\n")
         if len(rest) > MAX_LINE_CHARACTERS:
             raise SettingsError(f"has a line of more than {MAX_LINE_CHARACTERS:,} characters")
-        for line in lines:
-            yield line + "\n"
+        yield io.StringIO(lines + end, newline="\n")
     if rest:
-        yield rest
+        yield [rest]
 
 
 def text_start(path: File) -> str:

@@ -5,7 +5,7 @@ import itertools
 import re
 from collections.abc import Iterator, Sequence
 
-from ranenv.readers.table import HEAD_ROWS, HeaderTest, Row, TextTable, is_blank
+from ranenv.readers.table import BATCH_ROWS, HEAD_ROWS, HeaderTest, Row, TextTable, is_blank
 from ranenv.readers.text import File, text_lines
 from ranenv.readers.workbook import sheets
 from ranenv.support.hints import either
@@ -29,9 +29,10 @@ def text_table(file: File, tests: Sequence[HeaderTest], numeric: bool) -> TextTa
         if found:
             # A wrong separator can split the header plausibly, but seldom the next row too.
             mark, number, header, _ = next((one for one in found if one[3]), found[0])
+            blocks = _row_blocks(itertools.chain(head[number:], lines), mark, number)
             return TextTable(
                 header=header,
-                rows=_text_rows(itertools.chain(head[number:], lines), mark, number),
+                rows=itertools.chain.from_iterable(blocks),
                 form=f"text, separated by {SEPARATORS[mark]}",
                 place="line",
                 separator=mark,
@@ -105,9 +106,23 @@ def _first_row(rows: list[Row]) -> str:
     return "it is empty" if first is None else f"it begins {first[:80]!r}"
 
 
-def _text_rows(
+def _row_blocks(
     lines: Iterator[str], separator: str, above: int
-) -> Iterator[tuple[int, Row | SettingsError]]:
+) -> Iterator[Iterator[tuple[int, Row]]]:
+    """Numbered rows, many at a time for as long as each is one line."""
+    while block := list(itertools.islice(lines, BATCH_ROWS)):
+        try:  # a quote that is still open at the end swallows the empty line
+            rows = list(csv.reader([*block, "\n"], delimiter=separator, skipinitialspace=True))
+        except csv.Error:
+            rows = []
+        if len(rows) <= len(block):
+            yield _rows_one_by_one(itertools.chain(block, lines), separator, above)
+            return
+        yield enumerate(rows[:-1], above + 1)
+        above += len(block)
+
+
+def _rows_one_by_one(lines: Iterator[str], separator: str, above: int) -> Iterator[tuple[int, Row]]:
     record: list[str] = []
 
     def remembered() -> Iterator[str]:

@@ -50,7 +50,7 @@ def choose_id(
     if not (is_sure or _names_ids(name)):
         _check_one_user(table, columns, candidates, time_s, x_y)
         return None
-    time_s = time_s[columns.good]
+    all_times_s, time_s = time_s, time_s[columns.good]
     users = {i: columns.labels(i)[0][columns.good] for i in candidates}
     if len(time_s) > _FEW_ROWS and np.ptp(time_s) > 0:
         users = {i: user for i, user in users.items() if np.bincount(user).max() > 1}
@@ -68,9 +68,13 @@ def choose_id(
             f"both {both} could be the id; set {either('id', map(table.key, users))}"
         )
     if not is_sure and users[first].any() and len(np.unique(time_s)) == len(time_s):
+        # Users who are never seen at one time might as well be one.
+        hints = f"{option_hint(id=table.key(first))} or {option_hint(one_user=True)}"
+        rows, samples = _in_order_of_time(columns, all_times_s, x_y)
+        if not _jumps_between(columns.labels(first)[0][rows], samples):
+            raise SettingsError(f"the column {table.header[first]!r} may name users; set {hints}")
         warnings.warn(
-            f"the column {table.header[first]!r} is taken to name the users; to be sure, set "
-            f"{option_hint(id=table.key(first))} or {option_hint(one_user=True)}",
+            f"the column {table.header[first]!r} is taken to name users; to be sure, set {hints}",
             stacklevel=6,
         )
     return first
@@ -101,9 +105,7 @@ def _check_one_user(
     table: Table, columns: Columns, others: list[int], time_s: Array, x_y: Array
 ) -> None:
     """Refuse a table without an id in which another column may tell users apart."""
-    rows = np.flatnonzero(columns.good & ~np.isnan(x_y[:, 0]))
-    rows = rows[np.argsort(time_s[rows], kind="stable")]
-    samples = np.column_stack([time_s, x_y])[rows]
+    rows, samples = _in_order_of_time(columns, time_s, x_y)
     suspects = []
     for column in others:
         values = columns.floats(column, probing=True)[rows]
@@ -126,6 +128,13 @@ def _check_one_user(
         )
 
 
+def _in_order_of_time(columns: Columns, time_s: Array, x_y: Array) -> tuple[Array, Array]:
+    """The n rows that have a position, and their (n, 3) times and positions."""
+    rows = np.flatnonzero(columns.good & ~np.isnan(x_y[:, 0]))
+    rows = rows[np.argsort(time_s[rows], kind="stable")]
+    return rows, np.column_stack([time_s, x_y])[rows]
+
+
 def _jumps_between(label: Array, samples: Array) -> bool:
     """Whether (n, 3) times and positions, in order of time, leap where their label changes."""
 
@@ -135,6 +144,8 @@ def _jumps_between(label: Array, samples: Array) -> bool:
     between = np.diff(samples, axis=0)[np.diff(label) != 0]
     by_label = np.argsort(label, kind="stable")
     within = np.diff(samples[by_label], axis=0)[np.diff(label[by_label]) == 0]
+    if not (len(between) and len(within)):
+        return True  # too few rows to tell, so the label is believed
     is_faster = np.median(speeds(between)) > _JUMP * np.median(speeds(within))
     is_later = np.median(between[:, 0]) > _JUMP**3 * np.median(within[:, 0])  # one after the other
     return bool(is_faster or is_later)

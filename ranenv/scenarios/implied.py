@@ -107,7 +107,7 @@ def _implied_by_sites(
 
 def _data_and_options(field: str, source: Any) -> tuple[Any, dict[str, Any]]:
     """What a reader is to read, which may be a table in memory, and with which options."""
-    if not isinstance(source, Mapping):
+    if not isinstance(source, Mapping) or is_labelled(source):  # a Dataset is a mapping too
         return source, {}
     if source.get("path") is None:
         raise SettingsError(f"{field}: a table of options needs a path")
@@ -116,10 +116,10 @@ def _data_and_options(field: str, source: Any) -> tuple[Any, dict[str, Any]]:
 
 def _as_plain_metres(field: str, frame: Any) -> SiteOptions | None:
     """The options for two labelled columns that are no degrees, and so count as a plain array."""
+    if getattr(frame, "shape", ())[1:] != (2,) or hasattr(frame, "geometry"):
+        return None
     with naming(field):
         table = frame_table(frame)
-    if len(np.shape(frame)) != 2 or np.shape(frame)[1] != 2 or table.place != "row":
-        return None
     if not table.is_named:
         return SiteOptions(x=0, y=1, unit="m")
     if names_position(table.header):
@@ -173,7 +173,7 @@ class _SharedMap:
 
     def read_trace(self, source: Any) -> Trace:
         """The trace on this map. `source` is what `read_trace` takes or returns, or a saved one."""
-        if isinstance(source, Mapping) and "path" not in source:
+        if isinstance(source, Mapping) and "path" not in source and not is_labelled(source):
             with naming("trace"):
                 return Trace.from_arrays(source)
         trace, options = source, TraceOptions()

@@ -45,7 +45,8 @@ def reading_field(field: str, source: Any) -> contextlib.AbstractContextManager[
 
     `source` is what the user gave: a path, data, or a mapping of "path" and options.
     """
-    return _holding(_field, (field, source if isinstance(source, Mapping) else {"path": source}))
+    has_options = isinstance(source, Mapping) and "path" in source
+    return _holding(_field, (field, source if has_options else {"path": source}))
 
 
 def option_hint(**options: Any) -> str:

@@ -1,0 +1,364 @@
+"""What all tables of places share: formats, objects in memory, roles of columns, and limits."""
+
+import pickle
+import subprocess
+import sys
+import warnings
+import zipfile
+
+import geopandas
+import numpy as np
+import pandas as pd
+import pyproj
+import pytest
+import scipy.io
+import torch
+import xarray as xr
+from numpy.testing import assert_allclose, assert_equal
+from scipy.spatial.distance import pdist
+
+from ranenv import Scenario, SettingsError, read_sites, read_trace
+from ranenv.experiments.inspection import inspect_file
+from ranenv.readers import archives, layers, parquet, table
+
+LAT, LON = np.array([50.9, 50.91, 50.93]), np.array([6.9, 6.93, 6.91])
+SITES = pd.DataFrame({"name": ["a", "b", "c"], "lat": LAT, "lon": LON})
+METRES = np.array([[100.0, 250], [700, -40], [-300, 900], [20, 30]])
+WALK = "time,id,x,y\n0,a,0,0\n0,b,900,0\n10,a,20,0\n10,b,900,50\n"
+
+
+@pytest.fixture
+def file(tmp_path):
+    def write(text, name="data"):
+        (tmp_path / name).write_text(text)
+        return tmp_path / name
+
+    return write
+
+
+def points(crs=4326):
+    shapes = geopandas.points_from_xy(LON, LAT)
+    return geopandas.GeoDataFrame(SITES[["name"]], geometry=shapes, crs=4326).to_crs(crs)
+
+
+def kml(prolog=""):
+    marks = [
+        f"<Folder><name>{name}</name><Placemark><name>{name}</name><Point><coordinates>"
+        f"{lon},{lat},30</coordinates></Point></Placemark></Folder>"
+        for name, lat, lon in SITES.to_numpy()
+    ]
+    return f"{prolog}<kml><Document>{''.join(marks)}</Document></kml>"
+
+
+def zipped(path, **members):
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return path
+
+
+def zipped_shapefile(path):
+    points(25832).to_file(path.with_name("in.shp"))
+    zipped(path, **{f"gis/{part.name}": part.read_bytes() for part in path.parent.glob("in.*")})
+
+
+WRITERS = {
+    "s.kml": lambda path: path.write_text(kml()),
+    "s.kmz": lambda path: zipped(path, **{"doc.kml": kml(), "files/pin.png": "?"}),
+    "s.gpx": lambda path: points().to_file(path, driver="GPX"),
+    "s.shp": lambda path: points(25832).to_file(path),
+    "s.gpkg": lambda path: points(3035).to_file(path),
+    "shape.zip": zipped_shapefile,
+    "s.zip": lambda path: zipped(path, **{"s.csv": SITES.to_csv(), "README.txt": "Masts"}),
+    "s.parquet": SITES.to_parquet,
+    "geo.parquet": lambda path: points(25832).to_parquet(path),
+    "vectors.mat": lambda path: scipy.io.savemat(path, {"lat": LAT, "lon": LON, "n": 3}),
+    "struct.mat": lambda path: scipy.io.savemat(path, {"bs": {"lat": LAT, "lon": LON}}),
+}
+
+
+def assert_are_the_sites(sites_m):
+    i, j = np.triu_indices(3, 1)
+    geodesic_m = pyproj.Geod(ellps="WGS84").inv(LON[i], LAT[i], LON[j], LAT[j])[2]
+    assert_allclose(pdist(sites_m), geodesic_m, atol=0.05)
+    assert_equal(np.argmax(sites_m, axis=0), [1, 2])
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_each_format_gives_the_same_sites(name, tmp_path):
+    WRITERS[name](tmp_path / name)
+    assert_are_the_sites(read_sites(tmp_path / name))
+    assert ("kind", "sites") in inspect_file(tmp_path / name, None, {}).facts
+
+
+@pytest.mark.parametrize("stored", [METRES, METRES.T, METRES @ [1, 1j]], ids=["rows", "T", "1j"])
+def test_matlab_positions_may_be_rows_columns_or_complex(stored, tmp_path):
+    scipy.io.savemat(path := tmp_path / "bs.mat", {"BSPosition": stored})
+    assert_equal(read_sites(path), METRES)
+    assert ("kind", "sites") in inspect_file(path, None, {}).facts
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        SITES,
+        SITES[["lon", "lat"]],
+        SITES.convert_dtypes().set_index("name"),
+        SITES.to_records(),
+        SITES.to_xarray(),
+        xr.DataArray([LON, LAT], {"axis": ["lon", "lat"]}, ("axis", "site")),
+        points(25832),
+        points().geometry,
+    ],
+    ids=lambda data: type(data).__name__,
+)
+def test_objects_in_degrees_are_read_by_their_labels(data):
+    assert_are_the_sites(read_sites(data))
+    town = Scenario(sites=data, users=data)
+    assert_are_the_sites(town.users)
+    assert_allclose(town.sites, town.users, atol=1e-6)
+
+
+def test_objects_in_metres_count_as_plain_arrays():
+    twice = np.vstack([METRES, METRES]) / 200  # so small that a file would have to state its unit
+    for data in (
+        pd.DataFrame(twice[:, ::-1], columns=["y", "x"]),
+        pd.DataFrame(twice),
+        xr.DataArray(twice),
+        torch.tensor(twice, requires_grad=True),
+    ):
+        assert_equal(Scenario(sites=data).sites, twice)
+    assert_equal(read_sites(torch.tensor(METRES, requires_grad=True)), METRES)
+    with pytest.warns(UserWarning, match="'a' and 'b' are taken as metres"):
+        assert_equal(Scenario(sites=pd.DataFrame(twice, columns=["a", "b"])).sites, twice)
+    assert Scenario(sites={"path": SITES, "where": {"name": ["a", "c"]}}).num_aps == 2
+
+
+def test_a_trace_may_be_in_memory_or_in_parquet(file, tmp_path):
+    frame = pd.read_csv(file(WALK))
+    dated = frame.assign(time=pd.to_datetime(frame["time"], unit="s", utc=True))
+    dated.to_parquet(tmp_path / "walk.parquet")
+    cube = frame.set_index(["time", "id"]).to_xarray()
+    for source in (
+        frame,
+        dated.set_index("time").tz_convert("Asia/Tokyo"),
+        frame.assign(time=pd.to_timedelta(frame["time"], unit="s")),
+        tmp_path / "walk.parquet",
+        cube,
+        cube.to_array("axis"),
+        {"path": torch.tensor(frame[["x", "y"]].to_numpy()).reshape(2, 2, 2), "time_unit_s": 10},
+    ):
+        assert_equal(Scenario(trace=source).trace.at(5), [[10, 0], [900, 25]])
+
+
+def test_the_libraries_of_those_objects_are_not_imported(file):
+    code = "import sys, ranenv; ranenv.Scenario(trace=sys.argv[1]); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code, file(WALK)], text=True).split()
+    assert not {"pandas", "xarray", "torch", "pyarrow", "pyogrio"} & set(loaded)
+
+
+def test_tracks_without_ids_are_one_user_for_each_file(file):
+    fixes = "".join(
+        f'<trkpt lat="{lat}" lon="{lon}"><time>2021-05-01T08:0{i}:00Z</time></trkpt>'
+        for i, (lat, lon) in enumerate(zip(LAT, LON, strict=True))
+    )
+    ann = file(f"<gpx><trk><trkseg>{fixes}</trkseg></trk></gpx>", "ann.gpx")
+    assert_are_the_sites(read_trace(ann).position_m)
+    assert ("kind", "trace") in inspect_file(ann, None, {}).facts
+    preamble = "Logger\nWGS 84\n0,2,255,My track,0,0,2,8\n0\n"
+    fixes = "".join(f"50.9,6.9{i},0,{70 + i // 2},2021-05-01,08:00:{i}0\n" for i in range(6))
+    for name in ("bob", "cy"):
+        file(preamble + fixes, f"{name}.plt")
+    scenario = '[trace]\npath = ["bob.plt", "cy.plt"]\nlatitude = 0\nlongitude = 1\ntime = 5\n'
+    trace = Scenario.load(file(scenario, "two.toml")).trace
+    assert (trace.ids, trace.end_s - trace.start_s) == (("bob", "cy"), 50)
+    assert read_trace([file(WALK, "p"), file(WALK, "q")]).ids == ("p a", "p b", "q a", "q b")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,taxi_id,t,x,y\n1,a,0,0,0\n2,b,0,900,0\n3,a,10,20,0\n4,b,10,900,50\n",
+        "cell_id,name,t,x,y\n7,a,0,0,0\n7,b,0,900,0\n8,a,10,20,0\n8,b,10,900,50\n",
+        "t,id,x,y\n0,a 1,0,0\n0,b,900,0\n10,a\u00a01,20,0\n10,b\u200b,900,50\n",
+        "t,id,x,y,lat_acc,long_acc\n0,a,0,0,1,2\n0,b,900,0,1,2\n10,a,20,0,1,2\n10,b,900,50,1,2",
+        WALK + "20,Total,,\n",
+        WALK.replace("\n0,", "\n31/12/2020 23:59:55,").replace("\n10,", "\n01/01/2021 00:00:05,"),
+        WALK.replace("\n0,", "\n1/13/21 11:59:55 AM,")
+        .replace("\n10,", "\n1/13/21 12:00:05 PM,")
+        .replace("/21", "/2021"),
+        WALK.replace("\n0,", "\n3 May 2021 9:00:00,").replace("\n10,", "\n3 May 2021 9:00:10,"),
+        "date,"
+        + WALK.replace("\n0,", "\n2021-03-01,23:59:55,").replace("\n10,", "\n2021-03-02,0:00:05,"),
+    ],
+)
+def test_names_and_dates_give_the_same_trace(file, text):
+    trace = read_trace(file(text))
+    assert_equal(trace.at(trace.start_s + 5), [[10, 0], [900, 25]])
+    assert (trace.num_users, trace.end_s - trace.start_s) == (2, 10)
+
+
+def test_numbers_that_tell_users_apart_are_not_passed_over(file):
+    rows = "".join(f"{t},{t % 2},{900 * (t % 2) + t},0\n" for t in range(8))
+    with pytest.raises(SettingsError, match="may hold several users; set id='k'"):
+        read_trace(file("t,k,x,y\n" + rows))
+
+
+def test_sumo_writes_persons_in_the_vehicles_columns(file):
+    path = file(
+        "timestep_time;vehicle_id;vehicle_x;vehicle_y;vehicle_lane;vehicle_edge\n"
+        "0;bus;50;1;e_0;\n0;ann;2;5;;e\n1;bus;60;1;e_0;\n1;ann;3;5;;e\n"
+    )
+    found = [read_trace(path, only=kind).ids for kind in ("vehicle", "person", None)]
+    assert found == [("bus",), ("ann",), ("bus", "ann")]
+
+
+def test_an_ns2_node_may_be_absent_until_it_sets_off(file):
+    node = '$node_({0}) set X_ 0\n$node_({0}) set Y_ 0\n$ns_ at {0} "$node_({0}) setdest 900 0 9"\n'
+    path = file(node.format(0) + node.format(60))
+    assert read_trace(path, end_s=50).num_users == 2
+    assert read_trace(path, end_s=50, outside="absent").ids == ("0",)
+    late = read_trace(path, outside="absent")
+    assert_allclose([late.at(t)[1, 0] for t in (59, 60, 70)], [np.nan, 0, 90])
+
+
+def test_angles_may_be_spread_over_columns_and_cells_may_lack_a_header(file):
+    expected = read_sites(file("lat,lon\n-0.5,-7.51\n-0.26,-7.25\n"))
+    header = "lat_deg,lat_min,lat_sec,lat_dir,lon_deg,lon_min,lon_sec\n"
+    spread = file(header + "0,30,0,S,-7,30,36\n0,15,36,S,-7,15,0\n", "spread")
+    assert_allclose(read_sites(spread), expected, atol=1e-6)
+    assert_allclose(read_sites(spread, latitude=0, longitude=4), expected, atol=1e-6)
+    cell = "{},262,1,5,77,0,{},900,3,1,1500000000,1600000000,0\n"
+    cells = file(cell.format("LTE", "-7.51,-0.5") + cell.format("GSM", "-7.25,-0.26"))
+    assert_equal(read_sites(cells), expected)
+    assert ("kind", "sites") in inspect_file(cells, None, {}).facts
+
+
+def test_a_site_may_be_called_total(file):
+    assert len(read_sites(file("name,x,y\na,100,200\nb,300,500\nTotal,150,900\n"))) == 3
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        *((WALK, {name: "a"}) for name in ("sheet", "layer", "member", "variable")),
+        (WALK, {"order": "lat-lon"}),
+        (WALK, {"only": "person"}),
+        (WALK, {"dimensions": 2}),
+        (WALK, {"date_order": "dmy"}),
+        (WALK, {"origin_deg": (50, 8)}),
+        ("$node_(0) set X_ 1\n$node_(0) set Y_ 1", {"time_unit_s": 2}),
+        ("$node_(0) set X_ 1\n$node_(0) set Y_ 1", {"only": "person"}),
+    ],
+)
+def test_an_option_that_would_have_no_effect_is_refused(file, text, options):
+    with pytest.raises(SettingsError, match=f"{next(iter(options))}: has no effect"):
+        read_trace(file(text), **options)
+
+
+UNRELATED = ["speed", "name", "note", "cell_id", "order_id", "x_error", "lat_error", "long_name"]
+UNRELATED += ["altitude", "vehicle_type", "updated", "date", "travel_time", "row", "id", "max_x"]
+
+
+def random_table(rng, kind):
+    users, steps = (1 if kind == "track" else int(rng.integers(2, 5))), 6
+    step, user = np.indices((steps, users)).reshape(2, -1)
+    x_y = rng.uniform(0, 900, (users, 2))[user] + rng.uniform(1, 9, (len(user), 2)).cumsum(axis=0)
+    columns = {"x": x_y[:, 0].round(2), "y": x_y[:, 1].round(2)}
+    if rng.random() < 0.5:
+        columns = {"lon": 3 + columns["x"] / 1e5, "lat": 2 + columns["y"] / 1e5}
+    if kind != "sites":
+        columns["time"] = 10 * step + (user if rng.random() < 0.5 else 0)
+    if kind == "trace":
+        columns[str(rng.choice(["id", "user", "vehicle_id"]))] = [f"u{u}" for u in user]
+    return pd.DataFrame(columns)
+
+
+def disturbed(rng, frame, kind):
+    count, frame = len(frame), frame.copy()
+    fillings = [rng.uniform(0, 80, count), np.arange(count), rng.choice(["p", "q"], count), 7]
+    taken = {*frame, "id"} if kind == "track" else set(frame)  # an `id` would be the only one
+    for name in rng.choice([n for n in UNRELATED if n not in taken], 3, replace=False):
+        frame[str(name)] = fillings[rng.integers(4)]
+    if rng.random() < 0.5:
+        label, how = [("Total", "sum"), ("Average", "mean"), ("Grand total", "sum")][
+            rng.integers(3)
+        ]
+        frame["remark"] = ""
+        numbers = frame.select_dtypes("number").agg(how).round(6)
+        frame.loc[count] = {name: numbers.get(name, label) for name in frame}
+    return frame[rng.permutation(frame.columns)]
+
+
+@pytest.mark.parametrize("kind", ["sites", "trace", "track"])
+@pytest.mark.parametrize("in_memory", [False, True])
+def test_other_columns_their_order_and_totals_never_change_the_result(file, kind, in_memory):
+    def read(frame, **options):
+        source = frame if in_memory else file(frame.to_csv(index=False))
+        if kind == "sites":
+            return read_sites(source, **options)
+        trace = read_trace(source, **options)
+        return trace.first, trace.time_s, trace.position_m, trace.linked
+
+    accepted = 0
+    for seed in range(25):
+        rng = np.random.default_rng(seed)
+        frame = random_table(rng, kind)
+        expected, other = read(frame), disturbed(rng, frame, kind)
+        for skip in (False, True):
+            with warnings.catch_warnings(action="ignore", category=UserWarning):
+                try:
+                    found = read(other, skip_bad_rows=skip)
+                except SettingsError:
+                    continue
+            assert_equal(found, expected, err_msg=f"seed {seed}\n{other}")
+            accepted += 1
+    assert accepted >= 15
+
+
+def test_the_limits_hold_for_archives_and_typed_formats(tmp_path, monkeypatch):
+    with pytest.raises(SettingsError, match="unpacks to more than 300 times"):
+        read_sites(zipped(tmp_path / "blank.zip", **{"a.csv": " " * 10**7}))
+    pd.DataFrame({"x": 1.0, "y": 2.0, "note": ["a" * 10**4] * 200}).to_parquet(tmp_path / "long")
+    monkeypatch.setattr(parquet, "MAX_WHOLE_BYTES", 10**6)
+    with pytest.raises(SettingsError, match="which is the limit"):
+        read_sites(tmp_path / "long")
+    for name, write in WRITERS.items():
+        write(tmp_path / name)
+    with monkeypatch.context() as patch:
+        patch.setattr(table, "MAX_ROWS", 2)
+        for name in WRITERS:
+            with pytest.raises(SettingsError, match="more than 2 rows"):
+                read_sites(tmp_path / name)
+    monkeypatch.setattr(archives, "MAX_STREAMED_BYTES", 50)
+    monkeypatch.setattr(layers, "MAX_WHOLE_BYTES", 50)
+    for name in ("s.zip", "s.kmz", "s.kml", "s.shp", "s.gpkg"):
+        with pytest.raises(SettingsError, match="which is the limit"):
+            read_sites(tmp_path / name)
+
+
+def test_no_pickle_is_opened_and_no_other_file_is_followed(file, tmp_path):
+    (tmp_path / "frame").write_bytes(pickle.dumps(SITES))
+    np.save(tmp_path / "objects.npy", np.array([[{}, {}]]))
+    for path in ("frame", "objects.npy", zipped(tmp_path / "z", a=pickle.dumps(SITES))):
+        with pytest.raises(SettingsError, match=r"is a pickle|no array of numbers"):
+            read_sites(tmp_path / path)
+    # GDAL has a format that only names another file, and knows it by this tag near the top.
+    points().to_file(other := tmp_path / "other.gpkg")
+    link = (
+        f"<OGRVRTDataSource><OGRVRTLayer name='other'><SrcDataSource>{other}</SrcDataSource>"
+        "</OGRVRTLayer></OGRVRTDataSource>"
+    )
+    for text in (link, f"<kml>{link}</kml>", f"<!-- {link} --><gpx/>"):
+        with pytest.raises(SettingsError):
+            read_sites(file(text, "link.kml"))
+    with pytest.raises(SettingsError, match="entities, which are refused"):
+        read_sites(file(kml('<!DOCTYPE kml [<!ENTITY a "b">]>')))
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_a_file_that_is_cut_short_is_refused(name, tmp_path):
+    WRITERS[name](path := tmp_path / name)
+    path.write_bytes(path.read_bytes()[: path.stat().st_size * 2 // 3])
+    with pytest.raises(SettingsError, match=name):
+        read_sites(path)
