@@ -42,7 +42,9 @@ _FORMATS = {
 }
 _PADDING = 2**16  # blanks after the first tag; drivers look at far fewer bytes than this
 # Declarations, comments and a DOCTYPE, and then the first tag. Group 1 is its name.
-_XML_START = re.compile(r"(?:\s|<\?.*?\?>|<!--.*?-->|<![^>]*>|\]\s*>)*+<([\w:.-]+)[^>]*>", re.S)
+_XML_START = re.compile(
+    r"(?:\s|<\?.*?\?>|<!--.*?-->|<!(?!--)[^>]*>|\]\s*>)*+<([\w:.-]+)[^>]*>", re.S
+)
 
 
 def layer_format(file: File) -> str | None:

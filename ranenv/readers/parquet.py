@@ -25,7 +25,7 @@ def parquet_table(file: File) -> TypedTable:
     with refusing_damage(_KIND):
         metadata = parquet.read_metadata(data)
         groups = [metadata.row_group(i) for i in range(metadata.num_row_groups)]
-        check_rows(sum(group.num_rows for group in groups))
+        check_rows(num_rows := sum(group.num_rows for group in groups))
         check_size(sum(group.total_byte_size for group in groups), MAX_WHOLE_BYTES)
         fields = [f for f in metadata.schema.to_arrow_schema() if not arrow.types.is_nested(f.type)]
         names = [field.name for field in fields]
@@ -35,6 +35,7 @@ def parquet_table(file: File) -> TypedTable:
 
     @functools.cache
     def values(column: int) -> Array:
+        check_rows(num_rows, values.cache_info().currsize + 1)
         with refusing_damage(_KIND):
             chunks = stored.read([names[column]]).column(0).chunks
             return np.concatenate([_as_array(chunk) for chunk in chunks] or [np.empty(0)])
@@ -49,7 +50,7 @@ def parquet_table(file: File) -> TypedTable:
     return TypedTable(
         header=names,
         form="Parquet",
-        num_rows=metadata.num_rows,
+        num_rows=num_rows,
         values=values,
         text_columns=[i for i, field in enumerate(fields) if "string" in str(field.type)],
     )

@@ -172,7 +172,7 @@ def _angle_parts(table: Table, axis: str, column: int) -> dict[str, int]:
         for i, name in enumerate(table.header)
         if i != column and set(words(name)) & marks and set(words(name)) - marks == stem
     }
-    head = [row for row in table.head() if len(row) == len(table.header)]
+    head = [row for row in table.head() if len(row) == len(table.header)] if parts else []
     # Beside decimal degrees, `lat_min` is a bound or a repetition.
     if "minutes" not in parts or any(re.search(r"[.,]\d*[1-9]", row[column]) for row in head):
         parts = {part: i for part, i in parts.items() if part == "hemisphere"}

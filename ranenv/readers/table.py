@@ -170,8 +170,8 @@ class TextTable(Table):
     def _read(
         self, columns: list[int], needed: Sequence[int], bad: BadRows
     ) -> tuple[list[Array], Array, Array]:
-        blocks = [np.empty((len(columns), 0), TEXT)]
-        lines, summary_lines = array("q"), []
+        blocks: list[Array] = [np.empty((len(columns), 0), TEXT)]
+        lines, summary_lines = array("q"), array("q")
         batch: list[Any]
         while batch := list(itertools.islice(self.rows, BATCH_ROWS)):
             if not self._are_plain([row for _, row in batch]):
@@ -183,7 +183,7 @@ class TextTable(Table):
             blocks.append(np.array([cells[column] for column in columns], TEXT))
             lines.extend(numbers)
             if may_hold_total("".join(map("".join, cells))):
-                summary_lines += [number for number, row in batch if _says_total(row)]
+                summary_lines.extend(itertools.compress(numbers, map(_says_total, rows)))
             check_rows(len(lines), len(columns))
         return list(np.hstack(blocks)), np.array(lines), np.isin(lines, summary_lines)
 

@@ -24,6 +24,7 @@ MAX_EXPANSION = 300  # gzip packs traces about tenfold, and a run of one byte a 
 SMALL_BYTES = 2**23  # may come from any expansion
 
 _CHUNK_BYTES = 2**20
+_ZIP_ERRORS = (zipfile.BadZipFile, NotImplementedError)  # the latter for unusual archives
 _GZIP_MARK = b"\x1f\x8b"
 # A line feed after any number of carriage returns, or a carriage return alone.
 _LINE_END = re.compile(r"\r*\n|\r")
@@ -44,7 +45,7 @@ def naming(source: object) -> Iterator[None]:
         yield
     except SettingsError as error:
         raise SettingsError(f"{source}: {error}") from None
-    except (OSError, EOFError, UnicodeError, zlib.error, zipfile.BadZipFile) as error:
+    except (OSError, EOFError, UnicodeError, zlib.error, *_ZIP_ERRORS) as error:
         cause = getattr(error, "strerror", None) or error
         raise SettingsError(f"{source}: cannot be read: {cause}") from None
 

@@ -20,6 +20,8 @@ _OTHER_THINGS = {"cell", "site", "bs", "ap", "sector", "enb", "gnb", "tower", "o
 _OTHER_THINGS |= {"frame", "sample", "record", "point", "lane", "edge", "road", "street", "zone"}
 _OTHER_THINGS |= {"type", "class", "model", "speed", "status", "count", "height", "heading"}
 _FEW_ROWS = 3  # so few may well be users of one sample each
+_CROWDED = 1.5  # positions at one time, on average; a logger only repeats a second now and then
+_PAUSE = 8.0  # sampling intervals, after which another label may be another user
 _JUMP = 2.0  # how much faster a track is where a label changes, if the label is a user's
 
 
@@ -43,9 +45,9 @@ def choose_id(
     x_y: Array,
 ) -> int | None:
     """One of `candidates`, or None for the track of one user."""
-    if options.id is not None or not candidates:
+    if options.id is not None or options.one_user:
         return candidates[0] if candidates else None
-    name = table.header[candidates[0]]
+    name = table.header[candidates[0]] if candidates else ""
     is_sure = _names_users(name)
     if not (is_sure or _names_ids(name)):
         _check_one_user(table, columns, candidates, time_s, x_y)
@@ -104,7 +106,7 @@ def _is_key(user: Array, time_s: Array) -> bool:
 def _check_one_user(
     table: Table, columns: Columns, others: list[int], time_s: Array, x_y: Array
 ) -> None:
-    """Refuse a table without an id in which another column may tell users apart."""
+    """Refuse a table without an id that may hold several users."""
     rows, samples = _in_order_of_time(columns, time_s, x_y)
     suspects = []
     for column in others:
@@ -120,10 +122,12 @@ def _check_one_user(
             may_be_id = groups_rows and _jumps_between(label, samples)
         if may_be_id:
             suspects.append(column)
-    if suspects:
+    places = np.unique(samples[:, 0] + 1j * samples[:, 1:].sum(axis=1))
+    is_crowded = len(places) > _CROWDED * len(np.unique(samples[:, 0]))
+    if suspects or is_crowded:
         raise SettingsError(
             "has no id column, but may hold several users; set "
-            f"{either('id', map(table.key, suspects))}, or for a single track "
+            f"{either('id', [*map(table.key, suspects)] or [COLUMN])}, or for a single track "
             f"{option_hint(one_user=True)}"
         )
 
@@ -147,5 +151,5 @@ def _jumps_between(label: Array, samples: Array) -> bool:
     if not (len(between) and len(within)):
         return True  # too few rows to tell, so the label is believed
     is_faster = np.median(speeds(between)) > _JUMP * np.median(speeds(within))
-    is_later = np.median(between[:, 0]) > _JUMP**3 * np.median(within[:, 0])  # one after the other
+    is_later = np.median(between[:, 0]) > _PAUSE * np.median(within[:, 0])  # one after the other
     return bool(is_faster or is_later)

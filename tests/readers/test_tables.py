@@ -202,6 +202,8 @@ def test_numbers_that_tell_users_apart_are_not_passed_over(file):
     rows = "".join(f"{t},{t % 2},{900 * (t % 2) + t},0\n" for t in range(8))
     with pytest.raises(SettingsError, match="may hold several users; set id='k'"):
         read_trace(file("t,k,x,y\n" + rows))
+    with pytest.raises(SettingsError, match="may hold several users; set id=<column>"):
+        read_trace(file("t,x,y\n0,0,0\n0,900,0\n1,5,0\n1,905,0\n"))
 
 
 def test_sumo_writes_persons_in_the_vehicles_columns(file):
@@ -286,7 +288,8 @@ def disturbed(rng, frame, kind):
         ]
         frame["remark"] = ""
         numbers = frame.select_dtypes("number").agg(how).round(6)
-        frame.loc[count] = {name: numbers.get(name, label) for name in frame}
+        last = pd.DataFrame([{name: numbers.get(name, label) for name in frame}])
+        frame = pd.concat([frame, last], ignore_index=True)
     return frame[rng.permutation(frame.columns)]
 
 
