@@ -3,10 +3,12 @@
 import codecs
 import contextlib
 import gzip
+import io
+import itertools
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import IO, TypeAlias
 
@@ -22,6 +24,7 @@ MAX_EXPANSION = 300  # gzip packs traces about tenfold, and a run of one byte a 
 SMALL_BYTES = 2**23  # may come from any expansion
 
 _CHUNK_BYTES = 2**20
+_ZIP_ERRORS = (zipfile.BadZipFile, NotImplementedError)  # the latter for unusual archives
 _GZIP_MARK = b"\x1f\x8b"
 # A line feed after any number of carriage returns, or a carriage return alone.
 _LINE_END = re.compile(r"\r*\n|\r")
@@ -42,7 +45,7 @@ def naming(source: object) -> Iterator[None]:
         yield
     except SettingsError as error:
         raise SettingsError(f"{source}: {error}") from None
-    except (OSError, EOFError, UnicodeError, zlib.error, zipfile.BadZipFile) as error:
+    except (OSError, EOFError, UnicodeError, zlib.error, *_ZIP_ERRORS) as error:
         cause = getattr(error, "strerror", None) or error
         raise SettingsError(f"{source}: cannot be read: {cause}") from None
 
@@ -101,15 +104,18 @@ def text_chunks(path: File, limit_bytes: int = MAX_STREAMED_BYTES) -> Iterator[s
 
 def text_lines(path: File) -> Iterator[str]:
     """The same text line by line, each with its `\\n`."""
+    return itertools.chain.from_iterable(_line_blocks(path))
+
+
+def _line_blocks(path: File) -> Iterator[Iterable[str]]:
     rest = ""
     for chunk in text_chunks(path):
-        *lines, rest = (rest + chunk).split("\n")
+        lines, end, rest = (rest + chunk).rpartition("\n")
         if len(rest) > MAX_LINE_CHARACTERS:
             raise SettingsError(f"has a line of more than {MAX_LINE_CHARACTERS:,} characters")
-        for line in lines:
-            yield line + "\n"
+        yield io.StringIO(lines + end, newline="\n")
     if rest:
-        yield rest
+        yield [rest]
 
 
 def text_start(path: File) -> str:
