@@ -46,13 +46,13 @@ def test_a_trace_is_described_and_its_text_stays_text(inspect):
 
 def test_gains_and_saved_channels_are_described(inspect):
     shown = inspect("-90,-100,-95\n-80,-70,-75\n")
-    for fact in ("kind: gains", "users: 2", "APs: 3", "set gains_unit='db'", "from -100.0 dB"):
+    for fact in ("kind: gains", "users: 2", "APs: 3", "--set gains_unit=db", "from -100.0 dB"):
         assert fact in shown
     assert "frames: 3" in inspect((ROOT / "tests/stored/channel-1.npz").read_bytes())
 
 
 def test_an_option_settles_what_the_error_names(inspect):
-    assert "set unit='m' or unit='deg'" in inspect("x,y\n6.1,49.6\n6.2,49.6\n")
+    assert "use --set unit=m or --set unit=deg" in inspect("x,y\n6.1,49.6\n6.2,49.6\n")
     assert "longitude: 6.1 to 6.2" in inspect("x,y\n6.1,49.6\n6.2,49.6\n", "--set", "unit=deg")
     assert "APs: 2" in inspect("0.1,0.2\n0.3,0.4\n", "--set", "axes=ap,user")
     assert "has no header" in inspect("0.1,0.2,3\n", "--kind", "sites")

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ranenv.envs.env import RanEnv
 from ranenv.experiments.comparison import (
     Entrant,
     build_controller,
     choose_baseline,
+    make_env,
     warn_if_unsettled,
 )
 from ranenv.experiments.evaluation import check_seeds, check_warmup
@@ -22,6 +22,7 @@ from ranenv.experiments.sweeps.runs import Run, Setup, fingerprint
 from ranenv.experiments.sweeps.sweep_file import MAX_RUNS, SweepFile
 from ranenv.scenarios.presets import PRESETS
 from ranenv.scenarios.scenario import Scenario
+from ranenv.support.hints import Form, written_in
 from ranenv.support.settings import SettingsError, reject_unknown
 from ranenv.tasks import TASKS, task_type_of
 
@@ -70,7 +71,7 @@ class Plan:
 
 def read_plan(path: Path) -> Plan:
     """Builds each environment and controller once, so that no bad setting waits for its turn."""
-    with _about(str(path)):
+    with _about(str(path)), written_in(Form.FILE, path.parent):
         file = sweep_file.read_sweep_file(path)
         with _about("env"):
             task = load_task(file.env)
@@ -158,7 +159,7 @@ def _prepare(
     warmup: int,
 ) -> tuple[Setup, list[Entry]]:
     """Build one case's environment and controllers, and keep what a worker needs to do so too."""
-    env = RanEnv(load_task(env_id), base, **settings)
+    env = make_env(env_id, base, settings)
     check_warmup(warmup, env.scenario.horizon)
     field_names = task_type_of(env.task_spec).field_names()
     options = {key: value for key, value in settings.items() if key not in field_names}
