@@ -12,6 +12,8 @@ from typing import Any
 import gymnasium as gym
 
 from ranenv.envs.env import RanEnv, task_name, unwrap, variant_of
+from ranenv.experiments.scenario_check import Sources, warn_if_meaningless
+from ranenv.scenarios.presets import PRESETS
 from ranenv.scenarios.scenario import Scenario, ScenarioSource
 from ranenv.support.settings import SettingsError, reject_unknown, unknown_name
 from ranenv.tasks import TASKS, task_type_of
@@ -26,11 +28,18 @@ def make_env(
 ) -> gym.Env[Any, Any]:
     """The environment that a command or a sweep's case names, with all its wrappers.
 
-    The settings were typed, and so may clash with `RanEnv`'s arguments.
+    It warns if a run there would mean nothing. The settings were typed, and so may clash with
+    `RanEnv`'s arguments.
     """
     if "scenario" in settings:
         raise SettingsError("scenario: is chosen with --scenario, not with --set")
-    return build_env(env_id, scenario, settings)
+    env = build_env(env_id, scenario, settings)
+    # Presets are known to be sound, and the check would compile kernels before any worker starts.
+    names_preset = scenario is None or (isinstance(scenario, str) and scenario in PRESETS)
+    task = task_type_of(unwrap(env).task_spec)
+    if settings or not names_preset or wrapping_spec(env) or own_task_type(task.options_type):
+        warn_if_meaningless(unwrap(env).scenario, Sources(settings), task.aps_transmit)
+    return env
 
 
 def build_env(

@@ -116,7 +116,7 @@ class Trace:
 
     @functools.cached_property
     def start_s(self) -> float:
-        """The time of the first sample, at which an episode begins."""
+        """The time of the first sample, at which an episode begins by default."""
         return float(self.time_s.min())
 
     @functools.cached_property

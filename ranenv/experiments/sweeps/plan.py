@@ -24,6 +24,7 @@ from ranenv.experiments.sweeps.sweep_file import MAX_RUNS, SweepFile
 from ranenv.experiments.warmup import default_warmup, warn_if_unsettled
 from ranenv.scenarios.presets import PRESETS
 from ranenv.scenarios.scenario import Scenario
+from ranenv.support.hints import Form, written_in
 from ranenv.support.settings import SettingsError, reject_unknown
 from ranenv.tasks import TASKS
 
@@ -76,7 +77,7 @@ class Plan:
 
 def read_plan(path: Path) -> Plan:
     """Builds each environment and controller once, so that no bad setting waits for its turn."""
-    with _about(str(path)):
+    with _about(str(path)), written_in(Form.FILE, path.parent):
         file = sweep_file.read_sweep_file(path)
         with _about("env"):
             task = task_behind(file.env)
