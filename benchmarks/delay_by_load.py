@@ -1,4 +1,4 @@
-"""Delay against load on `arena-queues`, and what the M/M/1 figure of `delay` would have promised."""
+"""Delay against load on `arena-queues`, and the M/M/1 figure of `delay` beside real queues."""
 
 from pathlib import Path
 

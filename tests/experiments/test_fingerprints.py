@@ -102,7 +102,10 @@ def test_files_count_in_a_list_or_by_their_folder(planned, tmp_path, model):
     assert planned(f"{{ model = {model} }}")[0].name == before.name
     edit(tmp_path / "nets/b.bin")
     assert planned(f"{{ model = {model} }}")[0].name != before.name
-    assert "b.bin differs on the worker" in play(before).error
+    if "b.bin" in model:
+        assert "b.bin differs on the worker" in play(before).error
+    else:  # a controller may write in a folder
+        assert "info_means" in play(before)
 
 
 def test_a_folder_may_hold_the_sweeps_own_runs(planned, tmp_path):

@@ -58,9 +58,13 @@ _confirmed: set[tuple[_Code, str]] = set()  # the digests that this process's co
 
 
 class Fingerprinter:
-    """Serves one plan, and reads each controller's code once for all its cases."""
+    """Serves one plan, and reads each controller's code once for all its cases.
 
-    def __init__(self) -> None:
+    With `guards_files`, a run fails if a file that a setting names has changed since the planning.
+    """
+
+    def __init__(self, guards_files: bool = True) -> None:
+        self._guards_files = guards_files
         self._code_digests: dict[_Code, str] = {}
 
     def ingredients(
@@ -79,7 +83,8 @@ class Fingerprinter:
             self._code_digests[code] = code.digest(lambda _, path: sources.source_digest(path))
         code_digest = self._code_digests[code]
         fingerprint = _digest((__version__, by_content, warmup, code_digest))[:_FINGERPRINT_CHARS]
-        return Ingredients(fingerprint, _digest(settings), code_digest, files)
+        guarded = files if self._guards_files else {}
+        return Ingredients(fingerprint, _digest(settings), code_digest, guarded)
 
 
 def check_ingredients(
@@ -143,7 +148,7 @@ def _module_of(function: object) -> str:
 
 
 def _by_content(value: Any, files: dict[str, str], any_word: bool) -> Any:
-    """`value` with a digest for each file or folder that it names, which `files` collects.
+    """`value` with a digest for each file or folder that it names. `files` collects the former.
 
     With `any_word`, a name such as "models" counts too, which has neither a dot nor a slash.
     """
@@ -157,7 +162,8 @@ def _by_content(value: Any, files: dict[str, str], any_word: bool) -> Any:
     # `Path`'s own methods raise for an unknown user's home, and for a name that is too long.
     named = os.path.expanduser(value)  # noqa: PTH111
     found = {path: digest for path in _files_in(named) if (digest := _file_digest(path))}
-    files.update(found)
+    if named in found:  # a folder may be where the controller writes, so it may change meanwhile
+        files.update(found)
     digests = {os.path.relpath(path, named): digest for path, digest in found.items()}
     if is_word and digests:  # it may mean something else than the folder of that name
         return [value, digests]

@@ -119,7 +119,8 @@ def plan_of_one_case(
     scenario = unwrap(env).scenario
     warmup = default_warmup(scenario) if warmup is None else warmup
     check_warmup(warmup, scenario.horizon)
-    fingerprinter = Fingerprinter() if stored else None
+    # A comparison has always let a controller write to a file that its options name.
+    fingerprinter = Fingerprinter(guards_files=False) if stored else None
     setup, entries = _prepare(env, recipe, entrants, int(warmup), deterministic, fingerprinter)
     case = Case("", {}, setup, entries)
     return Plan("", [case], check_seeds(seeds), choose_baseline(baseline, entrants))
