@@ -64,7 +64,8 @@ def is_total(cell: str) -> bool:
 def may_hold_total(text: str) -> bool:
     """A quick test of many cells, joined: if it fails, none of them `is_total`."""
     lowered = text.lower()
-    return any(word in lowered for word in _TOTALS)
+    # A single letter is found many times faster than a word, and numbers have none.
+    return any(word[0] in lowered and word[-1] in lowered and word in lowered for word in _TOTALS)
 
 
 def plain(cell: str) -> str:

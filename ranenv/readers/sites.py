@@ -138,7 +138,9 @@ def read_sites(path: str | os.PathLike[str] | Any, **options: Any) -> Array:
         [[0, -111], [0, 111]]
     """
     sites = read_site_list(path, SiteOptions(**options))
-    first, _ = _distinct(sites.stated)
+    if "azimuth_deg" not in sites.extras:
+        return sites.positions_m
+    first, _ = _distinct(sites.stated)  # of the sectors at one position
     return np.asarray(sites.positions_m[first])
 
 
@@ -169,14 +171,14 @@ def read_site_list(
             _refuse_far(columns, stated)
         positions_m = stated = stated[columns.good]
         extras = {name: values[columns.good] for name, values in extras.items()}
+        first, site = _distinct(stated)
         if in_degrees:
-            first, site = _distinct(stated)
             positions_m, origin_deg = on_map(stated[first], origin_deg or options.origin_deg)
             positions_m = positions_m[site]
     bad.warn(source_name(source))
     if merge:
-        azimuth_deg = extras.get("azimuth_deg", np.zeros(len(stated)))
-        first, site = _distinct(np.column_stack([stated, azimuth_deg]))
+        if "azimuth_deg" in extras:
+            first, site = _distinct(np.column_stack([stated, extras["azimuth_deg"]]))
         positions_m, stated = positions_m[first], stated[first]
         for name, column in extras.items():
             extras[name] = column[first]

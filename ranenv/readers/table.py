@@ -179,10 +179,9 @@ class TextTable(Table):
             if not batch:
                 continue
             numbers, rows = zip(*batch, strict=True)
-            cells = list(zip(*rows, strict=True))
-            blocks.append(np.array([cells[column] for column in columns], TEXT))
+            blocks.append(np.array([[row[column] for row in rows] for column in columns], TEXT))
             lines.extend(numbers)
-            if may_hold_total("".join(map("".join, cells))):
+            if may_hold_total("".join(map("".join, rows))):
                 summary_lines.extend(itertools.compress(numbers, map(_says_total, rows)))
             check_rows(len(lines), len(columns))
         return list(np.hstack(blocks)), np.array(lines), np.isin(lines, summary_lines)

@@ -87,7 +87,8 @@ def _read_times(
     is_moment = np.full(len(cells), cells.dtype.kind == "M")
     if cells.dtype.kind == "T":  # no number has a colon, a slash, or two hyphens after its sign
         is_moment = np.strings.find(cells, ":") >= 0
-        is_moment |= (np.strings.find(cells, "/") >= 0) | (np.strings.count(cells, "-", 1) > 1)
+        if not is_moment.all():
+            is_moment |= (np.strings.find(cells, "/") >= 0) | (np.strings.count(cells, "-", 1) > 1)
     stated_s = options.time_unit_s or stated_factor(table.header[time], SECONDS)
     time_s = (stated_s or 1.0) * columns.numbers(time, "time", ~is_moment)
     if stated_s is None and (time_s > _MAX_SECONDS).any():

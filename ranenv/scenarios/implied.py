@@ -9,7 +9,7 @@ import math
 import os
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from typing import Any
 
 import numpy as np
@@ -179,6 +179,8 @@ class _SharedMap:
         trace, options = source, TraceOptions()
         if not isinstance(source, Trace):
             data, given = _data_and_options("trace", source)
+            if not isinstance(data, os.PathLike | Sized):
+                raise SettingsError("trace: should be a file, a table, or what read_trace returns")
             options = TraceOptions(**given)
             with reading_field("trace", source):
                 trace = read_trace_source(data, options, self.origin_deg)
