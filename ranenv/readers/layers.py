@@ -93,7 +93,8 @@ def _write_copy(file: File, copy: Path, form: _Format) -> None:
         return
     copy.write_bytes(read_bytes(file, MAX_WHOLE_BYTES))
     if form.suffix == "shp":
-        beside = {other.name.lower(): other for other in file.parent.iterdir()}
+        folder: Any = file.parent  # on disk, or in the archive
+        beside = {other.name.lower(): other for other in folder.iterdir()}
         for suffix in (".shx", ".dbf", ".prj", ".cpg"):
             if other := beside.get(file.stem.lower() + suffix):
                 copy.with_suffix(suffix).write_bytes(read_bytes(other, MAX_WHOLE_BYTES))

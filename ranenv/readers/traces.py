@@ -150,7 +150,7 @@ def _tracks(source: Any, options: TraceOptions) -> Tracks:
     """Of one file, or of data."""
     bad = BadRows(options.skip_bad_rows)
     with naming(name := source_name(source)):
-        form = options.format or "table"
+        form: str = options.format or "table"
         if isinstance(source, Path):
             file = source if array_format(source) else unzipped(source, options.member)
             form = options.format or ("table" if options.named else trace_format(file))

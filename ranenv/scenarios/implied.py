@@ -176,8 +176,9 @@ class _SharedMap:
         if isinstance(source, Mapping) and "path" not in source and not is_labelled(source):
             with naming("trace"):
                 return Trace.from_arrays(source)
-        trace, options = source, TraceOptions()
-        if not isinstance(source, Trace):
+        if isinstance(source, Trace):
+            trace, options = source, TraceOptions()
+        else:
             data, given = _data_and_options("trace", source)
             if not isinstance(data, os.PathLike | Sized):
                 raise SettingsError("trace: should be a file, a table, or what read_trace returns")
