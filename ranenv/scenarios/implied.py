@@ -9,7 +9,7 @@ import math
 import os
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from typing import Any
 
 import numpy as np
@@ -176,9 +176,12 @@ class _SharedMap:
         if isinstance(source, Mapping) and "path" not in source and not is_labelled(source):
             with naming("trace"):
                 return Trace.from_arrays(source)
-        trace, options = source, TraceOptions()
-        if not isinstance(source, Trace):
+        if isinstance(source, Trace):
+            trace, options = source, TraceOptions()
+        else:
             data, given = _data_and_options("trace", source)
+            if not isinstance(data, os.PathLike | Sized):
+                raise SettingsError("trace: should be a file, a table, or what read_trace returns")
             options = TraceOptions(**given)
             with reading_field("trace", source):
                 trace = read_trace_source(data, options, self.origin_deg)
