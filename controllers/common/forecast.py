@@ -14,7 +14,6 @@ from .prediction import Predictor
 _SHOWN, _EXPECTED, _ERROR = "shown_", "expected_", "forecast_error"
 _LEAST_FADE = 0.02  # a linear forecast of a power can be negative
 _MAX_FADE = 20.0  # Rayleigh fading exceeds this once in 5e8 times
-_SHOWN_SHARE = 0.5
 
 
 class Forecast(NamedTuple):
@@ -69,8 +68,8 @@ class _Coding(abc.ABC):
     def variance(self, expected: Array, mean_gain: Array, error: float) -> Array:
         """Of each true entry about the `expected` one."""
 
-    def stand_in(self, expected: Array, shown: Array, mean_gain: Array, error: float) -> Array:
-        """What a controller that takes its channel for certain had best be given."""
+    def stand_in(self, expected: Array, obs: Observation, error: float) -> Array:
+        """What a controller that takes its channel for certain had best be given for `obs`."""
         return expected
 
     def view(self, channel: Array) -> Observation:
@@ -82,10 +81,6 @@ class _Coding(abc.ABC):
 
 class _Fades(_Coding):
     """(U, A) or (L, U, A) gains, as their relative deviations from `mean_gain`."""
-
-    def __init__(self, key: str, adapts_links: bool) -> None:
-        super().__init__(key)
-        self._adapts_links = adapts_links
 
     def series(self, channel: Array, mean_gain: Array) -> Array:
         return np.asarray(channel / _or_missing(mean_gain) - 1)
@@ -99,10 +94,22 @@ class _Fades(_Coding):
         scattered = _unknown_share(error) * np.asarray(mean_gain, np.float64)
         return np.asarray(np.maximum(scattered * (2 * expected - scattered), 0))
 
-    def stand_in(self, expected: Array, shown: Array, mean_gain: Array, error: float) -> Array:
-        if not self._adapts_links:
-            return expected
-        return np.asarray(expected ** (1 - _SHOWN_SHARE) * shown**_SHOWN_SHARE)
+
+class _AdaptedFades(_Fades):
+    """Under link adaptation, a block's scheme follows the shown channel, and meets the true one.
+
+    So a link is worth only the worse of the two: the lower gain from the user's own AP, and the
+    higher from any other. Since controllers may also choose other APs, the stand-in goes only part
+    of the way there: half for a sure forecast, and all for a blind one.
+    """
+
+    def stand_in(self, expected: Array, obs: Observation, error: float) -> Array:
+        own_aps = obs["serving"] if "serving" in obs else np.argmax(obs["mean_gain"], axis=1)
+        is_own = np.equal.outer(own_aps, np.arange(expected.shape[-1]))
+        shown = np.asarray(obs[self.key], np.float32)
+        worse = np.where(is_own, np.minimum(expected, shown), np.maximum(expected, shown))
+        caution = (1 + min(error, 1)) / 2
+        return np.asarray(expected ** (1 - caution) * worse**caution)
 
 
 class _Amplitudes(_Coding):
@@ -137,11 +144,11 @@ def coding_of(task: TaskSpec) -> _Coding | None:
         return _Amplitudes(key)
     shapes = {key: space.shape or () for key, space in task.observation_space.items()}
     links = (task.num_users, task.num_aps)
-    adapts_links = "outer_loop_db" in shapes
+    fades = _AdaptedFades if "outer_loop_db" in shapes else _Fades
     if shapes.get("block_gain", ())[1:] == links:
-        return _Fades("block_gain", adapts_links)
+        return fades("block_gain")
     if shapes.get("gain") == links:
-        return _Fades("gain", adapts_links)
+        return fades("gain")
     return _Levels("gain") if shapes.get("gain", ())[:2] == links else None
 
 
@@ -152,7 +159,8 @@ class Forecaster:
         self.task = task
         self._coding = coding
         self._shape = task.observation_space[coding.key].shape or ()
-        self.predictor = Predictor(math.prod(self._shape), task.delay_steps)
+        user_axis = 1 if coding.key == "block_gain" else 0
+        self.predictor = Predictor(self._shape, user_axis, task.delay_steps)
 
     def look_ahead(self, obs: Observation) -> Observation:
         """Take in `obs`, and return it with a stand-in for the channel that is to come."""
@@ -164,19 +172,19 @@ class Forecaster:
                 f"but the controller was built for {self._shape}"
             )
         mean_gain = np.asarray(obs["mean_gain"], np.float32)
-        self.predictor.add(coding.series(shown, mean_gain).ravel())
+        self.predictor.add(coding.series(shown, mean_gain))
         prediction = self.predictor.predict()
         if prediction is None:
             return obs
         error = prediction.squared_error
-        expected = coding.channel(prediction.values.reshape(self._shape), mean_gain, error)
+        expected = coding.channel(prediction.values, mean_gain, error)
         np.copyto(expected, shown, where=np.isnan(expected))
         known = {
             _SHOWN + coding.key: shown,
             _EXPECTED + coding.key: expected,
             _ERROR: np.array(error),
         }
-        return {**obs, **coding.view(coding.stand_in(expected, shown, mean_gain, error)), **known}
+        return {**obs, **coding.view(coding.stand_in(expected, obs, error)), **known}
 
 
 def _unknown_share(error: float) -> float:

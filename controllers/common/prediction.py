@@ -3,56 +3,71 @@
 Series are columns, and their past is in rows, newest first. NaN stands for a missing value.
 """
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
 from ranenv.support.arrays import Array
 
 MAX_ORDER = 16
 """The most past values that a prediction combines."""
 
-_HISTORY_ENTRIES = 2**24  # very many series get a lower order, so that they keep only this many
+_HISTORY_ENTRIES = 2**23  # very many series get a lower order, so that they keep only this many
 _LEAST_ORDER = 2
-_FITTED_SERIES = 256  # enough for a fit, whose cost thus does not grow with the network
-_FITTED_STEPS = 24
-_SAMPLES_PER_WEIGHT = 20
-_RIDGE = 1e-8
+_FITTED_SERIES = 128  # enough for a fit, whose cost thus does not grow with the network
+_FITTED_SAMPLES = 3072
+_MAX_FITTED_STEPS = 64
+_SAMPLES_PER_WEIGHT = 5
+_STEPS_PER_WEIGHT = 0.25  # the examples of one step are too alike to carry many weights
+_RIDGE = 1e-8  # slow fading is so smooth that more would blunt the fit
 
 
 class Prediction(NamedTuple):
     """What is expected of each series."""
 
-    values: Array  # (S,); NaN where there is nothing to go by
+    values: Array  # NaN where a series is missing or stands still
     squared_error: float  # its mean over the samples of the fit
 
 
 class Predictor:
-    """Predicts S series `lead` steps ahead, by least squares on their recent past.
+    """Predicts each entry of an array `lead` steps ahead, by least squares on its recent past.
 
-    All series share one set of weights, which is fitted anew in each step.
+    All entries share one set of weights, which is fitted anew in each step. A user whose entries
+    all repeat stands still, or is shown an episode's first channel again. Its past then begins
+    anew, so that the repeats spoil neither the fit nor its own prediction.
     """
 
-    def __init__(self, num_series: int, lead: int) -> None:
-        self._lead = lead
-        self._order = int(np.clip(_HISTORY_ENTRIES // num_series, _LEAST_ORDER, MAX_ORDER))
+    def __init__(self, shape: tuple[int, ...], user_axis: int, lead: int) -> None:
+        self._shape, self._lead = shape, lead
+        self._other_axes = tuple(axis for axis in range(len(shape)) if axis != user_axis)
+        num_series = math.prod(shape)
+        self._order = min(max(_HISTORY_ENTRIES // num_series, _LEAST_ORDER), MAX_ORDER)
         # A regular stride could meet the same AP or antenna every time.
         size = min(num_series, _FITTED_SERIES)
         self._fitted = np.sort(np.random.default_rng(0).choice(num_series, size, replace=False))
+        self._span = self._order + lead + min(_FITTED_SAMPLES // size, _MAX_FITTED_STEPS) - 1
         self._recent: Array = np.empty((0, num_series), np.float32)
         self._fitted_past: Array = np.empty((0, size), np.float32)
 
     def add(self, values: Array) -> None:
-        """Take in the (S,) newest values. Repeats of the very first ones tell nothing new."""
-        if len(self._recent) == 1 and np.array_equal(values, self._recent[0], equal_nan=True):
+        """Take in the newest float32 `values`."""
+        self._recent = np.concatenate([values.reshape(1, -1), self._recent[: self._order - 1]])
+        newest = self._recent[:1, self._fitted]
+        self._fitted_past = np.concatenate([newest, self._fitted_past[: self._span - 1]])
+        if len(self._recent) == 1:
             return
-        span = self._order + self._lead + _FITTED_STEPS - 1
-        self._recent = _with_newest(values, self._recent, self._order)
-        self._fitted_past = _with_newest(values[self._fitted], self._fitted_past, span)
+        change = np.abs(values - self._recent[1].reshape(self._shape))
+        moved = (change > 0).any(axis=self._other_axes, keepdims=True)
+        if not moved.all():
+            repeated = np.broadcast_to(~moved, self._shape).ravel()
+            self._recent[1:, repeated] = np.nan
+            self._fitted_past[1:, repeated[self._fitted]] = np.nan
 
     def predict(self) -> Prediction | None:
-        """None until the series have been seen to change."""
+        """None until some series have been seen to change."""
         past = _unbroken(self._fitted_past)
         steps, num_series = past.shape
         if steps < 2:
@@ -62,12 +77,13 @@ class Predictor:
         moments = _moments(past, lead, order)
         weights, squared_error = _solve(moments)
         values = weights @ self._recent[:order]
+        changing = ~np.isnan(self._recent[0] + self._recent[1])
         # A series that began or resumed lately has only a shorter past.
-        while order > 1 and (short := np.isnan(values) & ~np.isnan(self._recent[0])).any():
+        while order > 1 and (short := np.isnan(values) & changing).any():
             order //= 2
             weights, _ = _solve(moments[: order + 1, : order + 1])
             values[short] = weights @ self._recent[:order, short]
-        return Prediction(values, squared_error)
+        return Prediction(np.where(changing, values, np.nan).reshape(self._shape), squared_error)
 
     def state(self) -> dict[str, Array]:
         """A copy of the past that it keeps."""
@@ -76,12 +92,10 @@ class Predictor:
     def restore(self, state: Mapping[str, Any]) -> None:
         """Continue from a `state`, whose arrays may have become lists."""
         recent = _rows_like(state["recent"], self._recent)
-        self._fitted_past = _rows_like(state["fitted_past"], self._fitted_past)
-        self._recent = recent
-
-
-def _with_newest(values: Array, past: Array, steps: int) -> Array:
-    return np.concatenate([values[None], past[: steps - 1]])
+        fitted_past = _rows_like(state["fitted_past"], self._fitted_past)
+        if len(recent) < min(len(fitted_past), _LEAST_ORDER):
+            raise ValueError("lacks the newest values")
+        self._recent, self._fitted_past = recent, fitted_past
 
 
 def _rows_like(saved: Any, like: Array) -> Array:
@@ -92,27 +106,37 @@ def _rows_like(saved: Any, like: Array) -> Array:
 
 
 def _unbroken(past: Array) -> Array:
-    """The longest recent part of `past` that most present series have whole, and those series."""
+    """The longest recent part of `past` that most changing series have whole, and those series."""
     missing = np.isnan(past)
     if missing.any():
         ages = np.where(missing.any(axis=0), missing.argmax(axis=0), len(past))
-        steps = int(np.median(ages[ages > 0])) if ages.any() else 0
+        steps = int(np.median(ages[ages > 1])) if ages.max() > 1 else 0
         past = past[:steps, ages >= steps]
     return past.astype(np.float64)
 
 
 def _order_for(usable_steps: int, num_series: int, highest: int) -> int:
-    """The highest order that leaves enough samples. Each further weight costs one step of them."""
-    affordable = (usable_steps + 1) * num_series // (_SAMPLES_PER_WEIGHT + num_series)
-    return max(min(affordable, highest), 1)
+    """The highest order that leaves enough examples. Each further weight costs one step of them."""
+    steps_per_weight = max(_SAMPLES_PER_WEIGHT / num_series, _STEPS_PER_WEIGHT)
+    return max(min(int((usable_steps + 1) / (1 + steps_per_weight)), highest), 1)
 
 
 def _moments(past: Array, lead: int, order: int) -> Array:
     """(order + 1, order + 1) mean products of a value and those `lead` steps and more before it."""
-    lags = np.concatenate([[0], lead + np.arange(order)])
-    rows = np.arange(len(past) - lags[-1])[:, None] + lags
-    products = past @ past.T
-    return np.asarray(products[rows[:, :, None], rows[:, None]].mean(axis=0) / past.shape[1])
+    earlier = past[lead:]
+    later = past[: len(earlier) - order + 1]
+    moments = np.empty((order + 1, order + 1))
+    moments[0, 0] = np.vdot(later, later)
+    moments[1:, 1:] = _sum_along_diagonal(earlier @ earlier.T, order, order)
+    moments[0, 1:] = moments[1:, 0] = _sum_along_diagonal(later @ earlier.T, 1, order)[0]
+    return moments / later.size
+
+
+def _sum_along_diagonal(matrix: Array, rows: int, columns: int) -> Array:
+    """The sum of all blocks of this size that begin on the main diagonal of `matrix`."""
+    count = min(matrix.shape[0] - rows, matrix.shape[1] - columns) + 1
+    strides = (sum(matrix.strides), *matrix.strides)
+    return np.asarray(as_strided(matrix, (count, rows, columns), strides).sum(axis=0))
 
 
 def _solve(moments: Array) -> tuple[Array, float]:
