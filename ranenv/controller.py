@@ -11,10 +11,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ranenv.support.arrays import Array, Observation
-from ranenv.support.settings import check_seed
+from ranenv.support.settings import SettingsError, check_seed
 from ranenv.tasks import BatchTask, TaskSpec
 
 STATE_FORMAT = 1
+MESSAGE_KINDS = ("gather", "exchange")
 
 
 class Stats(dict[str, Any]):
@@ -24,7 +25,7 @@ class Stats(dict[str, Any]):
 
     Args:
         iterations: of the algorithm, in this step.
-        messages: the number of scalars that crossed between stations.
+        messages: the number of scalars that were sent. The controller's `message_kind` says where.
         converged: whether the algorithm met its own test for stopping.
         **more: any further entries.
 
@@ -74,6 +75,9 @@ class Controller(abc.ABC):
         tasks: the tasks that it plays, by id or, if built in, by name ("Uplink"). None means all.
         reference: true for a slow reference solver, which `ranenv compare` runs only when named.
         controls: which parts of the action it optimises, in words, for a comparison's table.
+        message_kind: what the `messages` of its `stats` count: "gather" for scalars that go to a
+            central unit and come back, or "exchange" for those between stations. The two are not
+            comparable. None means that it sends none, or does not say.
 
     Example:
         >>> import numpy as np
@@ -91,6 +95,7 @@ class Controller(abc.ABC):
     tasks: ClassVar[tuple[str, ...] | None] = None
     reference: ClassVar[bool] = False
     controls: str | None = None
+    message_kind: str | None = None
 
     def __init__(self, task: TaskSpec) -> None:
         self.task = task
@@ -238,6 +243,14 @@ def refusal(controller: type[Controller], task_type: type[BatchTask]) -> str | N
     if lack := controller._lack_on(task_type):
         return f"does not play {task_type.name}, since {lack}"
     return None
+
+
+def message_kind_of(policy: object) -> str | None:
+    """What a policy of any kind declares that its `messages` count."""
+    kind: str | None = getattr(policy, "message_kind", None)
+    if kind is not None and not (isinstance(kind, str) and kind in MESSAGE_KINDS):
+        raise SettingsError(f"message_kind: should be 'gather', 'exchange' or None, not {kind!r}")
+    return kind
 
 
 def _restored(saved: Any, initial: Array) -> Array:

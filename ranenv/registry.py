@@ -235,6 +235,11 @@ def _task_spec(env: Any) -> TaskSpec:
     return dataclasses.replace(task, delay_steps=delay_steps)
 
 
+def delay_steps_of(env: gym.Env[Any, Any]) -> int:
+    """How much older the observed channel is than the one that an action meets, in steps."""
+    return _task_spec(env).delay_steps
+
+
 def _names() -> list[str]:
     installed = (name for name in _entry_points() if name.partition(".")[2] not in TASKS)
     return sorted({*installed, *_registered})

@@ -30,5 +30,6 @@ class Anneal(MultiTaskController):
         True
     """
 
+    message_kind = "gather"
     reference = True
     _variants: ClassVar[Mapping[str, type[Variant[Any]]]] = {"Multicell": AnnealMulticell}

@@ -68,6 +68,7 @@ class Variant(abc.ABC, Generic[_Options]):
 
     options_type: type[_Options]
     controls: ClassVar[str | None] = None
+    message_kind: ClassVar[str | None] = None
     tracking: ClassVar[TrackingPlan] = TrackingPlan()
 
     def __init__(self, task: TaskSpec, options: _Options) -> None:
@@ -114,6 +115,7 @@ class MultiTaskController(BuiltInController):
         self.options = variant_type(self).options_type(**options)
         self._tracking = self._variant.tracking
         self.controls = self.controls or self._variant.controls
+        self.message_kind = self.message_kind or self._variant.message_kind
 
     @property
     def _variant(self) -> Variant[Any]:

@@ -4,7 +4,7 @@ import functools
 import inspect
 import warnings
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 from pydantic import Field
 
@@ -12,11 +12,14 @@ from ranenv.controller import Controller
 from ranenv.support.arrays import Observation
 from ranenv.support.help_text import describe_settings, extend_docstring
 from ranenv.support.settings import Settings
+from ranenv.tasks import TaskSpec
 
 from .forecast import Forecaster, coding_of
 
 STATE_KEY = "forecast"
 """The entry of a `state_dict` that holds the past observations."""
+
+_ADVICE = "make_controller(name, env) counts the delays of any wrappers on env too"
 
 
 class ForecastOption(Settings):
@@ -42,6 +45,9 @@ class ForecastingController(Controller):
     `Forecast.from_observation` recovers from that what was shown, and how sure the forecast is.
     """
 
+    _gains_by_forecast: ClassVar[bool] = True
+    """False keeps the plain form in default comparisons, if the other is no better."""
+
     _forecasts = False
     _forecaster: Forecaster | None = None
     _is_in_act = False
@@ -66,10 +72,7 @@ class ForecastingController(Controller):
         if coding_of(self.task) is None:
             reason = f"{self.task.name} observes no gain of each link"
         elif not self.task.delay_steps:
-            reason = (
-                "task.delay_steps is 0; if a wrapper adds a delay, build the controller with "
-                "make_controller(name, env), from the wrapped environment"
-            )
+            reason = f"task.delay_steps is 0; {_ADVICE}"
         else:
             return
         warnings.warn(f"forecast: has no effect, because {reason}", stacklevel=3)
@@ -121,6 +124,28 @@ class ForecastingController(Controller):
             return obs
         self.check_observation(obs)
         return self._forecaster.look_ahead(obs)
+
+
+def forecasts(policy: object) -> bool:
+    """Whether `policy` is a controller that was built with `forecast=True`."""
+    return isinstance(policy, ForecastingController) and policy._forecasts
+
+
+def gains_by_forecast(controller: type[Controller], task: TaskSpec) -> bool:
+    """Whether it is built in, and had better forecast where knowledge on `task` is stale."""
+    if not (is_ranenvs(controller) and issubclass(controller, ForecastingController)):
+        return False
+    return controller._gains_by_forecast and coding_of(task) is not None
+
+
+def warn_if_forecast_misses(policy: Any, delay_steps: int) -> None:
+    """For a policy that is about to play where the channel is known `delay_steps` late."""
+    if forecasts(policy) and policy.task.delay_steps != delay_steps:
+        warnings.warn(
+            f"forecast: the controller was built for a delay of {policy.task.delay_steps}, but "
+            f"this environment's is {delay_steps}; {_ADVICE}",
+            stacklevel=4,
+        )
 
 
 def _on_forecast(act: Callable[..., Any]) -> Callable[..., Any]:

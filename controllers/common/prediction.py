@@ -8,7 +8,6 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 
 from ranenv.support.arrays import Array
 
@@ -136,7 +135,8 @@ def _sum_along_diagonal(matrix: Array, rows: int, columns: int) -> Array:
     """The sum of all blocks of this size that begin on the main diagonal of `matrix`."""
     count = min(matrix.shape[0] - rows, matrix.shape[1] - columns) + 1
     strides = (sum(matrix.strides), *matrix.strides)
-    return np.asarray(as_strided(matrix, (count, rows, columns), strides).sum(axis=0))
+    blocks: Array = np.ndarray((count, rows, columns), matrix.dtype, matrix, strides=strides)
+    return np.asarray(blocks.sum(axis=0))
 
 
 def _solve(moments: Array) -> tuple[Array, float]:

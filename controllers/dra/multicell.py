@@ -31,6 +31,7 @@ class DraOnMulticell(Variant[DraMulticellOptions]):
     """
 
     options_type = DraMulticellOptions
+    message_kind = "exchange"
     controls = "power (adapted from the uplink)"
     tracking = TrackingPlan(starts={"random": Start(memory=starts.random_transmissions)})
 

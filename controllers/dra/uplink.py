@@ -133,6 +133,7 @@ class DraOnUplink(_BestResponses[DraOptions]):
     price, which takes 4 scalars for each AP but one.
     """
 
+    message_kind = "gather"  # one AP sets the price
     options_type = DraOptions
     tracking = TrackingPlan(
         starts={

@@ -31,4 +31,5 @@ class Fp(MultiTaskController):
         ([0.5, 0.5], (2, 3))
     """
 
+    message_kind = "exchange"
     _variants: ClassVar[Mapping[str, type[Variant[Any]]]] = {"Multicell": FpPowerControl}

@@ -73,6 +73,7 @@ class JointWmmse(BuiltInController):
         (2, 3)
     """
 
+    message_kind = "exchange"
     tasks = ("Multicell",)
     controls = "power, pairing"
     options_type = JointWmmseOptions

@@ -116,6 +116,7 @@ class PatternPursuit(BuiltInController):
         True
     """
 
+    message_kind = "gather"
     tasks = ("Multicell",)
     options_type = PatternPursuitOptions
     options: PatternPursuitOptions

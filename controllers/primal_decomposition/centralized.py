@@ -68,6 +68,7 @@ class CentralizedGp(BuiltInController):
         0
     """
 
+    message_kind = "gather"
     tasks = ("Beamforming",)
     reference = True
     options_type = CentralizedGpOptions

@@ -51,6 +51,7 @@ class PrimalDecomposition(MultiTaskController):
         ['local', 'local', 'local', 'coordination']
     """
 
+    message_kind = "exchange"
     _variants: ClassVar[Mapping[str, type[Variant[Any]]]] = {
         "Beamforming": PrimalDecompositionOnBeamforming,
         "Multicell": PrimalDecompositionOnMulticell,

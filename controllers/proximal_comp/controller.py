@@ -44,6 +44,7 @@ class ProximalComp(MultiTaskController):
         5
     """
 
+    message_kind = "exchange"
     _variants: ClassVar[Mapping[str, type[Variant[Any]]]] = {
         "CompPower": ProximalCompOnCompPower,
         "Multicell": ProximalCompOnMulticell,

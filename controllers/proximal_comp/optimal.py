@@ -53,6 +53,7 @@ class CompOptimal(BuiltInController):
         True
     """
 
+    message_kind = "gather"
     tasks = ("CompPower",)
     reference = True
     options_type = ProblemOptions

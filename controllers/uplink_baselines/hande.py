@@ -88,6 +88,7 @@ class Hande(BuiltInController):
         True
     """
 
+    message_kind = "exchange"
     tasks = ("Uplink",)
     options_type = HandeOptions
     options: HandeOptions

@@ -62,6 +62,7 @@ class OpenLoop(BuiltInController):
         ((4,), 1.0)
     """
 
+    message_kind = "gather"
     tasks = ("Uplink",)
     options_type = OpenLoopOptions
     options: OpenLoopOptions

@@ -33,6 +33,7 @@ from .sector_power import (
 class _LayerController(MultiTaskController):
     """One of the three distributed algorithms."""
 
+    message_kind = "exchange"
     layer_type: ClassVar[type[Layer[Any]]]
     """The virtual layer that sets the powers on SectorPower."""
 
@@ -218,6 +219,7 @@ class VirtualAo(BuiltInController):
         (3, 2, 4)
     """
 
+    message_kind = "gather"
     tasks = ("SectorPower",)
     reference = True
     options_type = AoOptions

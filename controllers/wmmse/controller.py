@@ -39,6 +39,7 @@ class Wmmse(MultiTaskController):
         (2, 3)
     """
 
+    message_kind = "exchange"
     _variants: ClassVar[Mapping[str, type[Variant[Any]]]] = {
         "Beamforming": WmmseBeamforming,
         "Multicell": WmmsePowerControl,

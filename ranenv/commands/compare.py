@@ -43,7 +43,8 @@ def command(
         typer.Option(
             metavar="A,B",
             help="Names, with options after colons: proximal-comp:iterations=1,equal-power. "
-            "Default: all that fit, but for slow reference solvers.",
+            "Default: all that fit, but for slow reference solvers. Under stale knowledge, they "
+            "forecast.",
         ),
     ] = None,
     scenario: Annotated[
@@ -63,7 +64,7 @@ def command(
         str | None,
         typer.Option(
             help="The controller that the others are paired with. "
-            "Default: equal-power, or else the first."
+            "Default: the better form of equal-power, or else the first."
         ),
     ] = None,
     out: Annotated[

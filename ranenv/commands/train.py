@@ -8,7 +8,7 @@ import typer
 
 from ranenv.commands.shared import INTERRUPTED_STATUS, EnvArgument
 from ranenv.experiments.arguments import parse_controllers, parse_settings
-from ranenv.experiments.entrants import DEFAULT_BASELINE
+from ranenv.experiments.entrants import DEFAULT_BASELINE, default_forms
 from ranenv.experiments.environments import make_env
 from ranenv.experiments.progress import progress_bars
 from ranenv.learning.files import Files
@@ -83,7 +83,7 @@ def command(
     usual_rivals = filter(
         None, [task_type_of(ran_env.task_spec).paper_controller, DEFAULT_BASELINE]
     )
-    rivals = parse_controllers(against or ",".join(usual_rivals))
+    rivals = parse_controllers(against) if against else default_forms(usual_rivals, ran_env)
     files = Files.beside(out)
     files.prepare(may_replace=resume or overwrite)
     with needs_extra("rl", "ranenv train"):

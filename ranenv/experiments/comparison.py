@@ -110,12 +110,13 @@ def compare(
         env: a ranenv environment, wrapped or not, or the id of one.
         policies: by the labels of their rows, or as a list. Each is a controller's name with any
             options, as in "fp:iterations=3", an agent file, or any policy that `evaluate` takes.
-            None means all controllers that fit, but for slow reference solvers.
+            None means all controllers that fit, but for slow reference solvers. Under stale
+            knowledge the built-in ones then forecast, and have labels such as "fp:forecast=true".
         seeds: the seeds, or how many, counted from 0.
         warmup: how many first steps of each episode the figures leave out. None means 0, but under
             the utility "delay" the steps in which its average settles.
         baseline: the label that the others are paired with. None means "equal-power" if that is
-            one, and else the first.
+            one, and else the first. If "equal-power:forecast=true" does better, it takes over.
         deterministic: passed to a model's `predict`.
         processes: how many worker processes play. By default, ranenv's own controllers play on all
             cores, and whatever involves your code plays in this process, just as in `evaluate`.

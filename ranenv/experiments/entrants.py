@@ -1,16 +1,21 @@
 """Who takes part in a comparison, and which of them the others are paired with."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import gymnasium as gym
 
 from ranenv.controller import Controller
+from ranenv.controllers.common.forecasting import forecasts, gains_by_forecast
 from ranenv.envs.env import unwrap
-from ranenv.registry import controller_type, list_controllers, make_controller
+from ranenv.registry import controller_type, delay_steps_of, list_controllers, make_controller
 from ranenv.support.settings import Settings, SettingsError
 
 DEFAULT_BASELINE = "equal-power"
+FORECAST_SUFFIX = ":forecast=true"
+"""Ends the label of a forecasting form, as the command line would have it typed."""
+
+BASELINE_FORMS = (DEFAULT_BASELINE, DEFAULT_BASELINE + FORECAST_SUFFIX)
 
 
 class Entrant(NamedTuple):
@@ -29,7 +34,28 @@ class Entrant(NamedTuple):
 def default_entrants(env: gym.Env[Any, Any]) -> list[Entrant]:
     """Who plays if nobody is named: all controllers that fit, but for slow reference solvers."""
     slow = reference_solvers(env)
-    return [Entrant(name, name, {}) for name in list_controllers(env) if name not in slow]
+    return default_forms([name for name in list_controllers(env) if name not in slow], env)
+
+
+def default_forms(names: Iterable[str], env: gym.Env[Any, Any]) -> list[Entrant]:
+    """Controllers that the user did not name. Under stale knowledge, the built-in ones forecast.
+
+    The baseline plays in both forms, since a forecast costs it a little where fading is too fast.
+    """
+    entrants = []
+    for name in names:
+        is_forecasting = should_forecast(name, env)
+        if not is_forecasting or name == DEFAULT_BASELINE:
+            entrants.append(Entrant(name, name, {}))
+        if is_forecasting:
+            entrants.append(Entrant(name + FORECAST_SUFFIX, name, {"forecast": True}))
+    return entrants
+
+
+def should_forecast(name: str, env: gym.Env[Any, Any]) -> bool:
+    """Whether the controller `name` is built in, and can gain by a forecast on `env`."""
+    task = unwrap(env).task_spec
+    return delay_steps_of(env) > 0 and gains_by_forecast(controller_type(name, task.name), task)
 
 
 def reference_solvers(env: gym.Env[Any, Any]) -> list[str]:
@@ -47,6 +73,8 @@ def build_policy(entrant: Entrant, env: gym.Env[Any, Any]) -> tuple[Entrant, Any
         return entrant, policy
     if isinstance(options := getattr(policy, "options", None), Settings):
         entrant = entrant._replace(options={**entrant.options, **options.model_dump()})
+    if forecasts(policy):
+        entrant = entrant._replace(options={**entrant.options, "forecast": True})
     return entrant._replace(controls=policy.controls), policy
 
 
@@ -59,7 +87,7 @@ def choose_baseline(wanted: str | None, entrants: Sequence[Entrant]) -> str:
     """The label of the row that the others are paired with."""
     labels = [entrant.label for entrant in entrants]
     if wanted is None:
-        return DEFAULT_BASELINE if DEFAULT_BASELINE in labels else labels[0]
+        return next((label for label in BASELINE_FORMS if label in labels), labels[0])
     if wanted not in labels:
         raise SettingsError(
             f"baseline: {wanted!r} is not among the controllers that run: {', '.join(labels)}"

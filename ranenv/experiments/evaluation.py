@@ -52,13 +52,15 @@ class Evaluation:
         act_time_s: (S,) the policy's own time per step in seconds, without the environment's. A
             policy's first call may include compiling.
         iterations: (S,) the mean number of iterations per step.
-        messages: (S,) the mean number of scalars that crossed between stations per step.
+        messages: (S,) the mean number of scalars that were sent per step.
         converged: (S,) the share of steps in which the policy converged.
         info_means: an (S,) array for each key of `info` that a comparison shows beside the rates,
             such as Uplink's "power". Each is a mean over steps and present users, but "delay_s"
             is a mean over delivered packets.
         problem: what was played, by the settings' names: the task, its options, the scenario's
             fields, impairments, and other wrappers that change it. None if that is not known.
+        message_kind: the policy's. It is "gather" if `messages` go to a central unit and back,
+            "exchange" if they pass between stations, and None if the policy does not say.
 
     Example:
         >>> import ranenv
@@ -82,6 +84,7 @@ class Evaluation:
     converged: Array
     info_means: Mapping[str, Array] = field(default_factory=dict)
     problem: Mapping[str, Any] | None = None
+    message_kind: str | None = None
 
     @property
     def episode_rewards(self) -> Array:
@@ -209,7 +212,8 @@ def evaluate(
     `action_masks()` if it takes them. Any policy may also have these attributes:
 
     - `reset(seed)` or `reset()` is called before each episode.
-    - `stats` says what the last action cost, as a `Stats` does.
+    - `stats` says what the last action cost, as a `Stats` does, and `message_kind` what its
+      messages count, as a `Controller`'s does.
     - `wrap_env(env)` puts on the wrappers that the policy was trained through. It returns a
       Gymnasium environment, a PettingZoo parallel one, or a Stable-Baselines3 `VecEnv` of one
       network. The policy plays that, and is measured beneath those wrappers.
@@ -274,7 +278,13 @@ def evaluate(
     by_seed = np.frombuffer(rewards).reshape(len(seeds), -1)
     problem = describe_problem(player.env)
     return Evaluation(
-        seeds, int(warmup), by_seed, **columns, info_means=info_means, problem=problem
+        seeds,
+        int(warmup),
+        by_seed,
+        **columns,
+        info_means=info_means,
+        problem=problem,
+        message_kind=player.message_kind,
     )
 
 

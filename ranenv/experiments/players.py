@@ -8,7 +8,8 @@ from typing import Any
 
 import gymnasium as gym
 
-from ranenv.controller import Controller
+from ranenv.controller import Controller, message_kind_of
+from ranenv.controllers.common.forecasting import warn_if_forecast_misses
 from ranenv.controllers.learned.controller import ViewPolicy
 from ranenv.envs.env import unwrap
 from ranenv.experiments.normalisers import frozen_normalisers, training_normaliser, true_rewards
@@ -21,6 +22,7 @@ from ranenv.experiments.policy_envs import (
     policy_env,
     recorder_in,
 )
+from ranenv.registry import delay_steps_of
 from ranenv.support.settings import SettingsError
 from ranenv.tasks.own import own_task_type
 from ranenv.wrappers import ForLearning
@@ -35,10 +37,13 @@ class Player:
     Attributes:
         env: what the policy steps. It is the given environment with `ForLearning` put on or taken
             off as the policy needs, or else what the policy's `wrap_env` makes of it.
+        message_kind: what the policy says that its messages count.
     """
 
     def __init__(self, env: gym.Env[Any, Any], policy: Any, deterministic: bool) -> None:
         policy = checked_policy(policy)
+        self.message_kind = message_kind_of(policy)
+        warn_if_forecast_misses(policy, delay_steps_of(env))
         task = unwrap(env).task_spec
         wraps = callable(getattr(policy, "wrap_env", None))
         if is_model(policy) and not wraps and trained_view(policy, task) == "per-agent":

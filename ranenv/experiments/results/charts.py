@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ranenv.experiments.results.documents import Document
+from ranenv.experiments.results.documents import Document, message_kind_in
 from ranenv.experiments.results.tables import is_fair
 from ranenv.support.arrays import Array
 
@@ -23,6 +23,11 @@ _ENOUGH_ROOM_PT = 8.5  # from a number to the nearest other number or point
 _MAX_LINEAR_RATIO = 30  # an axis whose ends are further apart is logarithmic
 _MAX_BANDS = 4  # more would hide the curves
 _DASHES = ((), (5, 2), (1.5, 1.5), (6, 2, 1.5, 2), (9, 2))
+_MESSAGE_WORDS = {
+    "exchange": "exchanged between stations",
+    "gather": "gathered at a centre",
+    "unknown": "of an unknown kind",
+}
 
 
 class Style(NamedTuple):
@@ -47,9 +52,27 @@ def comparison_charts(comparison: Document, styles: Styles) -> dict[str, str]:
     return {
         "Distribution of users' throughput": _svg(_distributions, comparison, styles),
         "Reward over time": _svg(_rewards, comparison, styles),
-        "Utility against messages": _svg(_costs, comparison, styles, "messages"),
+        **{
+            title: _svg(_costs, part, styles, "messages")
+            for title, part in _by_message_kind(comparison).items()
+        },
         "Utility against compute time": _svg(_costs, comparison, styles, "act_time_s"),
     }
+
+
+def _by_message_kind(comparison: Document) -> dict[str, Document]:
+    """A part of `comparison` for each kind of message, by its chart's title.
+
+    Their counts are not comparable, so no chart has two kinds. Who sends none is in all.
+    """
+    results = comparison["results"]
+    kinds = [message_kind_in(result) for result in results]
+    parts = {}
+    for kind, words in _MESSAGE_WORDS.items():
+        if kind in kinds:
+            kept = [r for r, own in zip(results, kinds, strict=True) if own in (kind, None)]
+            parts[f"Utility against messages {words}"] = comparison | {"results": kept}
+    return parts or {"Utility against messages": comparison}
 
 
 def trend_charts(comparisons: Sequence[Document], setting: str, styles: Styles) -> dict[str, str]:

@@ -94,12 +94,20 @@ def summarise(result: Evaluation, baseline: Evaluation | None) -> Document:
     percentiles = np.percentile(throughputs, range(101)) if len(throughputs) else throughputs
     return {
         **{key: plain(value) for key, value in figures.items()},
+        "message_kind": result.message_kind,
         "seeds": list(result.seeds),
         "episode_rewards": plain(result.episode_rewards),
         "episodes": {key: plain(values) for key, values in episodes.items()},
         "throughput_percentiles_bps": plain(percentiles),
         "reward_over_time": _over_time(result.rewards),
     }
+
+
+def message_kind_in(result: Document) -> str | None:
+    """What a result's messages count: "gather", "exchange" or "unknown". None if there are none."""
+    if not result["messages"]:
+        return None
+    return str(result.get("message_kind") or "unknown")  # release 0.2.0 stored no kind
 
 
 def plain(values: Any) -> Any:

@@ -4,7 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ranenv.experiments.results.documents import Document
+from ranenv.experiments.entrants import FORECAST_SUFFIX
+from ranenv.experiments.results.documents import Document, message_kind_in
 from ranenv.experiments.results.wording import NO_SPREAD, NO_SPREAD_NOTE, count, margin
 from ranenv.experiments.statistics import are_equal
 
@@ -13,6 +14,11 @@ _DEFAULT_DECIMALS = 2
 # Beyond these, an interval is shown by three significant digits.
 _MAX_DECIMALS = 6
 _MAX_FIXED_POINT = 1e6
+_MARKS = {
+    "gather": ("G", "gathered at a centre, with its answers"),
+    "exchange": ("E", "exchanged between stations"),
+    "unknown": ("?", "the policy does not say"),
+}
 
 
 class ResultTable(NamedTuple):
@@ -46,9 +52,24 @@ def notes(comparisons: Sequence[Document]) -> list[str]:
         return []
     return [
         "Rates are users' means over an episode, in bit/s/Hz. +- spans the 95% interval.",
-        "Iterations, messages (scalars between stations) and time are the policy's, per step.",
+        "Iterations, messages (scalars sent) and time are the policy's, per step.",
+        *_message_notes(comparisons),
+        *_forecast_notes(comparisons),
         *pairing_notes(comparisons),
     ]
+
+
+def _message_notes(comparisons: Sequence[Document]) -> list[str]:
+    kinds = {message_kind_in(result) for each in comparisons for result in each["results"]}
+    meanings = [f"{mark}: {meaning}" for kind, (mark, meaning) in _MARKS.items() if kind in kinds]
+    return [f"Compare only messages of one kind. {'; '.join(meanings)}."] if meanings else []
+
+
+def _forecast_notes(comparisons: Sequence[Document]) -> list[str]:
+    results = (result for each in comparisons for result in each["results"])
+    if any(str(result["label"]).endswith(FORECAST_SUFFIX) for result in results):
+        return ["With forecast=true, a controller predicts the channel from its late observations."]
+    return []
 
 
 def pairing_notes(comparisons: Sequence[Document]) -> list[str]:
@@ -112,9 +133,14 @@ def _numbers(result: Document, comparison: Document) -> dict[str, str]:
         cells[title] = _number(result[f"mean_{key}"], "#.4g")
     return cells | {
         "iterations": _number(result["iterations"], ".1f"),
-        "messages": _number(result["messages"], ",.0f"),
+        "messages": _messages(result),
         "ms/step": _number(result["act_time_s"], ".3f", 1e3),
     }
+
+
+def _messages(result: Document) -> str:
+    number, kind = _number(result["messages"], ",.0f"), message_kind_in(result)
+    return f"{number} {_MARKS[kind][0]}" if kind in _MARKS else number
 
 
 def _seeds_add_nothing(result: Document) -> bool:

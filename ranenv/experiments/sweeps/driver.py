@@ -79,13 +79,15 @@ def gather_case(case: Case, plan: Plan, store: RunStore) -> tuple[Document, dict
             finished.append((entry.described, join(episodes, problem)))
     finished.sort(key=lambda pair: -pair[1].mean_reward)
     by_label = {entrant.label: result for entrant, result in finished}
-    baseline = by_label.get(plan.baseline)  # all its runs may have failed
+    forms = (plan.baseline, *plan.other_baselines)
+    baseline_label = next((label for label in by_label if label in forms), plan.baseline)
+    baseline = by_label.get(baseline_label)  # all its runs may have failed
     document = {
         **documents.header("comparison"),
         **documents.describe_env(env),
         "seeds": list(plan.seeds),
         "warmup": case.setup.warmup,
-        "baseline": plan.baseline,
+        "baseline": baseline_label,
         "results": [
             {
                 "label": entrant.label,

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 
 from ranenv.envs.env import unwrap
-from ranenv.experiments.entrants import Entrant, build_policy, choose_baseline
+from ranenv.experiments.entrants import BASELINE_FORMS, Entrant, build_policy, choose_baseline
 from ranenv.experiments.environments import make_env, task_behind
 from ranenv.experiments.evaluation import check_seeds, check_warmup
 from ranenv.experiments.players import Player
@@ -62,6 +62,8 @@ class Plan:
     cases: Sequence[Case]
     seeds: tuple[int, ...]
     baseline: str
+    other_baselines: tuple[str, ...] = ()
+    """Labels of other forms of `baseline`. One that does better takes its place."""
 
     def runs(self) -> list[Run]:
         """Case by case. Entrants that differ only in their label share their runs."""
@@ -118,7 +120,8 @@ def plan_of_one_case(
     check_warmup(warmup, scenario.horizon)
     setup, entries = _prepare(env, recipe, entrants, int(warmup), deterministic, stored)
     case = Case("", {}, setup, entries)
-    return Plan("", [case], check_seeds(seeds), choose_baseline(baseline, entrants))
+    other_forms = BASELINE_FORMS if baseline is None else ()
+    return Plan("", [case], check_seeds(seeds), choose_baseline(baseline, entrants), other_forms)
 
 
 @contextlib.contextmanager

@@ -105,7 +105,12 @@ def episode_in(record: Document, seed: int) -> Evaluation:
         raise ValueError("not this run")
     info_means = {key: np.array([mean], np.float64) for key, mean in record["info_means"].items()}
     return Evaluation(
-        (seed,), record["warmup"], **arrays, info_means=info_means, problem=record.get("problem")
+        (seed,),
+        record["warmup"],
+        **arrays,
+        info_means=info_means,
+        problem=record.get("problem"),
+        message_kind=record.get("message_kind"),
     )
 
 
@@ -121,7 +126,12 @@ def join(episodes: Sequence[Evaluation], problem: Mapping[str, Any]) -> Evaluati
         for key in first.info_means
     }
     return Evaluation(
-        seeds, first.warmup, **arrays, info_means=info_means, problem=first.problem or problem
+        seeds,
+        first.warmup,
+        **arrays,
+        info_means=info_means,
+        problem=first.problem or problem,
+        message_kind=first.message_kind,
     )
 
 
@@ -158,6 +168,7 @@ def _record(run: Run) -> Document:
         "warmup": setup.warmup,
         **{key: plain(getattr(result, key)[0]) for key in _ARRAYS},
         "info_means": {key: plain(means[0]) for key, means in result.info_means.items()},
+        "message_kind": result.message_kind,
         "warnings": list(dict.fromkeys(str(each.message) for each in caught)),
         # A given policy may bring wrappers, and so change the case's problem.
         "problem": None if entrant.policy is None else result.problem,

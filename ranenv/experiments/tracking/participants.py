@@ -8,8 +8,10 @@ import gymnasium as gym
 
 from ranenv.controller import Controller
 from ranenv.controllers.common.base import tracking_plan
+from ranenv.controllers.common.forecasting import STATE_KEY
 from ranenv.controllers.common.tracking import TrackingPlan
 from ranenv.envs.env import unwrap
+from ranenv.experiments.entrants import should_forecast
 from ranenv.experiments.tracking.starts import OWN_STARTS, StartedController, starts_of, with_budget
 from ranenv.registry import make_controller
 from ranenv.support.arrays import Observation
@@ -41,7 +43,9 @@ class Participants:
         reference: Controller | str | None,
     ) -> None:
         require_built_in(unwrap(env).task_spec, "references to track", "compare with evaluate")
-        policy = _paper_controller(env, "policy") if policy is None else policy
+        if policy is None:
+            policy = _paper_controller(env, "policy")
+            options = _default_options(policy, env) | options
         if options and not isinstance(policy, str):
             raise SettingsError("options: are for a controller that is given by its name")
         self.label = _label(policy, options)
@@ -64,8 +68,9 @@ class Participants:
         elif reference is None:
             solver = _paper_controller(env, "reference")
             plan = tracking_plan(make_controller(solver, env))
-            self._add_first_solver(solver, env, {}, plan)
-            self._add_references(solver, env, {}, plan)
+            solver_options = _default_options(solver, env)
+            self._add_first_solver(solver, env, solver_options, plan)
+            self._add_references(solver, env, solver_options, plan)
         if reference is not None:
             self.references = [_given_reference(reference, env)]
             self.reference_label = _label(reference, {})
@@ -78,8 +83,10 @@ class Participants:
             return
         self._first_solver.reset(seed)
         self._first_solver.act(obs)
+        solution = self._first_solver.state_dict()
+        solution.pop(STATE_KEY, None)  # they are yet to see `obs` themselves
         for controller in self._given_first_solution:
-            controller.load_state_dict(self._first_solver.state_dict())
+            controller.load_state_dict(solution)
 
     def _add_variations(
         self, name: str, env: gym.Env[Any, Any], options: dict[str, Any], budgets: tuple[int, ...]
@@ -129,11 +136,21 @@ def _paper_controller(env: gym.Env[Any, Any], argument: str) -> str:
     return task.paper_controller
 
 
+def _default_options(name: str, env: gym.Env[Any, Any]) -> dict[str, Any]:
+    """Of a controller that the user did not name. Gaps are taken as if no action were late."""
+    acts_at_once = not unwrap(env).scenario.action_delay_steps
+    return {"forecast": True} if acts_at_once and should_forecast(name, env) else {}
+
+
 def _other_or_same(
     other: str | None, name: str, options: dict[str, Any]
 ) -> tuple[str, dict[str, Any]]:
-    """The controller `other` with its defaults, if there is one; else `name` with `options`."""
-    return (other, {}) if other else (name, options)
+    """The controller `other` with its defaults, if there is one; else `name` with `options`.
+
+    A forecast is kept, so that policy and reference know the same.
+    """
+    shared = {"forecast": True} if options.get("forecast") else {}
+    return (other, shared) if other else (name, options)
 
 
 def _is_iterative(name: str, env: gym.Env[Any, Any], options: Mapping[str, Any]) -> bool:

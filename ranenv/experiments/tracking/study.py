@@ -92,7 +92,9 @@ def track(
     - "virtual-vsa" on SectorPower has "virtual-ao", warm, with up to 150 iterations.
     - A policy with the start "own" has the reference of the controller of the task's paper.
 
-    A default reference always gets at least five times the largest budget.
+    A default reference always gets at least five times the largest budget. It forecasts if the
+    policy's `options` say so. Under stale knowledge the default policy forecasts, and so does the
+    reference of a policy with the start "own".
 
     The scenario's events disturb the network, to show how fast the policy recovers. If it has
     none, every fourth access point (AP) fails halfway through the episode, and returns after three

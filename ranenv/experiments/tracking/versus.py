@@ -1,5 +1,6 @@
 """Several controllers over speeds and delays, each in episodes that it drives itself."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Annotated, Any, NamedTuple
 
@@ -7,6 +8,7 @@ import gymnasium as gym
 import numpy as np
 from pydantic import Field
 
+from ranenv.controller import Controller
 from ranenv.envs.env import unwrap
 from ranenv.experiments.entrants import Entrant
 from ranenv.experiments.environments import may_change_rewards
@@ -19,7 +21,7 @@ from ranenv.experiments.tracking.conditions import (
     warn_if_speed_is_unused,
 )
 from ranenv.experiments.warmup import warn_if_unsettled
-from ranenv.registry import make_controller
+from ranenv.registry import delay_steps_of, make_controller
 from ranenv.scenarios.scenario import Scenario
 from ranenv.support.arrays import Array
 from ranenv.support.settings import Settings, SettingsError
@@ -60,17 +62,20 @@ def run_versus(
     check_warmup(warmup, scenario.horizon)
     warn_if_unsettled(scenario, warmup)
     warn_if_speed_is_unused(env)
-    policies = [make_controller(entrant.name, env, **entrant.options) for entrant in entrants]
     envs = [
         DelayedChannel(at_speed(env, speed_kmh), delay)
         for speed_kmh in conditions.speeds_kmh
         for delay in conditions.delays
     ]
+    policies = [_controllers_for(entrant, envs) for entrant in entrants]
     rewards: list[list[Array]] = []
-    for entrant, policy in zip(entrants, policies, strict=True):
+    for entrant, controllers in zip(entrants, policies, strict=True):
         advance = progress(entrant.label, len(envs) * seeds * scenario.horizon)
         try:
-            results = [evaluate(one, policy, seeds, warmup=warmup, on_step=advance) for one in envs]
+            results = [
+                evaluate(one, controller, seeds, warmup=warmup, on_step=advance)
+                for one, controller in zip(envs, controllers, strict=True)
+            ]
         except ActionError as error:
             raise SettingsError(f"{entrant.label}: {error}") from None
         rewards.append([result.episode_rewards for result in results])
@@ -87,3 +92,11 @@ def run_versus(
         measure=measure,
         scores=scores,
     )
+
+
+def _controllers_for(entrant: Entrant, envs: Sequence[gym.Env[Any, Any]]) -> list[Controller]:
+    """One for each environment, since a forecast must know its delay."""
+    with warnings.catch_warnings():
+        if any(map(delay_steps_of, envs)):  # then the option has an effect on some
+            warnings.filterwarnings("ignore", "forecast: has no effect")
+        return [make_controller(entrant.name, env, **entrant.options) for env in envs]
