@@ -74,6 +74,8 @@ class RandomPolicy(_AnyTask):
         True
     """
 
+    _gains_by_forecast = False
+
     def act(self, obs: Observation) -> Any:
         """A new random action for `obs`, in the task's action space."""
         self.check_observation(obs)

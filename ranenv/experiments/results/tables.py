@@ -14,11 +14,10 @@ _DEFAULT_DECIMALS = 2
 # Beyond these, an interval is shown by three significant digits.
 _MAX_DECIMALS = 6
 _MAX_FIXED_POINT = 1e6
-_MARKS = {
-    "gather": ("G", "gathered at a centre, with its answers"),
-    "exchange": ("E", "exchanged between stations"),
-    "unknown": ("?", "the policy does not say"),
-}
+_MESSAGE_NOTE = (
+    "Messages of two kinds do not compare: a gather goes to a centre and back, an exchange between "
+    "stations."
+)
 
 
 class ResultTable(NamedTuple):
@@ -53,16 +52,15 @@ def notes(comparisons: Sequence[Document]) -> list[str]:
     return [
         "Rates are users' means over an episode, in bit/s/Hz. +- spans the 95% interval.",
         "Iterations, messages (scalars sent) and time are the policy's, per step.",
-        *_message_notes(comparisons),
+        *message_notes(comparisons),
         *_forecast_notes(comparisons),
         *pairing_notes(comparisons),
     ]
 
 
-def _message_notes(comparisons: Sequence[Document]) -> list[str]:
-    kinds = {message_kind_in(result) for each in comparisons for result in each["results"]}
-    meanings = [f"{mark}: {meaning}" for kind, (mark, meaning) in _MARKS.items() if kind in kinds]
-    return [f"Compare only messages of one kind. {'; '.join(meanings)}."] if meanings else []
+def message_notes(comparisons: Sequence[Document]) -> list[str]:
+    """What the column `kind` means, if any of `comparisons` has it."""
+    return [_MESSAGE_NOTE] if any(map(_has_messages, comparisons)) else []
 
 
 def _forecast_notes(comparisons: Sequence[Document]) -> list[str]:
@@ -133,14 +131,14 @@ def _numbers(result: Document, comparison: Document) -> dict[str, str]:
         cells[title] = _number(result[f"mean_{key}"], "#.4g")
     return cells | {
         "iterations": _number(result["iterations"], ".1f"),
-        "messages": _messages(result),
+        "messages": _number(result["messages"], ",.0f"),
+        **({"kind": message_kind_in(result) or "-"} if _has_messages(comparison) else {}),
         "ms/step": _number(result["act_time_s"], ".3f", 1e3),
     }
 
 
-def _messages(result: Document) -> str:
-    number, kind = _number(result["messages"], ",.0f"), message_kind_in(result)
-    return f"{number} {_MARKS[kind][0]}" if kind in _MARKS else number
+def _has_messages(comparison: Document) -> bool:
+    return any(map(message_kind_in, comparison["results"]))
 
 
 def _seeds_add_nothing(result: Document) -> bool:

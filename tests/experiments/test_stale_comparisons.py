@@ -1,0 +1,72 @@
+"""Who plays by default under stale knowledge, and that policy and reference know the same."""
+
+import numpy as np
+import pytest
+
+import ranenv
+from ranenv.experiments.arguments import parse_controllers
+from ranenv.experiments.entrants import default_entrants
+from ranenv.experiments.progress import no_progress
+from ranenv.experiments.tracking.versus import Conditions, run_versus
+from ranenv.wrappers import DelayedChannel
+
+SMALL = {"num_aps": 3, "num_users": 6, "horizon": 30}
+
+
+def labels(env):
+    return [entrant.label for entrant in default_entrants(env)]
+
+
+@pytest.mark.usefixtures("forget_what_is_registered")
+def test_built_in_controllers_forecast_by_default_only_under_a_delay():
+    ranenv.register_controller("mine", type("Mine", (ranenv.controllers.EqualPower,), {}))
+    fresh = ranenv.RanEnv("Multicell", **SMALL)
+    assert not any("forecast" in label for label in labels(fresh))
+    stale = labels(DelayedChannel(fresh, steps=2))
+    assert stale == labels(ranenv.RanEnv("Multicell", action_delay_steps=1, **SMALL))
+    assert {"wmmse:forecast=true", "equal-power:forecast=true"} < set(stale)
+    assert {"mine", "random", "equal-power"} < set(stale)
+    assert "wmmse" not in stale
+
+
+def test_the_better_form_of_the_baseline_is_paired_with():
+    env = ranenv.RanEnv("Beamforming", csi_delay_steps=5, speed_kmh=10, **SMALL)
+    result = ranenv.compare(env, seeds=2, processes=0)
+    forecasting = result["equal-power:forecast=true"]
+    assert forecasting.mean_reward > result["equal-power"].mean_reward
+    assert result.document["baseline"] == "equal-power:forecast=true"
+    rows = {row["label"]: row for row in result.document["results"]}
+    row, ours = rows["mrt:forecast=true"], result["mrt:forecast=true"]
+    assert row["options"]["forecast"] is True
+    assert row["reward_difference"] == pytest.approx(ours.mean_reward - forecasting.mean_reward)
+    assert "predicts the channel" in str(result)
+
+    weaker = {"equal-power": "mrt:forecast=true", "equal-power:forecast=true": "random"}
+    assert ranenv.compare(env, weaker, 2, processes=0).document["baseline"] == "equal-power"
+    named = ranenv.compare(env, weaker, 2, processes=0, baseline="equal-power:forecast=true")
+    assert named.document["baseline"] == "equal-power:forecast=true"
+
+
+def test_track_forecasts_by_default_and_a_policy_like_its_reference_has_no_gap():
+    env = DelayedChannel(ranenv.RanEnv("CompPower", "tiny", fading="jakes"), steps=3)
+    study = {"speeds_kmh": 3, "iterations": 500, "seeds": 1, "steps": 24, "warmup": 8}
+    forecasting = ranenv.track(env, **study)
+    assert "forecast=True" in forecasting.policy
+    assert "forecast=True" in forecasting.reference
+    assert abs(forecasting.mean_gaps[0, 0, 0]) < 1e-3
+
+    reference = ranenv.make_controller("proximal-comp", env, iterations=2000, forecast=True)
+    plain = ranenv.track(env, "proximal-comp", reference=reference, **study)
+    assert "forecast" not in plain.policy
+    assert plain.mean_gaps[0, 0, 0] > 0.01
+
+
+@pytest.mark.filterwarnings("error:forecast")
+def test_versus_forecasts_as_far_as_each_delay_needs():
+    env = ranenv.RanEnv("Multicell", **SMALL)
+    conditions = Conditions(speeds_kmh=[3], delays=[0, 4])
+    entrants = parse_controllers("wmmse:forecast=true")
+    scores = run_versus(env, entrants, conditions, 1, 0, no_progress).scores
+    late = DelayedChannel(env, steps=4)
+    alone = ranenv.evaluate(late, ranenv.make_controller("wmmse", late, forecast=True), 1)
+    assert scores[0, 0, 1, 0] == pytest.approx(np.exp(alone.mean_reward))
