@@ -1,4 +1,4 @@
-"""Linear prediction of many series that share one law, on plain arrays.
+"""Linear prediction of many series that follow alike laws, on plain arrays.
 
 Series are columns, and their past is in rows, newest first. NaN stands for a missing value.
 """
@@ -11,9 +11,7 @@ import numpy as np
 
 from ranenv.support.arrays import Array
 
-MAX_ORDER = 16
-"""The most past values that a prediction combines."""
-
+_MAX_ORDER = 16  # the most past values that a prediction combines
 _HISTORY_ENTRIES = 2**23  # very many series get a lower order, so that they keep only this many
 _LEAST_ORDER = 2
 _FITTED_SERIES = 128  # enough for a fit, whose cost thus does not grow with the network
@@ -22,6 +20,9 @@ _MAX_FITTED_STEPS = 64
 _SAMPLES_PER_WEIGHT = 5
 _STEPS_PER_WEIGHT = 0.25  # the examples of one step are too alike to carry many weights
 _RIDGE = 1e-8  # slow fading is so smooth that more would blunt the fit
+_ROUGHNESS_SHARE = 0.05
+_UNLIKE_ROUGHNESS = 4.0  # twice the speed
+_STEPS_TO_GROUP = 16
 
 
 class Prediction(NamedTuple):
@@ -34,22 +35,24 @@ class Prediction(NamedTuple):
 class Predictor:
     """Predicts each entry of an array `lead` steps ahead, by least squares on its recent past.
 
-    All entries share one set of weights, which is fitted anew in each step. A user whose entries
-    all repeat stands still, or is shown an episode's first channel again. Its past then begins
-    anew, so that the repeats spoil neither the fit nor its own prediction.
+    All users who fade at a like pace share one set of weights, which is fitted anew in each step.
+
+    A user whose entries all repeat stands still, or is shown an episode's first channel again. Its
+    past then begins anew, so that the repeats spoil neither the fit nor its own prediction.
     """
 
     def __init__(self, shape: tuple[int, ...], user_axis: int, lead: int) -> None:
         self._shape, self._lead = shape, lead
         self._other_axes = tuple(axis for axis in range(len(shape)) if axis != user_axis)
         num_series = math.prod(shape)
-        self._order = min(max(_HISTORY_ENTRIES // num_series, _LEAST_ORDER), MAX_ORDER)
+        self._order = min(max(_HISTORY_ENTRIES // num_series, _LEAST_ORDER), _MAX_ORDER)
         # A regular stride could meet the same AP or antenna every time.
         size = min(num_series, _FITTED_SERIES)
         self._fitted = np.sort(np.random.default_rng(0).choice(num_series, size, replace=False))
         self._span = self._order + lead + min(_FITTED_SAMPLES // size, _MAX_FITTED_STEPS) - 1
         self._recent: Array = np.empty((0, num_series), np.float32)
         self._fitted_past: Array = np.empty((0, size), np.float32)
+        self._roughness: Array = np.zeros(shape[user_axis])  # the usual squared change in a step
 
     def add(self, values: Array) -> None:
         """Take in the newest float32 `values`."""
@@ -58,43 +61,83 @@ class Predictor:
         self._fitted_past = np.concatenate([newest, self._fitted_past[: self._span - 1]])
         if len(self._recent) == 1:
             return
-        change = np.abs(values - self._recent[1].reshape(self._shape))
-        moved = (change > 0).any(axis=self._other_axes, keepdims=True)
+        squared_change = np.fmax(np.square(values - self._recent[1].reshape(self._shape)), 0)
+        roughness = squared_change.sum(axis=self._other_axes)
+        moved = roughness > 0
+        newest_share = np.where(self._roughness > 0, _ROUGHNESS_SHARE * moved, 1)
+        self._roughness = self._roughness + newest_share * (roughness - self._roughness)
         if not moved.all():
-            repeated = np.broadcast_to(~moved, self._shape).ravel()
+            repeated = self._for_series(~moved)
             self._recent[1:, repeated] = np.nan
             self._fitted_past[1:, repeated[self._fitted]] = np.nan
 
     def predict(self) -> Prediction | None:
         """None until some series have been seen to change."""
-        past = _unbroken(self._fitted_past)
-        steps, num_series = past.shape
-        if steps < 2:
+        others = self._unusual_groups()
+        fitted_past = self._fitted_past
+        if others:
+            fitted_past = fitted_past[:, ~np.any(others, axis=0)[self._fitted]]
+        prediction = _predict(self._recent, fitted_past, self._lead)
+        if prediction is None:
             return None
-        lead = min(self._lead, steps - 1)  # as far ahead as there are examples of
-        order = _order_for(steps - lead, num_series, len(self._recent))
-        moments = _moments(past, lead, order)
-        weights, squared_error = _solve(moments)
-        values = weights @ self._recent[:order]
-        changing = ~np.isnan(self._recent[0] + self._recent[1])
-        # A series that began or resumed lately has only a shorter past.
-        while order > 1 and (short := np.isnan(values) & changing).any():
-            order //= 2
-            weights, _ = _solve(moments[: order + 1, : order + 1])
-            values[short] = weights @ self._recent[:order, short]
-        return Prediction(np.where(changing, values, np.nan).reshape(self._shape), squared_error)
+        values, squared_error = prediction
+        for group in others:
+            fitted_past = self._fitted_past[:, group[self._fitted]]
+            if own := _predict(self._recent[:, group], fitted_past, self._lead):
+                values[group] = own.values
+                squared_error += group.mean() * (own.squared_error - prediction.squared_error)
+        return Prediction(values.reshape(self._shape), squared_error)
 
     def state(self) -> dict[str, Array]:
         """A copy of the past that it keeps."""
-        return {"recent": self._recent.copy(), "fitted_past": self._fitted_past.copy()}
+        return {
+            "recent": self._recent.copy(),
+            "fitted_past": self._fitted_past.copy(),
+            "roughness": self._roughness.copy(),
+        }
 
     def restore(self, state: Mapping[str, Any]) -> None:
         """Continue from a `state`, whose arrays may have become lists."""
         recent = _rows_like(state["recent"], self._recent)
         fitted_past = _rows_like(state["fitted_past"], self._fitted_past)
+        roughness = np.array(state["roughness"], np.float64).reshape(self._roughness.shape)
         if len(recent) < min(len(fitted_past), _LEAST_ORDER):
             raise ValueError("lacks the newest values")
-        self._recent, self._fitted_past = recent, fitted_past
+        self._recent, self._fitted_past, self._roughness = recent, fitted_past, roughness
+
+    def _unusual_groups(self) -> list[Array]:
+        """(S,) masks of the users who fade much more slowly than most, and much faster, if any."""
+        known = np.sort(self._roughness[self._roughness > 0])
+        if len(self._fitted_past) < _STEPS_TO_GROUP or not len(known):
+            return []
+        median = known[len(known) // 2]
+        slow = (self._roughness > 0) & (self._roughness < median / _UNLIKE_ROUGHNESS)
+        fast = self._roughness > median * _UNLIKE_ROUGHNESS
+        return [self._for_series(users) for users in (slow, fast) if users.any()]
+
+    def _for_series(self, by_user: Array) -> Array:
+        """(S,) each series' entry of a (U,) array."""
+        return np.broadcast_to(np.expand_dims(by_user, self._other_axes), self._shape).ravel()
+
+
+def _predict(recent: Array, fitted_past: Array, lead: int) -> Prediction | None:
+    """For the series of `recent`, by the weights that suit those of `fitted_past`."""
+    past = _unbroken(fitted_past)
+    steps, num_series = past.shape
+    if steps < 2 or not num_series:
+        return None
+    lead = min(lead, steps - 1)  # as far ahead as there are examples of
+    order = _order_for(steps - lead, num_series, len(recent))
+    moments = _moments(past, lead, order)
+    weights, squared_error = _solve(moments)
+    values = weights @ recent[:order]
+    changing = ~np.isnan(recent[0] + recent[1])
+    # A series that began or resumed lately has only a shorter past.
+    while order > 1 and (short := np.isnan(values) & changing).any():
+        order //= 2
+        weights, _ = _solve(moments[: order + 1, : order + 1])
+        values[short] = weights @ recent[:order, short]
+    return Prediction(np.where(changing, values, np.nan), squared_error)
 
 
 def _rows_like(saved: Any, like: Array) -> Array:

@@ -113,18 +113,32 @@ def test_it_helps_with_imperfect_estimates_too(impairments):
     assert error_ratio("gain", impairments=impairments, num_users=24) < 0.7
 
 
-def test_users_who_pause_do_not_spoil_the_forecast():
-    moving_m = np.arange(80) * 0.008
-    position_m = np.zeros((80, 12, 2)) + np.arange(12)[:, None] * 15.0
-    position_m[:, :6, 0] += moving_m[:, None]
-    position_m[:, 6:9, 0] += np.maximum(moving_m - moving_m[20], 0)[:, None]
-    env = {"num_aps": 3, "trace": ranenv.Trace(np.arange(80) * 0.01, position_m), "horizon": 75}
-    true, _ = watched(ranenv.RanEnv("Multicell", **env))
-    known = forecasts(ranenv.RanEnv("Multicell", csi_delay_steps=DELAY, **env))
-    errors = squared_errors([each.expected for each in known], true, "gain")
+def errors_on_walks(tmp_path, walked_m):
+    """(steps, U, A) of the forecast, for users who have gone the (steps, U) `walked_m`."""
+    rows = (
+        f"{user},{step / 100},{15 * user + x_m},0" for (step, user), x_m in np.ndenumerate(walked_m)
+    )
+    (path := tmp_path / "walks.csv").write_text("\n".join(["id,time,x,y", *rows]))
+    fields = {"num_aps": 6, "trace": str(path), "horizon": 75}
+    true, _ = watched(ranenv.RanEnv("Multicell", **fields))
+    known = forecasts(ranenv.RanEnv("Multicell", csi_delay_steps=DELAY, **fields))
+    return squared_errors([each.expected for each in known], true, "gain")
+
+
+def test_users_who_pause_do_not_spoil_the_forecast(tmp_path):
+    first_steps = np.repeat([0, 20, 80], [6, 3, 3])
+    errors = errors_on_walks(tmp_path, 0.008 * (np.arange(80)[:, None] - first_steps).clip(0))
     assert errors[SETTLED:, :6].mean() < 0.05
     assert errors[SETTLED + 10 :, 6:9].mean() < 0.05
     assert_equal(errors[:, 9:], 0)
+
+
+@pytest.mark.parametrize("walkers", [4, 8])
+def test_walkers_among_drivers_get_a_fit_of_their_own(tmp_path, walkers):
+    step_m = np.repeat([0.008, 0.08], [walkers, 12 - walkers])
+    errors = errors_on_walks(tmp_path, np.arange(80)[:, None] * step_m)[SETTLED:]
+    assert errors[:, :walkers].mean() < 0.05
+    assert errors[:, walkers:].mean() < 1.4  # the mean would leave 1, and the stale channel 2
 
 
 def test_a_failed_ap_stays_silent_and_is_forecast_again_soon_after_its_return():
@@ -132,7 +146,7 @@ def test_a_failed_ap_stays_silent_and_is_forecast_again_soon_after_its_return():
     known = forecasts(small(csi_delay_steps=DELAY, events=events))
     failed = [each.expected["gain"][:, 0] for each in known if not each.shown["gain"][:, 0].any()]
     assert len(failed) == 15
-    assert_equal(failed, 0)
+    assert not np.any(failed)
     assert error_ratio("gain", part=np.s_[SETTLED:, :, 1:], events=events) < 0.05
     assert error_ratio("gain", part=np.s_[52:, :, 0], events=events) < 0.2
 
