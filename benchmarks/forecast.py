@@ -91,6 +91,7 @@ def main() -> None:
         fitting = sorted(set(ranenv.list_controllers(env)) - set(reference_solvers(env)))
         for name in fitting if arguments.all else MAIN_CONTROLLERS:
             print(f"  {name:22} {gain(env, name, seeds)}", flush=True)
+    cost_ms(TIMED_CASES[0].env())  # compiles
     for case in TIMED_CASES:
         print(f"{cost_ms(case.env()):8.2f} ms a step: {case}", flush=True)
 

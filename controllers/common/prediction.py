@@ -11,6 +11,8 @@ import numpy as np
 
 from ranenv.support.arrays import Array
 
+from .least_squares import extrapolate, fit
+
 _MAX_ORDER = 16  # the most past values that a prediction combines
 _HISTORY_ENTRIES = 2**23  # very many series get a lower order, so that they keep only this many
 _LEAST_ORDER = 2
@@ -19,7 +21,6 @@ _FITTED_SAMPLES = 3072
 _MAX_FITTED_STEPS = 64
 _SAMPLES_PER_WEIGHT = 5
 _STEPS_PER_WEIGHT = 0.25  # the examples of one step are too alike to carry many weights
-_RIDGE = 1e-8  # slow fading is so smooth that more would blunt the fit
 _ROUGHNESS_SHARE = 0.05
 _UNLIKE_ROUGHNESS = 4.0  # twice the speed
 _STEPS_TO_GROUP = 16
@@ -128,16 +129,8 @@ def _predict(recent: Array, fitted_past: Array, lead: int) -> Prediction | None:
         return None
     lead = min(lead, steps - 1)  # as far ahead as there are examples of
     order = _order_for(steps - lead, num_series, len(recent))
-    moments = _moments(past, lead, order)
-    weights, squared_error = _solve(moments)
-    values = weights @ recent[:order]
-    changing = ~np.isnan(recent[0] + recent[1])
-    # A series that began or resumed lately has only a shorter past.
-    while order > 1 and (short := np.isnan(values) & changing).any():
-        order //= 2
-        weights, _ = _solve(moments[: order + 1, : order + 1])
-        values[short] = weights @ recent[:order, short]
-    return Prediction(np.where(changing, values, np.nan), squared_error)
+    weights, squared_error = fit(past, lead, order)
+    return Prediction(extrapolate(np.ascontiguousarray(recent), weights), squared_error)
 
 
 def _rows_like(saved: Any, like: Array) -> Array:
@@ -154,39 +147,10 @@ def _unbroken(past: Array) -> Array:
         ages = np.where(missing.any(axis=0), missing.argmax(axis=0), len(past))
         steps = int(np.median(ages[ages > 1])) if ages.max() > 1 else 0
         past = past[:steps, ages >= steps]
-    return past.astype(np.float64)
+    return np.ascontiguousarray(past, np.float64)
 
 
 def _order_for(usable_steps: int, num_series: int, highest: int) -> int:
     """The highest order that leaves enough examples. Each further weight costs one step of them."""
     steps_per_weight = max(_SAMPLES_PER_WEIGHT / num_series, _STEPS_PER_WEIGHT)
     return max(min(int((usable_steps + 1) / (1 + steps_per_weight)), highest), 1)
-
-
-def _moments(past: Array, lead: int, order: int) -> Array:
-    """(order + 1, order + 1) mean products of a value and those `lead` steps and more before it."""
-    earlier = past[lead:]
-    later = past[: len(earlier) - order + 1]
-    moments = np.empty((order + 1, order + 1))
-    moments[0, 0] = np.vdot(later, later)
-    moments[1:, 1:] = _sum_along_diagonal(earlier @ earlier.T, order, order)
-    moments[0, 1:] = moments[1:, 0] = _sum_along_diagonal(later @ earlier.T, 1, order)[0]
-    return moments / later.size
-
-
-def _sum_along_diagonal(matrix: Array, rows: int, columns: int) -> Array:
-    """The sum of all blocks of this size that begin on the main diagonal of `matrix`."""
-    count = min(matrix.shape[0] - rows, matrix.shape[1] - columns) + 1
-    strides = (sum(matrix.strides), *matrix.strides)
-    blocks: Array = np.ndarray((count, rows, columns), matrix.dtype, matrix, strides=strides)
-    return np.asarray(blocks.sum(axis=0))
-
-
-def _solve(moments: Array) -> tuple[Array, float]:
-    """The weights of least squared error, and that error. A ridge draws them to "no change"."""
-    ridge = _RIDGE * moments[0, 0] + np.finfo(np.float32).tiny
-    target = moments[1:, 0].copy()
-    target[0] += ridge
-    weights = np.linalg.solve(moments[1:, 1:] + ridge * np.eye(len(target)), target)
-    error = moments[0, 0] - weights @ (2 * moments[1:, 0] - moments[1:, 1:] @ weights)
-    return weights.astype(np.float32), max(float(error), 0.0)

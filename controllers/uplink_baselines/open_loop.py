@@ -63,6 +63,7 @@ class OpenLoop(BuiltInController):
     """
 
     message_kind = "gather"
+    _gains_by_forecast = False  # it ignores fading
     tasks = ("Uplink",)
     options_type = OpenLoopOptions
     options: OpenLoopOptions

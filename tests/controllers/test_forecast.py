@@ -13,6 +13,7 @@ import ranenv
 from helpers import play
 from ranenv import SettingsError
 from ranenv.controllers.common.forecast import Forecast
+from ranenv.controllers.common.least_squares import fit
 from ranenv.controllers.common.prediction import Predictor
 from ranenv.scenarios.events import ApFailure
 from ranenv.support.ids import BUILT_IN_TASKS, built_in_name
@@ -72,6 +73,17 @@ def error_ratio(key, task="Multicell", impairments=None, part=np.s_[SETTLED:], *
     stale = squared_errors([each.shown for each in known], true, key)
     foreseen = squared_errors([each.expected for each in known], true, key)
     return foreseen[part].mean() / stale[part].mean()
+
+
+def test_the_weights_are_those_of_numpys_least_squares():
+    past, lead, order = np.random.default_rng(0).standard_normal((12, 7)).cumsum(axis=0), 2, 4
+    targets = past[:7].ravel()
+    lags = np.stack([past[lead + lag :][:7].ravel() for lag in range(order)], axis=1)
+    weights, squared_error = fit(past, lead, order)
+    for known in range(1, order + 1):
+        expected, residual, _, _ = np.linalg.lstsq(lags[:, :known], targets)
+        assert_allclose(weights[known - 1, :known], expected, atol=1e-5)
+    assert squared_error == pytest.approx(residual[0] / targets.size, rel=1e-5)
 
 
 def test_the_predictor_reaches_the_known_optimum_of_an_autoregression():
