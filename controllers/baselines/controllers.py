@@ -42,6 +42,8 @@ class EqualPower(_AnyTask):
         [1.0, 1.0, 1.0]
     """
 
+    _stale_forms = (False, True)
+
     def act(self, obs: Observation) -> Any:
         """The uncoordinated network's action for `obs`, in the task's action space."""
         self.check_observation(obs)
@@ -74,7 +76,7 @@ class RandomPolicy(_AnyTask):
         True
     """
 
-    _gains_by_forecast = False
+    _stale_forms = (False,)
 
     def act(self, obs: Observation) -> Any:
         """A new random action for `obs`, in the task's action space."""

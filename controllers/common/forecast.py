@@ -53,6 +53,9 @@ class _Coding(abc.ABC):
     `mean_gain` is (U, A). A link without any, as that of a failed AP, has NaN in its series.
     """
 
+    ages_quickly = True
+    """False if a delay costs so little that a forecast has nothing to win back."""
+
     def __init__(self, key: str) -> None:
         self.key = key
 
@@ -127,6 +130,8 @@ class _Amplitudes(_Coding):
 
 class _Levels(_Coding):
     """(U, A, ...) long-term gains of beams, as logarithms: each has a level of its own."""
+
+    ages_quickly = False
 
     def series(self, channel: Array, mean_gain: Array) -> Array:
         return np.asarray(np.log(_or_missing(channel) / _for_each(_or_missing(mean_gain), channel)))

@@ -45,8 +45,9 @@ class ForecastingController(Controller):
     `Forecast.from_observation` recovers from that what was shown, and how sure the forecast is.
     """
 
-    _gains_by_forecast: ClassVar[bool] = True
-    """False keeps the plain form in default comparisons, if the other is no better."""
+    _stale_forms: ClassVar[tuple[bool, ...]] = (True,)
+    """The values of `forecast` with which it enters a default comparison under stale knowledge.
+    It has both if either can be the weaker, and only False if it ignores fading."""
 
     _forecasts = False
     _forecaster: Forecaster | None = None
@@ -131,11 +132,12 @@ def forecasts(policy: object) -> bool:
     return isinstance(policy, ForecastingController) and policy._forecasts
 
 
-def gains_by_forecast(controller: type[Controller], task: TaskSpec) -> bool:
-    """Whether it is built in, and had better forecast where knowledge on `task` is stale."""
+def stale_forms(controller: type[Controller], task: TaskSpec) -> tuple[bool, ...]:
+    """The values of `forecast` that are worth showing where knowledge on `task` is stale."""
     if not (is_ranenvs(controller) and issubclass(controller, ForecastingController)):
-        return False
-    return controller._gains_by_forecast and coding_of(task) is not None
+        return (False,)
+    coding = coding_of(task)
+    return controller._stale_forms if coding and coding.ages_quickly else (False,)
 
 
 def warn_if_forecast_misses(policy: Any, delay_steps: int) -> None:

@@ -61,6 +61,7 @@ class MaxRsrp(BuiltInController):
 
     tasks = ("Multicell",)
     controls = "spectrum"
+    _stale_forms = (False, True)
 
     def __init__(self, task: TaskSpec, *, forecast: bool = False) -> None:
         """Build the controller. It also takes `task` as a keyword."""

@@ -63,7 +63,7 @@ class OpenLoop(BuiltInController):
     """
 
     message_kind = "gather"
-    _gains_by_forecast = False  # it ignores fading
+    _stale_forms = (False,)
     tasks = ("Uplink",)
     options_type = OpenLoopOptions
     options: OpenLoopOptions

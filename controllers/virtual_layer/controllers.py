@@ -281,7 +281,6 @@ class GreedyBeam(BuiltInController):
     """
 
     tasks = ("SectorPower",)
-    _gains_by_forecast = False  # it ignores the channel
 
     def __init__(self, task: TaskSpec, *, forecast: bool = False) -> None:
         """Build the controller for `env.unwrapped.task_spec`."""

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 
 from ranenv.controller import Controller
-from ranenv.controllers.common.forecasting import forecasts, gains_by_forecast
+from ranenv.controllers.common.forecasting import forecasts, stale_forms
 from ranenv.envs.env import unwrap
 from ranenv.registry import controller_type, delay_steps_of, list_controllers, make_controller
 from ranenv.support.settings import Settings, SettingsError
@@ -38,24 +38,20 @@ def default_entrants(env: gym.Env[Any, Any]) -> list[Entrant]:
 
 
 def default_forms(names: Iterable[str], env: gym.Env[Any, Any]) -> list[Entrant]:
-    """Controllers that the user did not name. Under stale knowledge, the built-in ones forecast.
-
-    The baseline plays in both forms, since a forecast costs it a little where fading is too fast.
-    """
-    entrants = []
-    for name in names:
-        is_forecasting = should_forecast(name, env)
-        if not is_forecasting or name == DEFAULT_BASELINE:
-            entrants.append(Entrant(name, name, {}))
-        if is_forecasting:
-            entrants.append(Entrant(name + FORECAST_SUFFIX, name, {"forecast": True}))
-    return entrants
+    """Controllers that the user did not name. Under stale knowledge, built-in ones forecast."""
+    return [
+        Entrant(name + FORECAST_SUFFIX, name, {"forecast": True})
+        if forecast
+        else Entrant(name, name, {})
+        for name in names
+        for forecast in forecast_choices(name, env)
+    ]
 
 
-def should_forecast(name: str, env: gym.Env[Any, Any]) -> bool:
-    """Whether the controller `name` is built in, and can gain by a forecast on `env`."""
+def forecast_choices(name: str, env: gym.Env[Any, Any]) -> tuple[bool, ...]:
+    """The values of `forecast` with which the controller `name` plays on `env` by default."""
     task = unwrap(env).task_spec
-    return delay_steps_of(env) > 0 and gains_by_forecast(controller_type(name, task.name), task)
+    return stale_forms(controller_type(name, task.name), task) if delay_steps_of(env) else (False,)
 
 
 def reference_solvers(env: gym.Env[Any, Any]) -> list[str]:

@@ -15,7 +15,7 @@ from ranenv import SettingsError
 from ranenv.controllers.common.forecast import Forecast
 from ranenv.controllers.common.least_squares import fit
 from ranenv.controllers.common.prediction import Predictor
-from ranenv.scenarios.events import ApFailure
+from ranenv.scenarios.events import Absence, ApFailure
 from ranenv.support.ids import BUILT_IN_TASKS, built_in_name
 from ranenv.wrappers import DelayedAction, DelayedChannel
 
@@ -161,6 +161,12 @@ def test_a_failed_ap_stays_silent_and_is_forecast_again_soon_after_its_return():
     assert not np.any(failed)
     assert error_ratio("gain", part=np.s_[SETTLED:, :, 1:], events=events) < 0.05
     assert error_ratio("gain", part=np.s_[52:, :, 0], events=events) < 0.2
+
+
+def test_users_who_come_and_go_spoil_nothing():
+    events = [Absence(users=(0, 1), start_s=0.0, end_s=0.35)]
+    assert error_ratio("gain", part=np.s_[SETTLED:, 2:], events=events) < 0.05
+    assert error_ratio("gain", part=np.s_[47:, :2], events=events) < 0.2
 
 
 def test_independent_fading_is_forecast_by_its_mean():

@@ -27,6 +27,8 @@ def test_built_in_controllers_forecast_by_default_only_under_a_delay():
     assert {"wmmse:forecast=true", "equal-power:forecast=true"} < set(stale)
     assert {"mine", "random", "equal-power"} < set(stale)
     assert "wmmse" not in stale
+    long_term = ranenv.RanEnv("SectorPower", csi_delay_steps=2, **SMALL)
+    assert not any("forecast" in label for label in labels(long_term))
 
 
 def test_the_better_form_of_the_baseline_is_paired_with():

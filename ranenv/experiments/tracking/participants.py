@@ -11,7 +11,7 @@ from ranenv.controllers.common.base import tracking_plan
 from ranenv.controllers.common.forecasting import STATE_KEY
 from ranenv.controllers.common.tracking import TrackingPlan
 from ranenv.envs.env import unwrap
-from ranenv.experiments.entrants import should_forecast
+from ranenv.experiments.entrants import forecast_choices
 from ranenv.experiments.tracking.starts import OWN_STARTS, StartedController, starts_of, with_budget
 from ranenv.registry import make_controller
 from ranenv.support.arrays import Observation
@@ -139,7 +139,7 @@ def _paper_controller(env: gym.Env[Any, Any], argument: str) -> str:
 def _default_options(name: str, env: gym.Env[Any, Any]) -> dict[str, Any]:
     """Of a controller that the user did not name. Gaps are taken as if no action were late."""
     acts_at_once = not unwrap(env).scenario.action_delay_steps
-    return {"forecast": True} if acts_at_once and should_forecast(name, env) else {}
+    return {"forecast": True} if acts_at_once and any(forecast_choices(name, env)) else {}
 
 
 def _other_or_same(
