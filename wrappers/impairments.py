@@ -13,6 +13,7 @@ import gymnasium as gym
 from ranenv.envs.delays import LateActions, check_history_fits
 from ranenv.envs.env import simulation_of
 from ranenv.envs.knowledge import EstimationErrors, LateReports, Rounding, ViewChange
+from ranenv.envs.simulation import Simulation
 from ranenv.scenarios.fields.knowledge import DelaySteps, ErrorShare, MeanErrorDb, PhaseBits, StepDb
 from ranenv.support.arrays import Array, Observation
 from ranenv.support.settings import Settings, SettingsError
@@ -40,8 +41,7 @@ class Impairment(gym.Wrapper[Observation, Any, Observation, Any], gym.utils.Reco
     _added_delay_steps = 0  # `make_controller` tells a controller of it
 
     def __init__(self, env: gym.Env[Observation, Any], options: Settings) -> None:
-        self._simulation = simulation_of(env)
-        spec = self._simulation.spec
+        spec = simulation_of(env).spec
         if not isinstance(env.observation_space, gym.spaces.Dict) or (
             env.action_space != spec.action_space
         ):
@@ -52,6 +52,10 @@ class Impairment(gym.Wrapper[Observation, Any, Observation, Any], gym.utils.Reco
         gym.utils.RecordConstructorArgs.__init__(self, **dict(options))
         gym.Wrapper.__init__(self, env)
         self.options: Settings = options
+
+    @property
+    def _simulation(self) -> Simulation:
+        return simulation_of(self.env)
 
     def _check_history_fits(self, steps: int, space: gym.Space[Any]) -> None:
         check_history_fits("steps", steps, self._simulation.network.scenario.horizon, space)
