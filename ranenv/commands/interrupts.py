@@ -1,5 +1,6 @@
 """Ctrl-C that works at once, even in a long kernel."""
 
+import contextvars
 import os
 import sys
 import threading
@@ -30,7 +31,8 @@ def run_until_interrupted(work: Callable[[Progress], _Result]) -> _Result:
 
     try:
         with progress_bars() as progress:
-            threading.Thread(target=do, args=(progress,), daemon=True).start()
+            context = contextvars.copy_context()  # it decides how hints are worded
+            threading.Thread(target=context.run, args=(do, progress), daemon=True).start()
             while not result.done():
                 wait([result], _POLL_S)
     except KeyboardInterrupt:

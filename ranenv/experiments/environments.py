@@ -4,6 +4,7 @@ In Gymnasium's form MODULE:ID, the module is imported first, so that it can regi
 """
 
 import importlib
+import re
 import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -11,6 +12,8 @@ from typing import Any
 import gymnasium as gym
 
 from ranenv.envs.env import RanEnv, task_name, unwrap, variant_of
+from ranenv.experiments.scenario_check import Sources, warn_if_meaningless
+from ranenv.scenarios.presets import PRESETS
 from ranenv.scenarios.scenario import Scenario, ScenarioSource
 from ranenv.support.settings import SettingsError, reject_unknown, unknown_name
 from ranenv.tasks import TASKS, task_type_of
@@ -25,11 +28,18 @@ def make_env(
 ) -> gym.Env[Any, Any]:
     """The environment that a command or a sweep's case names, with all its wrappers.
 
-    The settings were typed, and so may clash with `RanEnv`'s arguments.
+    It warns if a run there would mean nothing. The settings were typed, and so may clash with
+    `RanEnv`'s arguments.
     """
     if "scenario" in settings:
         raise SettingsError("scenario: is chosen with --scenario, not with --set")
-    return build_env(env_id, scenario, settings)
+    env = build_env(env_id, scenario, settings)
+    # Presets are known to be sound, and the check would compile kernels before any worker starts.
+    names_preset = scenario is None or (isinstance(scenario, str) and scenario in PRESETS)
+    task = task_type_of(unwrap(env).task_spec)
+    if settings or not names_preset or wrapping_spec(env) or own_task_type(task.options_type):
+        warn_if_meaningless(unwrap(env).scenario, Sources(settings), task.aps_transmit)
+    return env
 
 
 def build_env(
@@ -128,6 +138,8 @@ def _make_wrapped(env_id: str, given: Mapping[str, Any]) -> gym.Env[Any, Any]:
     try:
         env = gym.make(env_id, **{"disable_env_checker": True, **given})
     except TypeError as error:
+        if missing := re.search(r"missing \d+ required [\w-]+ arguments?: ('\w+')", str(error)):
+            raise SettingsError(f"{env_id}: needs the setting {missing[1]}") from None
         refused = [key for key in given if f"unexpected keyword argument {key!r}" in str(error)]
         if not refused:
             raise

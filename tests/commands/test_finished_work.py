@@ -11,6 +11,12 @@ from sweep_helpers import Lab, wait_for
 from helpers import table
 
 SMALL = "comppower --scenario tiny --set horizon=4 --set fading=iid --seeds 3"
+# A test run in a shell's background would pass on that Ctrl-C is ignored.
+COMMAND = """
+import runpy, signal
+signal.signal(signal.SIGINT, signal.default_int_handler)
+runpy.run_module("ranenv")
+"""
 UNRULY = """
 import os, pathlib, numba, ranenv
 from ranenv.controllers import RandomPolicy
@@ -51,7 +57,7 @@ def lab(tmp_path):
 
 
 def start(lab, line):
-    return lab.python("-m", "ranenv", *line.split())
+    return lab.python("-c", COMMAND, *line.split())
 
 
 def interrupt_in_a_kernel(lab, process):
@@ -103,6 +109,11 @@ def test_ctrl_c_stops_a_kernel_and_compare_gives_what_has_finished(lab):
 def test_ctrl_c_stops_a_kernel_in_track(lab):
     with start(lab, f"track unruly:{SMALL} --versus endless --warmup 0") as process:
         interrupt_in_a_kernel(lab, process)
+
+
+def test_json_stays_on_standard_output_before_an_animation(lab):
+    with start(lab, f"compare {SMALL} --controllers random --json --animate a.gif") as process:
+        assert json.loads(process.communicate()[0])["results"]
 
 
 def test_closed_pipes_cost_no_file(lab):

@@ -77,6 +77,7 @@ def test_all_that_a_stored_comparison_holds_is_still_written(run):
         assert old.pop("controls") == new["controls"]
         for key, value in old.items():
             assert new[key] == (value if isinstance(value, str) else pytest.approx(value, rel=1e-4))
+    assert stored.pop("task_options").items() <= fresh["task_options"].items()
     del stored["ranenv"]
     assert {key: fresh[key] for key in stored} == stored
 

@@ -73,6 +73,13 @@ class ScenarioFields(
         return 0.0 if self.mobility == "static" else self.speed_kmh / 3.6
 
     @property
+    def unplayed_trace_s(self) -> float:
+        """By how many seconds the trace outlasts an episode; 0 without a trace."""
+        if self.trace is None:
+            return 0.0
+        return max(self.trace.end_s - self.trace.start_s - self.horizon * self.epoch_s, 0.0)
+
+    @property
     def has_positions(self) -> bool:
         """Whether APs and users have positions. Of `gains`, only a saved channel can keep them."""
         return self.gains is None or "ap_positions_m" in (self.channels or ())
@@ -80,7 +87,13 @@ class ScenarioFields(
     @property
     def has_blocks(self) -> bool:
         """Whether the channel has a gain for each of `subbands` equal blocks of the band."""
-        return self.delay_profile != "flat"
+        return self.delay_profile != "flat" or self.has_given_blocks
+
+    @property
+    def has_given_blocks(self) -> bool:
+        """Whether `gains` differ over the band, by their subcarriers or as they were saved."""
+        has_subcarriers = self.gains is not None and self.gains.ndim == 4
+        return has_subcarriers or "block_gain" in (self.channels or ())
 
     @property
     def has_queues(self) -> bool:
@@ -114,8 +127,9 @@ class ScenarioFields(
 
     def given_snr(self, gains: Array) -> Array:
         """`gains`, in `gains_unit`, as linear SNRs at the whole budget over the whole band."""
-        if self.gains_unit == "snr":
-            return gains
         db_per_decade = {"db": 10, "loss_db": -10}.get(self.gains_unit)
         linear = 10 ** (gains / db_per_decade) if db_per_decade else gains
+        linear = np.where(np.isneginf(gains), 0.0, linear)  # not heard, in any unit
+        if self.gains_unit == "snr":
+            return linear
         return np.asarray(linear * 10 ** ((self.power_dbm - self.noise_dbm) / 10))
