@@ -42,6 +42,8 @@ class EqualPower(_AnyTask):
         [1.0, 1.0, 1.0]
     """
 
+    _stale_forms = (False, True)
+
     def act(self, obs: Observation) -> Any:
         """The uncoordinated network's action for `obs`, in the task's action space."""
         obs = self._checked_observation(obs)
@@ -73,6 +75,8 @@ class RandomPolicy(_AnyTask):
         >>> policy.act(env.reset(seed=0)[0]) in env.action_space
         True
     """
+
+    _stale_forms = (False,)
 
     def act(self, obs: Observation) -> Any:
         """A new random action for `obs`, in the task's action space."""

@@ -12,10 +12,10 @@ import numpy as np
 from ranenv.controller import Controller, Stats, refusal
 from ranenv.support.arrays import Memory, Observation
 from ranenv.support.help_text import describe_settings
-from ranenv.support.settings import Settings, SettingsError
+from ranenv.support.settings import Settings, SettingsError, reject_unknown
 from ranenv.tasks import TaskSpec, task_type_of
 
-from .forecasting import ForecastingController, is_ranenvs
+from .forecasting import ForecastingController, ForecastOption, is_ranenvs
 from .tracking import TrackingPlan
 
 _Options = TypeVar("_Options", bound=Settings)
@@ -26,6 +26,12 @@ def checked_spec(task: TaskSpec) -> TaskSpec:
     if not isinstance(task, TaskSpec):
         raise SettingsError(f"task: should be env.unwrapped.task_spec, not {task!r}")
     return task
+
+
+def _checked_options(options_type: type[_Options], options: dict[str, Any]) -> _Options:
+    """A misspelt name may have been meant for the option that all controllers share."""
+    reject_unknown("setting", options, options_type.model_fields | ForecastOption.model_fields)
+    return options_type(**options)
 
 
 class BuiltInController(ForecastingController):
@@ -51,7 +57,7 @@ class BuiltInController(ForecastingController):
             raise SettingsError(f"{type(self).__name__} {reason}; it plays {played}")
 
     def _configure(self, options: dict[str, Any]) -> None:
-        checked = self.options_type(**options)
+        checked = _checked_options(self.options_type, options)
         if self.options_type is not Settings:  # else the name is free for a user's subclass
             self.options: Any = checked
 
@@ -69,6 +75,7 @@ class Variant(abc.ABC, Generic[_Options]):
 
     options_type: type[_Options]
     controls: ClassVar[str | None] = None
+    message_kind: ClassVar[str | None] = None
     tracking: ClassVar[TrackingPlan] = TrackingPlan()
 
     def __init__(self, task: TaskSpec, options: _Options) -> None:
@@ -112,9 +119,10 @@ class MultiTaskController(BuiltInController):
             super()._check_task(task)
 
     def _configure(self, options: dict[str, Any]) -> None:
-        self.options = variant_type(self).options_type(**options)
+        self.options = _checked_options(variant_type(self).options_type, options)
         self._tracking = self._variant.tracking
         self.controls = self.controls or self._variant.controls
+        self.message_kind = self.message_kind or self._variant.message_kind
 
     @property
     def _variant(self) -> Variant[Any]:

@@ -62,6 +62,8 @@ class OpenLoop(BuiltInController):
         ((4,), 1.0)
     """
 
+    message_kind = "gather"
+    _stale_forms = (False,)
     tasks = ("Uplink",)
     options_type = OpenLoopOptions
     options: OpenLoopOptions
