@@ -1,25 +1,35 @@
 """What `wmmse` and `fp` share on Multicell: all but their iterations on one subband."""
 
 import abc
+import math
 from typing import TypeVar
 
 import numpy as np
 from pydantic import Field
 
 from ranenv.controller import Stats
+from ranenv.kernels import kernel
 from ranenv.support.arrays import Array, Memory, Observation
 from ranenv.support.settings import Settings
+from ranenv.tasks import TaskSpec
+from ranenv.tasks.multicell.objective import QUEUE
+from ranenv.tasks.multicell.options import options_of
 
 from .base import Variant
-from .options import Iterations
+from .options import Iterations, with_defaults
 from .schedule import Links, remember
+
+_ITERATIONS_PER_WEIGHTS = 4  # under a cap
+_ITERATIONS_UNDER_CAP = 40  # weights and powers then circle each other, to no further gain
 
 
 class PowerControlOptions(Settings):
     """Each method adds a `tolerance`, since they stop by different measures."""
 
     iterations: Iterations = Field(
-        default=300, description="The most iterations on each subband in a step."
+        default=300,
+        description="The most iterations on each subband in a step. Where rates have "
+        f"a cap, as under link adaptation, the default is {_ITERATIONS_UNDER_CAP}.",
     )
     warm_start: bool = Field(
         default=True,
@@ -43,8 +53,16 @@ class PowerControl(Variant[_Options]):
 
     controls = "power"
 
+    def __init__(self, task: TaskSpec, options: _Options) -> None:
+        radio = options_of(task)
+        if radio.rate_model == "link-adaptation" or radio.sinr_cap_db is not None:
+            options = with_defaults(options, iterations=_ITERATIONS_UNDER_CAP)
+        super().__init__(task, options)
+
     @abc.abstractmethod
-    def optimise(self, gain: Array, weight: Array, power: Array) -> tuple[int, bool]:
+    def optimise(
+        self, gain: Array, weight: Array, iterations: int, power: Array
+    ) -> tuple[int, bool]:
         """Improve the (n,) `power` of one subband's links in place, for their (n,) `weight`.
 
         The (n, n) `gain[victim, source]` may be overwritten. Returns the iterations used, and
@@ -67,13 +85,34 @@ class PowerControl(Variant[_Options]):
         iterations = messages = 0
         all_converged = True
         for subband in links.by_subband():
-            gain = links.gain[links.user[subband, None], links.ap[subband]]
-            used, converged = self.optimise(gain, links.weight[subband], power[subband])
+            on_block = links.gain[links.block[subband.start]]
+            gain = on_block[links.user[subband, None], links.ap[subband]]
+            weight = links.weight[subband]
+            if links.objective.kind == QUEUE:  # what the other subbands send need not be sent here
+                weight = links.renewed_weight(self.task, power)[subband]
+            used, converged = self._optimise_within(links.cap, gain, weight, power[subband])
             iterations = max(iterations, used)
             all_converged = all_converged and converged
             messages += used * len(gain) * (len(gain) - 1)  # each user's price, to each other AP
         remember(memory["power"], links.user, links.ap, power)
         return links.action(self.task, power), Stats(iterations, messages, all_converged)
+
+    def _optimise_within(
+        self, cap: float, gain: Array, weight: Array, power: Array
+    ) -> tuple[int, bool]:
+        """`optimise`, for rates that stop rising at an SINR of `cap`."""
+        most = self.options.iterations
+        if cap == math.inf:
+            return self.optimise(gain, weight, most, power)
+        useful_weight = _weight_under_cap(gain, weight, cap, power)
+        used, converged = 0, False
+        while used < most and not converged:
+            iterations = min(_ITERATIONS_PER_WEIGHTS, most - used)
+            more, converged = self.optimise(gain.copy(), useful_weight, iterations, power)
+            used += more
+            # Only half the way in dB, or the weights and the powers would swing.
+            useful_weight = np.sqrt(useful_weight * _weight_under_cap(gain, weight, cap, power))
+        return used, converged
 
     def _starting_power(self, links: Links, memory: Memory) -> Array:
         """(n,) full power, or the remembered powers on the subbands where they do better."""
@@ -85,3 +124,18 @@ class PowerControl(Variant[_Options]):
         advantage = links.weight * (links.efficiency(warm) - links.efficiency(cold))
         subband_advantage = np.bincount(links.subband, advantage)
         return np.where(subband_advantage[links.subband] > 0, warm, cold)
+
+
+@kernel
+def _weight_under_cap(gain: Array, weight: Array, cap: float, power: Array) -> Array:
+    """The (n,) `weight`, which falls as 1 / SINR beyond the cap. `gain` is [victim, source].
+
+    The capped rate's own slope drops to 0 there, which would switch the link off for good.
+    """
+    lowered = np.empty(len(power))
+    for link in range(len(power)):
+        noise = 1.0
+        for source in range(len(power)):
+            noise += gain[link, source] * power[source] if source != link else 0.0
+        lowered[link] = weight[link] / max(gain[link, link] * power[link] / (noise * cap), 1.0)
+    return lowered

@@ -1,6 +1,7 @@
 """The schedule on which power controllers work: `equal-power`'s."""
 
 import itertools
+import math
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -11,9 +12,12 @@ from ranenv.tasks import TaskSpec
 from ranenv.tasks.multicell.objective import LINEAR, Objective, evaluate
 from ranenv.tasks.multicell.options import options_of
 from ranenv.tasks.multicell.scheduling import Cells, as_action, equal_subbands
+from ranenv.tasks.shannon import shannon_rate
 
-# Shares of the way from full power to a controller's powers, in the order in which they are tried.
-_RETREATS = (1.0, 0.97, 0.9, 0.7, 0.4, 0.0)
+from .retreat import RETREATS
+from .slopes import unit_slopes
+
+_HEADROOM = 4.0  # over the cap, where the channel will have changed by the time of sending
 
 
 class Links(NamedTuple):
@@ -23,7 +27,9 @@ class Links(NamedTuple):
     ap: Array  # (n,)
     user: Array  # (n,)
     weight: Array  # (n,): the utility's slope at the scheduled rates, of mean 1 over users
-    gain: Array  # (U, A), at the even density
+    block: Array  # (n,): the link's block of the band, which is 0 on a flat channel
+    gain: Array  # (blocks, U, A): `gains_over_gap`, at the even density
+    cap: float  # on the SINRs that these gains give
     objective: Objective
 
     @classmethod
@@ -34,7 +40,13 @@ class Links(NamedTuple):
         pairing = cells.schedule(widths)
         subband, ap = np.nonzero(pairing >= 0)
         user = pairing[subband, ap]
-        rate = np.bincount(user, minlength=task.num_users) * widths[0] * cells.efficiency
+        if len(cells.blocks) == 1:
+            block = np.zeros_like(subband)
+            rate = np.bincount(user, minlength=task.num_users) * widths[0] * cells.efficiency
+        else:
+            block = subband  # equal subbands are the blocks
+            earned = widths[0] * cells.block_efficiency[block, user]
+            rate = np.bincount(user, earned, task.num_users).astype(np.float64)  # even if empty
         slope, _ = unit_slopes(cells.objective, rate)
         kept = slope[user] > 0
         return cls(
@@ -42,7 +54,9 @@ class Links(NamedTuple):
             ap=ap[kept],
             user=user[kept],
             weight=slope[user[kept]],
-            gain=options_of(task).even_density * cells.gain,
+            block=block[kept],
+            gain=options_of(task).even_density * gains_over_gap(cells),
+            cap=planning_cap(task, cells),
             objective=cells.objective,
         )
 
@@ -53,30 +67,42 @@ class Links(NamedTuple):
 
     def efficiency(self, power: Array) -> Array:
         """(n,) bit/s/Hz at (n,) powers."""
-        return _efficiency(self.gain, self.subband, self.ap, self.user, power)
+        return _efficiency(self._sinr(power), self.cap)
+
+    def renewed_weight(self, task: TaskSpec, power: Array) -> Array:
+        """(n,) `weight` at the rates that the (n,) powers give."""
+        return unit_slopes(self.objective, self._rate(task, power))[0][self.user]
 
     def action(self, task: TaskSpec, power: Array) -> dict[str, Array]:
         """The action with these links, from (n,) powers that suit the utility's slopes."""
         radio = options_of(task)
         if self.objective.kind != LINEAR and len(power):
-            power = self._retreat(power, task.num_users, radio.subbands)
+            power = self._retreat(task, power)
+        if self.cap < math.inf:  # power beyond the cap only disturbs others
+            power = power / np.maximum(self._sinr(power) / self.cap, 1)
         pairing = np.full((radio.subbands, task.num_aps), -1, np.int64)
         density = np.zeros(pairing.shape)
         pairing[self.subband, self.ap] = self.user
         density[self.subband, self.ap] = radio.even_density * np.minimum(power, 1)
         return as_action(equal_subbands(task), pairing, density)
 
-    def _retreat(self, power: Array, num_users: int, subbands: int) -> Array:
+    def _sinr(self, power: Array) -> Array:
+        return _sinr(self.gain, self.subband, self.block, self.ap, self.user, power)
+
+    def _rate(self, task: TaskSpec, power: Array) -> Array:
+        earned = np.bincount(self.user, self.efficiency(power), task.num_users)
+        return np.asarray(earned / options_of(task).subbands)
+
+    def _retreat(self, task: TaskSpec, power: Array) -> Array:
         """Move (n,) powers towards full power, for as long as that raises the utility itself.
 
         Slopes hold only nearby, so under a short average, powers that suit them can starve a user.
         """
-        slope, bend = np.empty((2, num_users))
+        slope, bend = np.empty((2, task.num_users))
         best_power, best_value = power, -np.inf
-        for share in _RETREATS:
+        for share in RETREATS:
             trial = 1 + share * (power - 1)
-            rate = np.bincount(self.user, self.efficiency(trial), num_users) / subbands
-            value = evaluate(self.objective, rate, slope, bend)
+            value = evaluate(self.objective, self._rate(task, trial), slope, bend)
             if value <= best_value:
                 break
             best_power, best_value = trial, value
@@ -84,27 +110,46 @@ class Links(NamedTuple):
 
 
 @kernel
-def _efficiency(gain: Array, subband: Array, ap: Array, user: Array, power: Array) -> Array:
-    efficiency = np.empty(len(power))
+def _efficiency(sinr: Array, cap: float) -> Array:
+    efficiency = np.empty(len(sinr))
+    for link in range(len(sinr)):
+        efficiency[link] = shannon_rate(sinr[link], 1.0, cap)
+    return efficiency
+
+
+@kernel
+def _sinr(gain: Array, subband: Array, block: Array, ap: Array, user: Array, power: Array) -> Array:
+    sinr = np.empty(len(power))
     first_on_subband = 0
     for link in range(len(power)):
         if subband[first_on_subband] != subband[link]:
             first_on_subband = link
+        heard = gain[block[link], user[link]]
         noise = 1.0
         other = first_on_subband
         while other < len(power) and subband[other] == subband[link]:
-            noise += gain[user[link], ap[other]] * power[other] if other != link else 0.0
+            noise += heard[ap[other]] * power[other] if other != link else 0.0
             other += 1
-        efficiency[link] = np.log1p(gain[user[link], ap[link]] * power[link] / noise) / np.log(2)
-    return efficiency
+        sinr[link] = heard[ap[link]] * power[link] / noise
+    return sinr
 
 
-def unit_slopes(objective: Objective, rate: Array) -> tuple[Array, float]:
-    """The (U,) slopes at `rate`, of mean 1 over the users who count; and the unit they are in."""
-    slope, bend = np.empty_like(rate), np.empty_like(rate)
-    evaluate(objective, rate, slope, bend)
-    unit = float(slope.sum() / np.count_nonzero(slope)) if slope.any() else 1.0
-    return slope / unit, unit
+def gains_over_gap(cells: Cells) -> Array:
+    """(blocks, U, A) gains, of which each user's from its own AP is divided by its gap.
+
+    An algorithm that plans with log2(1 + SINR) on these has thus counted the gap.
+    """
+    if (cells.curve.gap == 1).all():
+        return cells.blocks
+    gain = cells.blocks.copy()
+    users = np.flatnonzero(cells.serving >= 0)
+    gain[:, users, cells.serving[users]] /= cells.curve.gap[users]
+    return gain
+
+
+def planning_cap(task: TaskSpec, cells: Cells) -> float:
+    """The SINR over the gap beyond which more power is taken to be useless."""
+    return cells.curve.cap * (_HEADROOM if task.delay_steps else 1)
 
 
 def remember(memory: Array, user: Array, ap: Array, values: Array) -> None:

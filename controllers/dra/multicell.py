@@ -1,26 +1,43 @@
 """`dra` on Multicell: an uplink algorithm, adapted to the downlink."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ranenv.controller import Stats
 from ranenv.kernels import kernel
 from ranenv.support.arrays import Array, Memory, Observation
 from ranenv.tasks import TaskSpec
-from ranenv.tasks.multicell.objective import BASE, DEMAND, WEIGHT, term
+from ranenv.tasks.multicell.objective import BASE, DEMAND, QUEUE, WEIGHT, Objective, term
 from ranenv.tasks.multicell.options import options_of
 from ranenv.tasks.multicell.scheduling import Cells, as_action, equal_subbands
 
 from ..common.base import Variant
-from ..common.schedule import unit_slopes
+from ..common.retreat import best_of, scheduled_retreats
+from ..common.schedule import gains_over_gap, planning_cap
+from ..common.slopes import chord, is_short_sighted, unit_slopes
 from ..common.tracking import Start, TrackingPlan
 from . import multipliers, starts
 from .best_response import best_single_user
 from .options import DraMulticellOptions
 
+_QUEUE_PRICE_FACTOR = 2.5  # under `backlog`; fitted on arena-queues
+
+
+class _Knowledge(NamedTuple):
+    """What the APs' answers in one step are based on."""
+
+    serving: Array  # (U,)
+    gain: Array  # (blocks, U, A), from `gains_over_gap`
+    sinr_cap: float
+    objective: Objective
+    weight_unit: float  # of the utility's slopes
+    by_chords: bool  # whether a weight is the utility's mean slope over what a subband adds
+
 
 class DraOnMulticell(Variant[DraMulticellOptions]):
     """On Multicell, the algorithm is adapted to the downlink, so its results are not its authors'.
-    The subbands are equal, and each user stays with its strongest AP. The APs take turns to choose
+    The subbands are equal, and each user stays with its own AP. The APs take turns to choose
     one user and a power on each subband. An AP has one multiplier, and pays for what the users of
     other APs hear of it on that subband.
 
@@ -70,12 +87,21 @@ class DraOnMulticell(Variant[DraMulticellOptions]):
         price = options.price
         if price is None:
             price = _automatic_price(obs["mean_gain"] * ~is_own, weight, is_sending=guess > 0)
+            price *= _QUEUE_PRICE_FACTOR if cells.objective.kind == QUEUE else 1
         multipliers.keep_positive(multiplier, guess)
+        known = _Knowledge(
+            serving=cells.serving,
+            gain=gains_over_gap(cells),
+            sinr_cap=planning_cap(self.task, cells),
+            objective=cells.objective,
+            weight_unit=weight_unit,
+            by_chords=is_short_sighted(self.task),
+        )
 
         iterations, settled = 0, False
         while iterations < options.iterations and not settled:
             before = density.copy()
-            charge = _respond(cells, weight_unit, price, self._cap, multiplier, pairing, density)
+            charge = _respond(known, price, self._cap, multiplier, pairing, density)
             multipliers.adapt(multiplier, widths @ density, guess, charge, options.adaptation)
             iterations += 1
             settled = bool(np.abs(density - before).max() <= options.tolerance)
@@ -83,6 +109,14 @@ class DraOnMulticell(Variant[DraMulticellOptions]):
         senders = int(np.count_nonzero(guess))
         messages = iterations * self._subbands * senders * (senders - 1)
         within_budget = density / np.maximum(widths @ density, 1)
+        if is_short_sighted(self.task):
+            trials = [
+                (pairing, within_budget),
+                *scheduled_retreats(self.task, cells, within_budget),
+            ]
+            pairing, within_budget = best_of(
+                self.task, cells.objective, cells.blocks, cells.curve, trials
+            )
         return as_action(widths, pairing, within_budget), Stats(iterations, messages, settled)
 
 
@@ -95,8 +129,7 @@ def _automatic_price(cross_gain: Array, weight: Array, is_sending: Array) -> flo
 
 @kernel
 def _respond(
-    cells: Cells,
-    weight_unit: float,
+    known: _Knowledge,
     price: float,
     cap: float,
     multiplier: Array,
@@ -106,25 +139,29 @@ def _respond(
     """One mini-slot, in which the APs answer in turn on each subband. Returns (A,) mean charges.
 
     It renews the (L, A) `pairing` and `density` in place. A user's weight is the utility's slope,
-    in `weight_unit`, beside what it gets on the other subbands.
+    in its unit, beside what it gets on the other subbands.
     """
-    serving, gain = cells.serving, cells.gain
-    kind, terms = cells.objective
+    serving, blocks, sinr_cap = known.serving, known.gain, known.sinr_cap
+    kind, terms = known.objective
     subbands, aps = pairing.shape
     users = len(serving)
-    earned, rate = _present_rates(serving, gain, pairing, density)
+    earned, rate = _present_rates(serving, blocks, sinr_cap, pairing, density)
     mean_charge = np.zeros(aps)
-    heard = np.empty(users)  # one AP's column of `gain`, which would miss the cache
-    # The first `count` entries of these four describe the users of the AP whose turn it is.
+    heard = np.empty(users)  # one AP's column of the gains, which would miss the cache
+    # The first `count` entries of these five describe the users of the AP whose turn it is.
     members = np.empty(users, np.int64)
     weight, quality, cost = np.empty(users), np.empty(users), np.empty(users)
+    reach = np.empty(users)  # the share of `cap` that a user has any use for
     for ap in range(aps):
         count = 0
         for user in range(users):
-            heard[user] = gain[user, ap]
             members[count] = user  # the next user overwrites one from another cell
             count += serving[user] == ap
         for subband in range(subbands):
+            gain = blocks[subband % len(blocks)]
+            if subband < len(blocks):
+                for user in range(users):
+                    heard[user] = gain[user, ap]
             charge = 0.0  # c·h, for the users whom the other APs serve here
             for other, victim in enumerate(pairing[subband]):
                 charge += price * heard[victim] if other != ap and victim >= 0 else 0.0
@@ -133,16 +170,22 @@ def _respond(
             for k, user in enumerate(members[:count]):
                 rate[user] = max(rate[user] - earned[subband, user], 0.0)
                 quality[k] = _quality(gain[user], ap, density[subband])
-                cost[k] = multiplier[ap] + charge
-                # The slope is taken halfway to what this subband would add at density 1.
-                halfway = terms[user, BASE] + rate[user] + np.log2(1 + quality[k]) / (2 * subbands)
-                _, slope, _ = term(kind, terms[user, WEIGHT], terms[user, DEMAND], halfway)
-                weight[k] = slope / weight_unit
+                added = np.log2(1 + min(quality[k], sinr_cap)) / subbands  # at density 1
+                if known.by_chords:
+                    slope = chord(kind, terms[user], rate[user], added)
+                else:
+                    halfway = terms[user, BASE] + rate[user] + added / 2
+                    _, slope, _ = term(kind, terms[user, WEIGHT], terms[user, DEMAND], halfway)
+                weight[k] = slope / known.weight_unit
+                # In a unit of power of its own, each user meets the SINR cap no sooner than `cap`.
+                reach[k] = sinr_cap / (quality[k] * cap) if quality[k] * cap > sinr_cap else 1.0
+                quality[k] *= reach[k]
+                cost[k] = (multiplier[ap] + charge) * reach[k]
 
             # `quality` counts the interference already, so that is 1 here.
             best, power = best_single_user(weight[:count], quality[:count], cost[:count], cap, 1.0)
             pairing[subband, ap] = members[best] if best >= 0 else -1
-            density[subband, ap] = power
+            density[subband, ap] = power * reach[best] if best >= 0 else 0.0
             if best >= 0:
                 rate[members[best]] += np.log2(1 + quality[best] * power) / subbands
     return mean_charge
@@ -150,16 +193,17 @@ def _respond(
 
 @kernel
 def _present_rates(
-    serving: Array, gain: Array, pairing: Array, density: Array
+    serving: Array, blocks: Array, sinr_cap: float, pairing: Array, density: Array
 ) -> tuple[Array, Array]:
     """What each user earns from its own AP, in bit/s/Hz: (L, U) on each subband, (U,) in all."""
     subbands = len(pairing)
     earned, rate = np.zeros((subbands, len(serving))), np.zeros(len(serving))
     for subband in range(subbands):
+        gain = blocks[subband % len(blocks)]
         for ap, user in enumerate(pairing[subband]):
             if user >= 0 and serving[user] == ap:
                 sinr = _quality(gain[user], ap, density[subband]) * density[subband, ap]
-                earned[subband, user] = np.log2(1 + sinr) / subbands
+                earned[subband, user] = np.log2(1 + min(sinr, sinr_cap)) / subbands
                 rate[user] += earned[subband, user]
     return earned, rate
 

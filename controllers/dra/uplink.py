@@ -52,16 +52,17 @@ class _BestResponses(Variant[_Options]):
         self, obs: Observation, memory: Memory, rng: np.random.Generator
     ) -> tuple[Array, Stats]:
         frame = Frame.from_observation(obs)
+        usual = self._with_usual_weights(frame, obs)
         messages = 0
-        if not memory["calibrated"] and frame.weight.any():
-            price, messages = self._choose_price(frame)
+        if not memory["calibrated"] and usual.weight.any():
+            price, messages = self._choose_price(usual)
             memory["price"] = np.array(price)
-            memory["multiplier"] = self._calibrate(frame, price, rng)
+            memory["multiplier"] = self._calibrate(usual, price, rng)
             memory["calibrated"] = np.array(True)
 
         price = memory["price"].item()
         multiplier = memory["multiplier"]
-        guess, mean_charge = self._guess_and_mean_charge(frame, price)
+        guess, mean_charge = self._guess_and_mean_charge(usual, price)
         multipliers.keep_positive(multiplier, guess)
         demand, iterations, converged = self._train(
             frame.gain, frame, multiplier, price, self.options.iterations, memory["interference"]
@@ -70,6 +71,17 @@ class _BestResponses(Variant[_Options]):
         multipliers.adapt(multiplier, demand, guess, mean_charge, self.options.adaptation)
         power = np.minimum(demand.astype(np.float32), frame.energy)
         return power, Stats(iterations, messages, converged)
+
+    def _with_usual_weights(self, frame: Frame, obs: Observation) -> Frame:
+        """The frame that the price and the multipliers follow, since they are long-term values.
+
+        Where idle links are silent, a step's weights leave out whoever has no packets just now.
+        """
+        if self.task.idle_links == "send":
+            return frame
+        utility = self.task.utility
+        weight = obs["active"] * (np.array(utility.weights) if utility.name == "sum_rate" else 1)
+        return frame._replace(weight=np.ascontiguousarray(weight, np.float32))
 
     @abc.abstractmethod
     def _choose_price(self, frame: Frame) -> tuple[float, int]:

@@ -32,8 +32,9 @@ class FpPowerControl(PowerControl[FpOptions]):
 
     options_type = FpOptions
 
-    def optimise(self, gain: Array, weight: Array, power: Array) -> tuple[int, bool]:
+    def optimise(
+        self, gain: Array, weight: Array, iterations: int, power: Array
+    ) -> tuple[int, bool]:
         own_gain = gain.diagonal().copy()
         np.fill_diagonal(gain, 0)
-        options = self.options
-        return control_power(gain, own_gain, weight, options.iterations, options.tolerance, power)
+        return control_power(gain, own_gain, weight, iterations, self.options.tolerance, power)

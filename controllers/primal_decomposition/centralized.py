@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from pydantic import Field
 
@@ -10,6 +12,7 @@ from ranenv.tasks.beamforming.downlink import Downlink
 
 from ..common.base import BuiltInController
 from ..common.options import Iterations, Tolerance
+from ..common.references import warn_of_cap_or_gap
 from .algorithm import Decomposition
 from .options import LocalOptions, SinrFloor
 from .precoders import StartingBeams, starting_point, streams_as_action
@@ -72,6 +75,10 @@ class CentralizedGp(BuiltInController):
     reference = True
     options_type = CentralizedGpOptions
     options: CentralizedGpOptions
+
+    def _configure(self, options: dict[str, Any]) -> None:
+        super()._configure(options)
+        warn_of_cap_or_gap(self.task, "centralized-gp")
 
     def act(self, obs: Observation) -> Array:
         """The action for `obs`: (U, N, 2) precoders, for U users and N antennas at each AP.

@@ -1,5 +1,6 @@
 """`primal-decomposition` on Multicell. Each scheduled link is a station with one stream."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from ranenv.controller import Stats
 from ranenv.support.arrays import Array, Memory, Observation
 from ranenv.support.settings import Settings
 from ranenv.tasks import TaskSpec
+from ranenv.tasks.multicell.objective import QUEUE
 
 from ..common.base import Variant
 from ..common.options import RangeDb, Tolerance, WarmStart
@@ -60,6 +62,18 @@ class _Limits(NamedTuple):
     gain: Array  # (K,): the interference that full power would cause
 
 
+class _CappedDecomposition(Decomposition):
+    """Beyond the cap a link's weight falls as 1 / SINR, so it gives way when limits are agreed."""
+
+    cap = math.inf
+
+    def approximate(self) -> None:
+        super().approximate()
+        if self.cap < math.inf:
+            signal, disturbance = self._receive()
+            self.exponent = self.exponent / np.maximum(signal / disturbance / self.cap, 1)
+
+
 class PrimalDecompositionOnMulticell(Variant[PrimalDecompositionMulticellOptions]):
     """On Multicell, it is an adaptation, so its results are not the authors'. It takes the
     schedule of `equal-power` and sets only the powers. Each AP is a station on each of the L equal
@@ -99,7 +113,7 @@ class PrimalDecompositionOnMulticell(Variant[PrimalDecompositionMulticellOptions
             memory.update(cold)
         limits, state = self._begin(links, obs["mean_gain"], memory)
         before = state.objective()
-        for _ in state.run(self._rounds):
+        for _ in self._run(links, state):
             pass
         remember(memory["share"], limits.user, limits.ap, state.limit / limits.gain)
         settled = abs(state.objective() - before) <= options.tolerance * before
@@ -115,8 +129,16 @@ class PrimalDecompositionOnMulticell(Variant[PrimalDecompositionMulticellOptions
         if not len(links.user):
             return
         _, state = self._begin(links, obs["mean_gain"], memory)
-        for window in state.run(self._rounds):
+        for window in self._run(links, state):
             yield window, links.action(self.task, state.power)
+
+    def _run(self, links: Links, state: Decomposition) -> Iterator[str]:
+        """Algorithm 2. Under `backlog`, the weights follow the queues that the powers would leave."""
+        for window in state.run(self._rounds):
+            yield window
+            if links.objective.kind == QUEUE and window == "coordination":
+                renewed = self.options.step * links.renewed_weight(self.task, state.power)
+                state.weight = np.sqrt(state.weight * renewed)  # half the way, lest they swing
 
     def _begin(
         self, links: Links, mean_gain: Array, memory: Memory
@@ -124,16 +146,17 @@ class PrimalDecompositionOnMulticell(Variant[PrimalDecompositionMulticellOptions
         """Step 1 of Algorithm 2: each link at the most power that the remembered limits allow."""
         interferer, victim = self._conflicts(links, mean_gain)
         user, ap = links.user[victim], links.ap[interferer]
-        limits = _Limits(user, ap, links.gain[user, ap])
+        limits = _Limits(user, ap, links.gain[links.block[victim], user, ap])
+        own_gain = links.gain[links.block, links.user, links.ap]
         num_links = len(links.user)
         stations = Stations(
             first_stream=np.arange(num_links + 1),
             first_limit=np.searchsorted(interferer, np.arange(num_links + 1)),
-            channel=np.sqrt(links.gain[links.user, links.ap]).astype(complex).reshape(-1, 1, 1),
+            channel=np.sqrt(own_gain).astype(complex).reshape(-1, 1, 1),
             transmitter=np.zeros(num_links, np.int64),
             cross=np.sqrt(limits.gain).astype(complex)[:, None],
         )
-        state = Decomposition(
+        state = _CappedDecomposition(
             stations,
             victim,
             # The subgradient is linear in the weights, so their scale is the step size.
@@ -143,6 +166,7 @@ class PrimalDecompositionOnMulticell(Variant[PrimalDecompositionMulticellOptions
             limit=limits.gain * memory["share"][user, ap].clip(self.options.min_share, 1),
             options=self._rounds,
         )
+        state.cap = links.cap
         state.fit_limits()
         return limits, state
 
@@ -151,8 +175,7 @@ class PrimalDecompositionOnMulticell(Variant[PrimalDecompositionMulticellOptions
 
         The two share a subband, and the victim's user is in range of the interferer's AP.
         """
-        in_range = (mean_gain >= 10 ** (self.options.range_db / 10)) & (links.gain > 0)
-        user, ap = np.nonzero(in_range)
+        user, ap = np.nonzero(mean_gain >= 10 ** (self.options.range_db / 10))
         # On each subband, the link of each user and that of each AP, or -1.
         num_subbands = links.subband[-1] + 1
         link_to_user = np.full((num_subbands, self.task.num_users), -1)
@@ -162,5 +185,7 @@ class PrimalDecompositionOnMulticell(Variant[PrimalDecompositionMulticellOptions
         interferer, victim = link_from_ap[:, ap], link_to_user[:, user]
         conflict = (interferer >= 0) & (victim >= 0) & (interferer != victim)
         interferer, victim = interferer[conflict], victim[conflict]
+        is_heard = links.gain[links.block[victim], links.user[victim], links.ap[interferer]] > 0
+        interferer, victim = interferer[is_heard], victim[is_heard]
         order = np.lexsort((victim, interferer))
         return interferer[order], victim[order]

@@ -11,13 +11,18 @@ from ranenv.controller import Stats
 from ranenv.kernels import kernel
 from ranenv.support.arrays import Array, Memory, Observation
 from ranenv.tasks import TaskSpec
+from ranenv.tasks.base import users_to_serve
 from ranenv.tasks.multicell.objective import BASE, DEMAND, WEIGHT, Objective, term
 from ranenv.tasks.multicell.options import options_of
+from ranenv.tasks.multicell.planning import RateCurve, gain_by_block, own_aps
 from ranenv.tasks.multicell.scheduling import as_action, equal_subbands
 from ranenv.tasks.serving import strongest_clusters
 
 from ..common.base import Variant
-from ..common.schedule import remember, unit_slopes
+from ..common.options import with_defaults
+from ..common.retreat import best_of, retreats
+from ..common.schedule import remember
+from ..common.slopes import chord, is_short_sighted, unit_slopes
 from ..common.tracking import Start, TrackingPlan
 from . import starts
 from .allocation import ProximalCompOptions, allocate
@@ -42,7 +47,8 @@ class ProximalCompMulticellOptions(ProximalCompOptions):
         ge=0,
         le=1000,
         description="How far an AP's mean gain may lie below that of a user's strongest AP, in dB, "
-        "for it to join the user's cluster.",
+        "for it to join the user's cluster. Under `max_min` of an average over fewer than 5 steps, "
+        "the default is 3, since wider clusters leave some users no subband.",
     )
     serve_all: bool = Field(
         default=False,
@@ -65,6 +71,8 @@ class ProximalCompOnMulticell(Variant[ProximalCompMulticellOptions]):
     )
 
     def __init__(self, task: TaskSpec, options: ProximalCompMulticellOptions) -> None:
+        if task.utility.name == "max_min" and is_short_sighted(task):
+            options = with_defaults(options, cluster_range_db=3.0)
         super().__init__(task, options)
         self._radio = options_of(task)
 
@@ -79,14 +87,19 @@ class ProximalCompOnMulticell(Variant[ProximalCompMulticellOptions]):
         self, obs: Observation, memory: Memory, rng: np.random.Generator
     ) -> tuple[dict[str, Array], Stats]:
         radio = self._radio
-        cluster, member = self._clusters(obs["mean_gain"])
-        gain = obs["gain"].astype(np.float64)
-        link_gain = member * np.take_along_axis(gain, cluster, axis=1)
-        subband, user, weight = self._admit(obs, gain, cluster, member, link_gain)
+        cluster, member = self._clusters(obs)
+        may_send = self._may_send(obs, cluster, member)
+        curve = RateCurve.from_observation(self.task, obs)
+        gain = gain_by_block(self.task, obs).astype(np.float64) * may_send
+        link_gain = member * np.take_along_axis(gain, cluster[None], axis=2)
+        efficiency = self._efficiency(gain, link_gain, curve)
+        objective = Objective.from_observation(self.task, obs, efficiency.mean(axis=0))
+        subband, user, weight = self._admit(objective, efficiency, cluster, member)
 
         # Each admission is one of the paper's users, whose subband lets in 1/L of the noise.
-        scale = radio.subbands / self._margin(obs, cluster, member)
-        problem = Problem(gain=scale * link_gain[user], weight=weight, cluster=cluster[user])
+        scale = radio.subbands / self._margin(obs, cluster, member, may_send)
+        admitted_gain = link_gain[subband % len(gain), user] / curve.gap[user, None]
+        problem = Problem(gain=scale * admitted_gain, weight=weight, cluster=cluster[user])
         linked = member[user]
         anchor = linked * memory["anchor"][user[:, None], problem.cluster]
         stats = allocate(problem, linked, self.options, memory["price"], anchor)
@@ -100,38 +113,57 @@ class ProximalCompOnMulticell(Variant[ProximalCompMulticellOptions]):
         pairing[subband[admission], ap] = user[admission]
         density[subband[admission], ap] = radio.subbands * budget_share
         density = density.clip(0, radio.peak_density)
+        if is_short_sighted(self.task):
+            trials = ((pairing, trial) for trial in retreats(self.task, density))
+            _, density = best_of(self.task, objective, gain, curve, trials)
         return as_action(equal_subbands(self.task), pairing, density), stats
 
-    def _clusters(self, mean_gain: Array) -> tuple[Array, Array]:
+    def _clusters(self, obs: Observation) -> tuple[Array, Array]:
         """Each user's (U, K) strongest APs, and which of them are within range of the first."""
         size = min(self._radio.cluster_size, self.task.num_aps)
-        cluster = strongest_clusters(mean_gain, size, serving=None)
+        mean_gain = obs["mean_gain"]
+        cluster = strongest_clusters(mean_gain, size, serving=own_aps(self.task, obs))
         strength = np.take_along_axis(mean_gain, cluster, axis=1).astype(np.float64)
         member = strength * 10 ** (self.options.cluster_range_db / 10) >= strength[:, :1]
         return cluster, member
 
-    def _margin(self, obs: Observation, cluster: Array, member: Array) -> float:
+    def _may_send(self, obs: Observation, cluster: Array, member: Array) -> Array:
+        """(A,) mask. Where idle links are silent, so is an AP whose users have no packets."""
+        if self.task.idle_links == "send":
+            return np.ones(self.task.num_aps, bool)
+        in_use = cluster[member & (users_to_serve(self.task, obs) > 0)[:, None]]
+        return np.asarray(np.bincount(in_use, minlength=self.task.num_aps) > 0)
+
+    def _margin(self, obs: Observation, cluster: Array, member: Array, may_send: Array) -> float:
         """σ²_peak: the assumed noise plus interference, as a multiple of the noise."""
         if self.options.noise_margin_db is not None:
             return float(10 ** (self.options.noise_margin_db / 10))
-        outside = obs["mean_gain"].astype(np.float64)
+        outside = obs["mean_gain"].astype(np.float64) * may_send
         outside[np.arange(len(cluster))[:, None], cluster] *= ~member
         log_margin = np.log1p(self._radio.even_density * outside.sum(axis=1))
-        return float(np.exp(log_margin @ obs["active"] / max(obs["active"].sum(), 1)))
+        counted = users_to_serve(self.task, obs)
+        return float(np.exp(log_margin @ counted / max(counted.sum(), 1)))
+
+    def _efficiency(self, gain: Array, link_gain: Array, curve: RateCurve) -> Array:
+        """(blocks, U) bit/s/Hz from each user's cluster, if all APs send at the even density."""
+        radio = self._radio
+        inside = link_gain.sum(axis=2)
+        signal = np.sqrt(link_gain).sum(axis=2) ** 2 if radio.coherent else inside
+        outside = np.maximum(gain.sum(axis=2) - inside, 0)
+        sinr = signal / (1 / radio.even_density + outside)
+        return np.asarray(np.log1p(np.minimum(sinr / curve.gap, curve.cap)) / np.log(2))
 
     def _admit(
-        self, obs: Observation, gain: Array, cluster: Array, member: Array, link_gain: Array
+        self, objective: Objective, efficiency: Array, cluster: Array, member: Array
     ) -> tuple[Array, Array, Array]:
         """(n,) subbands, users and weights of mean 1. No two clusters share an AP on a subband."""
-        radio = self._radio
-        inside = link_gain.sum(axis=1)
-        signal = np.sqrt(link_gain).sum(axis=1) ** 2 if radio.coherent else inside
-        outside = np.maximum(gain.sum(axis=1) - inside, 0)
-        efficiency = np.log1p(signal / (1 / radio.even_density + outside)) / np.log(2)
-        objective = Objective.from_observation(self.task, obs, efficiency)
         admitted = self._fill_subbands(objective, efficiency, cluster, member)
         subband, user = np.nonzero(admitted)
-        slope, _ = unit_slopes(objective, efficiency * admitted.mean(axis=0))
+        if len(efficiency) == 1:
+            rate = efficiency[0] * admitted.mean(axis=0)
+        else:
+            rate = (efficiency * admitted).mean(axis=0)
+        slope, _ = unit_slopes(objective, rate)
         return subband, user, slope[user] * len(user) / (slope[user].sum() or 1.0)
 
     def _fill_subbands(
@@ -141,11 +173,13 @@ class ProximalCompOnMulticell(Variant[ProximalCompMulticellOptions]):
         kind, users = objective
         serve_all = self.options.serve_all
         aps_used = member.sum(axis=1)
-        subband_rate = efficiency / self._radio.subbands
+        by_chords = is_short_sighted(self.task)
         rate = np.zeros(len(cluster))
         admitted = np.zeros((self._radio.subbands, len(cluster)), bool)
-        for on_subband in admitted:
-            merit = _merits(kind, users, efficiency, subband_rate, aps_used, serve_all, rate)
+        for subband, on_subband in enumerate(admitted):
+            here = efficiency[subband % len(efficiency)]
+            subband_rate = here / len(admitted)
+            merit = _merits(kind, users, here, subband_rate, aps_used, serve_all, by_chords, rate)
             best_first = (-merit).argsort(kind="stable")
             _admit_in_order(best_first, merit, cluster, member, on_subband)
             rate += on_subband * subband_rate
@@ -160,16 +194,21 @@ def _merits(
     subband_rate: Array,
     aps_used: Array,
     serve_all: bool,
+    by_chords: bool,
     rate: Array,
 ) -> Array:
     """(U,) in proportion to what one more subband adds to the utility, for each AP used.
 
-    `kind` and `users` are an `Objective`'s. The subband would add `subband_rate` to `rate`.
+    `kind` and `users` are an `Objective`'s. The subband would add `subband_rate` to `rate`. The
+    utility's slope is taken halfway there, or else as its mean over the way, `by_chords`.
     """
     merit = np.empty(len(rate))
     for user in range(len(rate)):
-        midway = users[user, BASE] + rate[user] + subband_rate[user] / 2
-        _, slope, _ = term(kind, users[user, WEIGHT], users[user, DEMAND], midway)
+        if by_chords:
+            slope = chord(kind, users[user], rate[user], subband_rate[user])
+        else:
+            midway = users[user, BASE] + rate[user] + subband_rate[user] / 2
+            _, slope, _ = term(kind, users[user, WEIGHT], users[user, DEMAND], midway)
         merit[user] = slope * efficiency[user] / aps_used[user]
         if serve_all and rate[user] == 0:
             merit[user] *= _UNSERVED_FIRST

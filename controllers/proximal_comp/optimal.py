@@ -11,6 +11,7 @@ from ranenv.controller import Stats
 from ranenv.support.arrays import Array, Observation
 
 from ..common.base import BuiltInController
+from ..common.references import warn_of_cap_or_gap
 from .problem import Problem, ProblemOptions
 
 # Clarabel's long steps now and then stall on exponential cones; shorter ones get thpower.
@@ -59,6 +60,10 @@ class CompOptimal(BuiltInController):
     options: ProblemOptions
 
     _program: _Program | None = None  # compiled for the last step's clusters
+
+    def _configure(self, options: dict[str, Any]) -> None:
+        super()._configure(options)
+        warn_of_cap_or_gap(self.task, "comp-optimal")
 
     def act(self, obs: Observation) -> Array:
         """The action for `obs`: (U, K) shares of the budgets of each user's K antennas.

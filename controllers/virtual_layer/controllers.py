@@ -14,6 +14,7 @@ from ranenv.tasks.sector_power import options as task_options
 from ranenv.tasks.sector_power.actions import density_action, equal_power_action, gain_shape
 
 from ..common.base import BuiltInController, MultiTaskController, Variant
+from ..common.references import warn_of_cap_or_gap
 from ..common.tracking import TrackingPlan
 from . import starts
 from .adjustment import starting_density
@@ -49,7 +50,7 @@ class _LayerController(MultiTaskController):
     def _new_variant(self) -> Variant[Any]:
         variant = super()._new_variant()
         if isinstance(variant, LayerOnSectorPower):
-            given = self.options.model_dump(exclude_unset=True)
+            given = variant.options.model_dump(exclude_unset=True)
             variant.steer_with(self.layer_type(**given), self.scheduler)
         return variant
 
@@ -223,6 +224,10 @@ class VirtualAo(BuiltInController):
     options_type = AoOptions
     options: AoOptions
     _tracking = TrackingPlan(starts={"random": starts.RANDOM})
+
+    def _configure(self, options: dict[str, Any]) -> None:
+        super()._configure(options)
+        warn_of_cap_or_gap(self.task, "virtual-ao")
 
     def initial_memory(self) -> dict[str, Array]:
         """Nearly equal power as the (A, J, N) `density`, and no (U, J, N) time `shares` yet."""

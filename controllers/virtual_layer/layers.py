@@ -104,7 +104,7 @@ class VsaLayer(Layer[VsaOptions]):
             iterations,
             shares,
         )
-        worth = problem.slope(rate)[:, None, None] * shares
+        worth = problem.slope(rate)[:, None, None] * shares * problem.still_rising(sinr)
         return sensitivities.every_beam_on(problem, density, sinr, noise, worth)
 
 
@@ -126,9 +126,11 @@ class _SchedulingLayer(Layer[_Scheduling]):
         slope = problem.slope(rate)
         scheduler.take_feedback(own, noise, problem.rates)
         served, sent = scheduler.decide(slope, rate)
-        earned = problem.rates(served_sinr(own, noise, served, sent))
+        sinr = served_sinr(own, noise, served, sent)
+        earned = problem.rates(sinr)
         rate += self.options.rate_step * (user_totals(served, earned, len(rate)) - rate)
-        return sensitivities.scheduled_beams(problem, own, noise, slope, served, sent), sent
+        rising = np.where(problem.still_rising(sinr), served, -1)
+        return sensitivities.scheduled_beams(problem, own, noise, slope, rising, sent), sent
 
     def _smoothed(self, total: Array, memory: Memory) -> Array:
         """The average of (9) and (22). It is linear, so the receiver may take it of the sum."""

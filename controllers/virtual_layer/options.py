@@ -44,6 +44,15 @@ _RateStep: TypeAlias = Annotated[
         "virtual rate (the paper's β₁).",
     ),
 ]
+_CurrentGain: TypeAlias = Annotated[
+    bool,
+    Field(
+        description="Whether the virtual model is built on the step's own `block_gain` or `gain`, "
+        "rather than on `mean_gain`, which stands for the paper's long-term gains. Where there is "
+        "a `block_gain`, and under the utility `backlog`, the default is true, and the default "
+        "steps are longer. The controller's `options` show them."
+    ),
+]
 
 
 class LayerOptions(Settings):
@@ -60,7 +69,7 @@ class LayerOptions(Settings):
 
 
 class VsaOptions(LayerOptions):
-    """The options of `virtual-vsa` on SectorPower."""
+    """The options of `virtual-vsa` on SectorPower. Where idle links are silent, `step` is 0.1."""
 
     share_iterations: int = Field(
         default=3,
@@ -75,6 +84,7 @@ class VsaMulticellOptions(VsaOptions):
     """The options of `virtual-vsa` on Multicell, with a default that was tuned on `arena`."""
 
     step: _Step = 0.03
+    current_gain: _CurrentGain = False
 
 
 class SchedulingOptions(LayerOptions):
@@ -102,6 +112,7 @@ class OaMulticellOptions(OaOptions):
     step: _Step = 0.05
     floor: _Floor = 0.01
     rate_step: _RateStep = 0.005
+    current_gain: _CurrentGain = False
 
 
 class CbaOptions(SchedulingOptions):

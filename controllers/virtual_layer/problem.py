@@ -48,10 +48,17 @@ class Problem:
 
     @classmethod
     def from_observation(cls, obs: Observation, utility: str) -> Self:
-        """The utility is the one whose slope, at the real average rates, is `weight`."""
-        curvature = CURVATURE[utility]
-        average_rate = np.asarray(obs["average_rate"], np.float64).clip(MIN_RATE)
-        priority = obs["weight"] * average_rate**curvature
+        """The utility is the one whose slope, at the real average rates, is `weight`.
+
+        Under "backlog" it is Σ weight · log(rate). A linear one would go on serving the longest
+        queue after it has emptied.
+        """
+        if utility == "backlog":
+            priority, curvature = np.asarray(obs["weight"], np.float64), 1
+        else:
+            curvature = CURVATURE[utility]
+            average_rate = np.asarray(obs["average_rate"], np.float64).clip(MIN_RATE)
+            priority = obs["weight"] * average_rate**curvature
         return cls(obs["gain"], np.asarray(obs["serving"]), obs["active"], priority, curvature)
 
     @functools.cached_property
@@ -86,6 +93,10 @@ class Problem:
     def rates(self, ratio: Array) -> Array:
         """What a subband at each SINR in `ratio` adds to a rate."""
         return sinr.shannon_rate(ratio, self.subbands)
+
+    def still_rising(self, ratio: Array) -> Array | float:
+        """The slope of `rates` at each SINR in `ratio`, as a share of that of Shannon's rate."""
+        return 1.0
 
 
 @kernel

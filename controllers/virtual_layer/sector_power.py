@@ -7,9 +7,11 @@ import numpy as np
 from ranenv.controller import Stats
 from ranenv.support.arrays import Memory, Observation
 from ranenv.tasks import TaskSpec
+from ranenv.tasks.base import users_to_serve
 from ranenv.tasks.sector_power.actions import density_action, gain_shape
 
 from ..common.base import Variant
+from ..common.options import with_defaults
 from ..common.tracking import TrackingPlan
 from . import starts
 from .layers import Layer
@@ -24,6 +26,7 @@ def observed_problem(task: TaskSpec, obs: Observation) -> Problem:
         raise ValueError(
             f"observation: gain has shape {found}, but the controller was built for {expected}"
         )
+    obs = {**obs, "active": users_to_serve(task, obs)}
     return Problem.from_observation(obs, task.utility.name)
 
 
@@ -71,6 +74,11 @@ class VsaOnSectorPower(LayerOnSectorPower):
         first_solver="virtual-ao",
         reference="virtual-ao",
     )
+
+    def __init__(self, task: TaskSpec, options: LayerOptions) -> None:
+        if task.idle_links == "silent":  # its strict beams must follow the users who have packets
+            options = with_defaults(options, step=0.1)
+        super().__init__(task, options)
 
 
 class CbaOnSectorPower(LayerOnSectorPower):

@@ -34,5 +34,7 @@ class WmmsePowerControl(PowerControl[WmmseMulticellOptions]):
     options_type = WmmseMulticellOptions
     tracking = TrackingPlan(reference_iterations=1000, reference_starts=("warm", "cold"))
 
-    def optimise(self, gain: Array, weight: Array, power: Array) -> tuple[int, bool]:
-        return iterate_links(gain, weight, self.options.iterations, self.options.tolerance, power)
+    def optimise(
+        self, gain: Array, weight: Array, iterations: int, power: Array
+    ) -> tuple[int, bool]:
+        return iterate_links(gain, weight, iterations, self.options.tolerance, power)

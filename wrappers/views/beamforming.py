@@ -8,6 +8,7 @@ from ranenv.kernels import kernel
 from ranenv.kernels.algebra import squared
 from ranenv.support.arrays import Array, Memory, Observation
 from ranenv.tasks import TaskSpec
+from ranenv.tasks.base import users_to_serve
 from ranenv.tasks.beamforming import beams
 from ranenv.tasks.beamforming.beams import regularised_beams
 from ranenv.tasks.beamforming.downlink import Downlink, as_action, as_complex
@@ -65,30 +66,31 @@ class BeamformingView(FlatView):
         """(U, F), mostly within ±2, and zero for an absent user."""
         downlink = Downlink.from_observation(self.task, obs)
         channel, serving, _ = downlink
-        scheduled = beams.schedule(downlink, obs["active"] > 0)
+        active = users_to_serve(self.task, obs)
+        scheduled = beams.schedule(downlink, active > 0)
         power = downlink.equal_shares(scheduled)
         matched_filters = beams.unit_rows(downlink.own_channel)
         own_gain, gain = _heard(downlink, matched_filters)
         same_cell = serving[:, None] == serving
         inside = (gain * same_cell) @ power
         outside = (gain * ~same_cell) @ power
-        cell_users = np.maximum(downlink.cell_total(obs["active"]), 1)
+        cell_users = np.maximum(downlink.cell_total(active), 1)
         features = _Features(
             gain=np.log10(own_gain + 1e-3) / 2 - 1,
-            weight=log_weight(obs),
+            weight=log_weight(self.task, obs),
             gain_over_noise=np.log10(own_gain / (1 + inside + outside) + 1e-2),
             outside_noise=np.log10(1 + outside) - 1,
-            leakage=np.log10(1 + obs["active"] @ (gain * ~same_cell)) - 1,
-            correlation=2 * (gain * same_cell * obs["active"]).max(axis=1) / (own_gain + TINY) - 1,
+            leakage=np.log10(1 + active @ (gain * ~same_cell)) - 1,
+            correlation=2 * (gain * same_cell * active).max(axis=1) / (own_gain + TINY) - 1,
             cell_load=np.log10(cell_users / channel.shape[2]),
             is_scheduled=2.0 * scheduled - 1,
         )
-        return np.asarray(np.stack(features, axis=-1) * obs["active"][:, None])
+        return np.asarray(np.stack(features, axis=-1) * active[:, None])
 
     def task_action(self, action: Array, obs: Observation) -> Array:
         """(U, N, 2) precoders for (U, 2) actions: a power, and a protection."""
         downlink = Downlink.from_observation(self.task, obs)
-        request, protection = _requests(action, downlink, obs["active"])
+        request, protection = _requests(action, downlink, users_to_serve(self.task, obs))
         power = request / np.maximum(downlink.cell_total(request), 1)
         return as_action(_protecting_beams(downlink, protection) * np.sqrt(power)[:, None])
 
@@ -97,7 +99,7 @@ class BeamformingView(FlatView):
         downlink = Downlink.from_observation(self.task, obs)
         precoder = as_complex(action)
         power = np.linalg.norm(precoder, axis=1) ** 2
-        scheduled = beams.schedule(downlink, obs["active"] > 0)
+        scheduled = beams.schedule(downlink, users_to_serve(self.task, obs) > 0)
         shares = power * np.maximum(downlink.cell_total(scheduled), 1) + ~scheduled
         boost = np.log(np.maximum(shares, TINY)) / _ACTION_RANGE_NEPERS
         return np.stack([boost, np.sqrt(_fitted_protection(downlink, precoder))], axis=-1)
@@ -174,8 +176,8 @@ class StreamAgents(FlatRows):
     ) -> Array:
         """What the network would lose if the user had neither power nor protection."""
         downlink = Downlink.from_observation(self.task, obs)
-        request, protection = _requests(action, downlink, obs["active"])
-        weight = relative_weight(obs)
+        request, protection = _requests(action, downlink, users_to_serve(self.task, obs))
+        weight = relative_weight(self.task, obs)
         return _contributions(downlink.channel, downlink.serving, weight, request, protection)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ranenv.support.arrays import Array, Memory, Observation
 from ranenv.tasks import TaskSpec
+from ranenv.tasks.base import users_to_serve
 from ranenv.tasks.comp_power.rates import antenna_total
 
 from .base import FlatRows, FlatView, TaskViews
@@ -53,8 +54,8 @@ class CompPowerView(FlatView):
         weight = obs["weight"].astype(np.float64)[:, None]
         users = np.arange(len(cluster))[:, None]
         gain = obs["gain"][users, cluster].astype(np.float64)
-        active = obs["active"][:, None]
-        antenna_users = _antenna_users(obs)
+        active = users_to_serve(self.task, obs)[:, None]
+        antenna_users = _antenna_users(self.task, obs)
         received = gain / antenna_users
         signal = received.sum(axis=1, keepdims=True)
         noise = 1 + _interference(obs, active / antenna_users)[:, None]
@@ -65,7 +66,7 @@ class CompPowerView(FlatView):
             gain=np.log10(gain + 1e-3) / 2 - 0.5,
             signal_share=2 * received / (signal + TINY) - 1,
             slope=np.log10(relative_slope + 1e-2),
-            weight=log_weight(obs)[:, None],
+            weight=log_weight(self.task, obs)[:, None],
             noise=np.log10(noise),
             antenna_users=np.log10(antenna_users),
         )
@@ -74,19 +75,20 @@ class CompPowerView(FlatView):
     def task_action(self, action: Array, obs: Observation) -> Array:
         """(U, K) powers: equal power times e^(4·action), scaled down to the budgets."""
         cluster = obs["cluster"]
-        request = np.exp(_ACTION_RANGE_NEPERS * action.reshape(self._links)) / _antenna_users(obs)
-        request *= obs["active"][:, None]
+        request = np.exp(_ACTION_RANGE_NEPERS * action.reshape(self._links))
+        request = request / _antenna_users(self.task, obs)
+        request *= users_to_serve(self.task, obs)[:, None]
         return np.asarray(request / np.maximum(antenna_total(request, cluster), 1), np.float32)
 
     def view_action(self, action: Array, obs: Observation) -> Array:
         """(U, K) actions for (U, K) powers. Less than e⁻⁴ equal shares is out of reach."""
-        antenna_users = _antenna_users(obs)
+        antenna_users = _antenna_users(self.task, obs)
         return np.asarray(np.log(np.maximum(action * antenna_users, TINY)) / _ACTION_RANGE_NEPERS)
 
 
-def _antenna_users(obs: Observation) -> Array:
+def _antenna_users(task: TaskSpec, obs: Observation) -> Array:
     """(U, K) how many present users share each link's antenna; at least 1."""
-    present = np.broadcast_to(obs["active"][:, None], obs["cluster"].shape)
+    present = np.broadcast_to(users_to_serve(task, obs)[:, None], obs["cluster"].shape)
     return np.asarray(np.maximum(antenna_total(present, obs["cluster"]), 1))
 
 
@@ -116,7 +118,7 @@ class LinkAgents(FlatRows):
 
     def task_action(self, action: Array, obs: Observation, memory: Memory) -> Any:
         """An absent user's links ask for no power."""
-        present = obs["active"][:, None] > 0
+        present = users_to_serve(self.task, obs)[:, None] > 0
         return self._flat.task_action(np.where(present, action.reshape(self.grid), -np.inf), obs)
 
     def local_rewards(
@@ -129,7 +131,7 @@ class LinkAgents(FlatRows):
         total = (1 + _interference(obs, power) + (gain * power).sum(axis=1))[:, None]
         equal = self.task_action(np.zeros(self.grid), obs, memory)
         gained = -np.log2(np.maximum(total + gain * (equal - power), 1) / total)
-        return antenna_total(relative_weight(obs)[:, None] * gained, cluster)
+        return antenna_total(relative_weight(self.task, obs)[:, None] * gained, cluster)
 
 
 VIEWS = TaskViews(flat=CompPowerView, per_agent=LinkAgents)

@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeAlias, get_type_hints
 import numpy as np
 
 from ranenv.support.arrays import Array, Observation
+from ranenv.tasks.base import TaskSpec, users_to_serve
 
 FeatureType: TypeAlias = type[NamedTuple]
 
@@ -28,14 +29,15 @@ def stacked(features: tuple[Array, ...]) -> Array:
     return np.stack(np.broadcast_arrays(*features), axis=-1)
 
 
-def log_weight(obs: Observation) -> Array:
-    """(U,) logarithms of each weight over the mean of those who are present."""
+def log_weight(task: TaskSpec, obs: Observation) -> Array:
+    """(U,) logarithms of each weight over the mean of the users to serve."""
     weight = obs["weight"].astype(np.float64)
-    mean = weight.sum() / max(np.count_nonzero(obs["active"]), 1)
+    mean = weight.sum() / max(np.count_nonzero(users_to_serve(task, obs)), 1)
     return np.asarray(np.log10(weight / (mean + TINY) + 1e-2))
 
 
-def relative_weight(obs: Observation) -> Array:
-    """(U,) float64 weights with a mean of 1 over the users present, and 0 for the others."""
-    weight = obs["weight"].astype(np.float64) * obs["active"]
-    return np.asarray(weight * obs["active"].sum() / (weight.sum() + TINY))
+def relative_weight(task: TaskSpec, obs: Observation) -> Array:
+    """(U,) float64 weights with a mean of 1 over the users to serve, and 0 for the others."""
+    counted = users_to_serve(task, obs)
+    weight = obs["weight"].astype(np.float64) * counted
+    return np.asarray(weight * counted.sum() / (weight.sum() + TINY))

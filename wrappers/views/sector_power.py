@@ -7,6 +7,7 @@ import numpy as np
 
 from ranenv.support.arrays import Array, Memory, Observation
 from ranenv.tasks import TaskSpec
+from ranenv.tasks.base import users_to_serve
 from ranenv.tasks.sector_power import sinr
 from ranenv.tasks.sector_power.actions import gain_shape, power_action
 from ranenv.tasks.sector_power.decisions import best_users
@@ -59,7 +60,7 @@ class SectorPowerView(FlatView):
     def features(self, obs: Observation) -> Array:
         """(A, J, N, F), mostly within ±2, for the user whom a beam would serve at equal power."""
         aps, subbands, beams = self._resources
-        gain, serving, active = obs["gain"], obs["serving"], obs["active"]
+        gain, serving, active = obs["gain"], obs["serving"], users_to_serve(self.task, obs)
         weight = obs["weight"].astype(np.float64)
         density = np.full(self._resources, 1 / beams) * sinr.occupied(serving, active, aps)
         own = sinr.own_gain(gain, serving)
@@ -78,7 +79,7 @@ class SectorPowerView(FlatView):
         unit = benefit.mean(axis=(1, 2), keepdims=True) + TINY
         features = _FlatFeatures(
             sinr=np.log10(served_ratio + 1e-3),
-            weight=np.where(served >= 0, log_weight(obs)[served], -2),
+            weight=np.where(served >= 0, log_weight(self.task, obs)[served], -2),
             benefit=np.log10(benefit / unit + 1e-2),
             harm=np.log10(harm.clip(0) / unit + 1e-2),
             sector_users=np.log10(np.bincount(serving, active, aps) + 0.1)[:, None, None],
@@ -161,7 +162,7 @@ class BeamAgents(AgentView):
         power = memory["power"].astype(np.float64)
         slopes = self._slopes(obs, power)
         unit = slopes.benefit.mean(axis=(1, 2), keepdims=True) + TINY
-        sector_users = np.bincount(obs["serving"], obs["active"], len(power))
+        sector_users = np.bincount(obs["serving"], users_to_serve(self.task, obs), len(power))
         features = _AgentFeatures(
             net_slope=2 * slopes.net / (slopes.benefit + slopes.harm + slopes.rent + TINY),
             benefit=np.log10(slopes.benefit / unit + 1e-3),
@@ -193,11 +194,11 @@ class BeamAgents(AgentView):
         """At the (A, J, N) shares of the sectors' budgets in `power`."""
         gain, serving = obs["gain"], obs["serving"]
         aps, subbands, _ = self.grid
-        density = subbands * power * sinr.occupied(serving, obs["active"], aps)
+        density = subbands * power * sinr.occupied(serving, users_to_serve(self.task, obs), aps)
         own = sinr.own_gain(gain, serving)
         noise = sinr.beam_noise(own, sinr.outside_noise(gain, serving, density), serving, density)
         ratio = own * density[serving] / noise
-        weight = relative_weight(obs)[:, None, None]
+        weight = relative_weight(self.task, obs)[:, None, None]
         members = (np.arange(aps)[:, None] == serving).astype(np.float64)
 
         def sector_total(values: Array) -> Array:

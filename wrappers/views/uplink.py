@@ -7,6 +7,7 @@ import numpy as np
 from ranenv.kernels import kernel
 from ranenv.support.arrays import Array, Memory, Observation
 from ranenv.tasks import TaskSpec
+from ranenv.tasks.base import users_to_serve
 from ranenv.tasks.uplink.cells import cancellation_order, measure_interference, own_and_cross_gains
 from ranenv.tasks.uplink.options import affordable, options_of
 from ranenv.tasks.uplink.rates import own_signals, sum_in_cells
@@ -57,7 +58,7 @@ class UplinkView(FlatView):
     def features(self, obs: Observation) -> Array:
         """(U, F), mostly within ±2, and zero for an absent user."""
         serving = obs["serving"]
-        active = obs["active"].astype(np.float64)
+        active = users_to_serve(self.task, obs).astype(np.float64)
         weight = obs["weight"].astype(np.float64)
         own, cross = own_and_cross_gains(obs["gain"], serving)
         mean_own = obs["mean_gain"][np.arange(len(serving)), serving].astype(np.float64)
@@ -72,7 +73,7 @@ class UplinkView(FlatView):
             cross_gain=np.log10(cross + 1e-3) / 2 - 0.5,
             fading=np.log10(own / (mean_own + TINY) + 1e-2),
             merit=np.log10(merit / (best_merit[serving] + TINY) + 1e-3) + 1,
-            weight=log_weight(obs),
+            weight=log_weight(self.task, obs),
             energy=2 * obs["energy"] / options_of(self.task).bucket_size - 1,
             noise=np.log10(interference[serving]) / 2 - 1,
             cell_users=np.log10(np.maximum(np.bincount(serving, active)[serving], 1)),
@@ -114,7 +115,7 @@ class UserAgents(FlatRows):
         disturbance = np.empty(len(power))
         sum_in_cells(signal, outside, order, first, cancellation, disturbance)
         place = np.argsort(order) if cancellation else np.zeros_like(order)
-        weight = relative_weight(obs)
+        weight = relative_weight(self.task, obs)
         harm = _harm(gain, serving, place, power, weight, disturbance)
         return np.asarray(weight * np.log2(1 + signal / disturbance) - harm)
 

@@ -4,7 +4,9 @@ import numpy as np
 
 from ranenv.support.arrays import Array, Observation
 from ranenv.tasks import TaskSpec
+from ranenv.tasks.base import users_to_serve
 from ranenv.tasks.multicell.options import options_of
+from ranenv.tasks.multicell.planning import own_aps
 from ranenv.tasks.multicell.scheduling import Cells, as_action, equal_subbands
 
 NEAREST_USERS = 6  # an AP's candidates, beside the user of `default_pairing`
@@ -15,6 +17,14 @@ POWER_RANGE_NEPERS = 4.0
 def default_pairing(task: TaskSpec, obs: Observation) -> Array:
     """(L, A): the users that an uncoordinated network serves on equal subbands."""
     return Cells.from_observation(task, obs).schedule(equal_subbands(task))
+
+
+def may_serve(task: TaskSpec, obs: Observation) -> Array:
+    """(A, U) mask of the links that would send: to users to serve, from APs that may serve them."""
+    allowed = np.broadcast_to(users_to_serve(task, obs) > 0, (task.num_aps, task.num_users))
+    if options_of(task).association == "fixed":
+        return np.asarray(allowed & (own_aps(task, obs) == np.arange(task.num_aps)[:, None]))
+    return allowed
 
 
 def feasible_action(

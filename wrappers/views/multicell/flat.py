@@ -8,6 +8,7 @@ import numpy as np
 from ranenv.support.arrays import Array, Observation
 from ranenv.tasks import TaskSpec
 from ranenv.tasks.multicell.options import options_of
+from ranenv.tasks.multicell.planning import own_aps
 
 from ..base import FlatView
 from ..features import TINY, log_weight
@@ -17,6 +18,7 @@ from .actions import (
     POWER_RANGE_NEPERS,
     default_pairing,
     feasible_action,
+    may_serve,
 )
 
 _WIDTH_RANGE_NEPERS = 2.0
@@ -28,7 +30,7 @@ class _Features(NamedTuple):
     gain: Annotated[Array, "log10 of the link's gain, halved, minus 0.5."]
     sinr: Annotated[Array, "log10 of the link's SINR with all APs on."]
     is_strongest_ap: Annotated[
-        Array, "1 if this AP is the user's strongest in `mean_gain`, and otherwise -1."
+        Array, "1 if this AP is the user's strongest in `mean_gain`, or its `serving`; else -1."
     ]
     weight: Annotated[Array, "log10 of the user's weight over the mean weight."]
     average_rate: Annotated[Array, "log10 of the user's `average_rate`."]
@@ -43,6 +45,9 @@ class MulticellView(FlatView):
     density of `equal-power` times e^(4x) within the peak and the budget; -1 is silence. The others
     are scores: one for the user whom `equal-power` would serve, which has a lead of 0.5, and one
     for each of the K users. The user with the highest score is served.
+
+    A user whose empty queue silences its links, or who is tied to another AP, comes last among an
+    AP's K. Its features are 0, and its score does not count.
     """
 
     feature_type = _Features
@@ -69,12 +74,12 @@ class MulticellView(FlatView):
         features = _Features(
             gain=np.log10(link + 1e-3) / 2 - 0.5,
             sinr=np.log10(link / noise + 1e-3),
-            is_strongest_ap=np.where(obs["mean_gain"].argmax(axis=1)[users] == aps, 1.0, -1.0),
-            weight=log_weight(obs)[users],
+            is_strongest_ap=np.where(own_aps(self.task, obs)[users] == aps, 1.0, -1.0),
+            weight=log_weight(self.task, obs)[users],
             average_rate=np.log10(average + 1e-2),
             demand=np.minimum(obs["demand"][users] / (average + TINY), 2),
         )
-        return np.asarray(np.stack(features, axis=-1) * obs["active"][users, None])
+        return np.asarray(np.stack(features, axis=-1) * may_serve(self.task, obs)[aps, users, None])
 
     def task_action(self, action: Array, obs: Observation) -> dict[str, Array]:
         """Widths go as e^(2·action) and densities as e^(4·action); a power of -1 is silence."""
@@ -85,9 +90,13 @@ class MulticellView(FlatView):
         level = per_ap[..., 0]
         scores = per_ap[..., 1:].copy()
         scores[..., 0] += DEFAULT_LEAD
+        users = self._candidates(obs)
+        is_allowed = np.take_along_axis(may_serve(self.task, obs), users, axis=1)
+        is_barred = ~is_allowed & (obs["active"][users] > 0)
+        scores[..., 1:][:, is_barred] = -np.inf
         choice = scores.argmax(axis=2)
         default = default_pairing(self.task, obs)
-        pairing = np.where(choice == 0, default, self._candidates(obs)[np.arange(aps), choice - 1])
+        pairing = np.where(choice == 0, default, users[np.arange(aps), choice - 1])
         density = self._options.even_density * np.exp(POWER_RANGE_NEPERS * level)
         density *= (level > -1) & (obs["active"][pairing] > 0)
         return feasible_action(self.task, widths, pairing, density)
@@ -115,6 +124,6 @@ class MulticellView(FlatView):
         return {**proposal, "power": powers, "pairing": np.where(woken, default, pairing)}
 
     def _candidates(self, obs: Observation) -> Array:
-        """(A, K) users, strongest in `mean_gain` first, and absent ones last."""
-        strength = np.where(obs["active"] > 0, obs["mean_gain"].T, -1)
+        """(A, K) users, strongest in `mean_gain` first, and last those whom the AP cannot serve."""
+        strength = np.where(may_serve(self.task, obs), obs["mean_gain"].T, -1)
         return np.argsort(-strength, axis=1, kind="stable")[:, : self._num_nearest]

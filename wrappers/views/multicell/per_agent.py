@@ -9,6 +9,7 @@ from ranenv.network.memory import require_memory
 from ranenv.support.arrays import Array, Memory, Observation
 from ranenv.tasks import TaskSpec
 from ranenv.tasks.multicell.options import options_of
+from ranenv.tasks.multicell.planning import own_aps
 from ranenv.tasks.multicell.rates import efficiencies
 from ranenv.tasks.multicell.scheduling import equal_subbands
 
@@ -20,6 +21,7 @@ from .actions import (
     POWER_RANGE_NEPERS,
     default_pairing,
     feasible_action,
+    may_serve,
 )
 from .prospects import OtherAps, margin_over_best_other
 
@@ -92,7 +94,8 @@ class PairingAgents(AgentView):
     silent. The local reward of a winning bid is what its subband gains over the runner-up, per
     hertz of that subband, and that of any other bid is 0.
 
-    An empty or repeated candidate has -1 in every feature. From `sinr_if_served` on, features are
+    A user whose empty queue silences its links, or who is tied to another AP, is no candidate. An
+    empty or repeated candidate has -1 in every feature. From `sinr_if_served` on, features are
     taken while the other APs repeat their last action.
     """
 
@@ -144,16 +147,19 @@ class PairingAgents(AgentView):
         """For the subbands that `memory` and `users` hold. `band_share` is each user's, of all."""
         even = self._options.even_density
         gain = obs["gain"].astype(np.float64)
-        weight = relative_weight(obs)
+        weight = relative_weight(self.task, obs)
         subbands = np.arange(len(users))[:, None, None]
         aps = np.arange(self.task.num_aps)[:, None]
         # These two pick the candidates from an (L, A, U) array: at this AP, or at their strongest.
         here = (subbands, aps, users)
-        at_strongest = (subbands, gain.argmax(axis=1)[users], users)
+        is_fixed = self._options.association == "fixed"
+        strongest = own_aps(self.task, obs) if is_fixed else gain.argmax(axis=1)
+        at_strongest = (subbands, strongest[users], users)
         others = OtherAps(self._options, gain, memory["pairing"], memory["power"])
         loud = others.prospect(weight, even)
         soft = others.prospect(weight, _LOW_DENSITY * even)
-        margin = margin_over_best_other(np.maximum(loud.worth, soft.worth))
+        worth = np.maximum(loud.worth, soft.worth)
+        margin = margin_over_best_other(worth * may_serve(self.task, obs) if is_fixed else worth)
         link = even * gain[users, aps]
         noise_all_on = 1 + np.maximum(even * gain.sum(axis=1)[users] - link, 0)
         features = _Features(
@@ -203,7 +209,7 @@ class PairingAgents(AgentView):
         budget_scale = 1 / np.maximum(top.density[..., 0].mean(axis=0), 1)[:, None]
         gained = _gains_over_runners_up(
             obs["gain"],
-            relative_weight(obs),
+            relative_weight(self.task, obs),
             top.pairing,
             top.density * budget_scale,
             self._options.cluster_size,
@@ -215,10 +221,12 @@ class PairingAgents(AgentView):
     def _candidates(self, obs: Observation) -> Array:
         """(L, A, K + 1) users, or -1. The nearest are those of whose `mean_gain` an AP has most."""
         share = obs["mean_gain"] / (obs["mean_gain"].sum(axis=1, keepdims=True) + TINY)
-        strength = np.where(obs["active"] > 0, share.T, -1)
+        is_allowed = may_serve(self.task, obs)
+        strength = np.where(is_allowed, share.T, -1)
         nearest = np.argsort(-strength, axis=1, kind="stable")[:, : self._num_candidates - 1]
         default = default_pairing(self.task, obs)[..., None]
-        others = np.where((nearest != default) & (obs["active"][nearest] > 0), nearest, -1)
+        is_candidate = (nearest != default) & np.take_along_axis(is_allowed, nearest, axis=1)
+        others = np.where(is_candidate, nearest, -1)
         return np.concatenate([default, others], axis=2)
 
     def _top_bids(self, action: Array, obs: Observation) -> _TopBids:
