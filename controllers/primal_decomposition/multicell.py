@@ -133,7 +133,7 @@ class PrimalDecompositionOnMulticell(Variant[PrimalDecompositionMulticellOptions
             yield window, links.action(self.task, state.power)
 
     def _run(self, links: Links, state: Decomposition) -> Iterator[str]:
-        """Algorithm 2. Under `backlog`, the weights follow the queues that the powers would leave."""
+        """Algorithm 2. Under `backlog`, the weights follow the queues that its powers leave."""
         for window in state.run(self._rounds):
             yield window
             if links.objective.kind == QUEUE and window == "coordination":

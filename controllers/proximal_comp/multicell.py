@@ -15,7 +15,7 @@ from ranenv.tasks.base import users_to_serve
 from ranenv.tasks.multicell.objective import BASE, DEMAND, WEIGHT, Objective, term
 from ranenv.tasks.multicell.options import options_of
 from ranenv.tasks.multicell.planning import RateCurve, gain_by_block, own_aps
-from ranenv.tasks.multicell.scheduling import as_action, equal_subbands
+from ranenv.tasks.multicell.scheduling import Cells, as_action, equal_subbands
 from ranenv.tasks.serving import strongest_clusters
 
 from ..common.base import Variant
@@ -114,8 +114,11 @@ class ProximalCompOnMulticell(Variant[ProximalCompMulticellOptions]):
         density[subband[admission], ap] = radio.subbands * budget_share
         density = density.clip(0, radio.peak_density)
         if is_short_sighted(self.task):
-            trials = ((pairing, trial) for trial in retreats(self.task, density))
-            _, density = best_of(self.task, objective, gain, curve, trials)
+            trials = [(pairing, trial) for trial in retreats(self.task, density)]
+            # Clusters that share no AP can leave a user without a subband, where single APs do not.
+            alone = Cells.from_observation(self.task, obs).schedule(equal_subbands(self.task))
+            trials.append((alone, np.full(density.shape, radio.even_density)))
+            pairing, density = best_of(self.task, objective, gain, curve, trials)
         return as_action(equal_subbands(self.task), pairing, density), stats
 
     def _clusters(self, obs: Observation) -> tuple[Array, Array]:
