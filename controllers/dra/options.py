@@ -79,5 +79,6 @@ class DraMulticellOptions(Settings):
         default=None,
         description="The price of interference as strong as the noise, in nats of weighted rate, "
         "where the weights have a mean of 1. With None, it is set in each step, from the median "
-        "weight and the users' mean gains from other cells.",
+        "weight and the users' mean gains from other cells, and is 2.5 times as high under the "
+        "utility `backlog`.",
     )

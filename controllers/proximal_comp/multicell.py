@@ -19,7 +19,6 @@ from ranenv.tasks.multicell.scheduling import Cells, as_action, equal_subbands
 from ranenv.tasks.serving import strongest_clusters
 
 from ..common.base import Variant
-from ..common.options import with_defaults
 from ..common.retreat import best_of, retreats
 from ..common.schedule import remember
 from ..common.slopes import chord, is_short_sighted, unit_slopes
@@ -47,8 +46,7 @@ class ProximalCompMulticellOptions(ProximalCompOptions):
         ge=0,
         le=1000,
         description="How far an AP's mean gain may lie below that of a user's strongest AP, in dB, "
-        "for it to join the user's cluster. Under `max_min` of an average over fewer than 5 steps, "
-        "the default is 3, since wider clusters leave some users no subband.",
+        "for it to join the user's cluster.",
     )
     serve_all: bool = Field(
         default=False,
@@ -71,8 +69,6 @@ class ProximalCompOnMulticell(Variant[ProximalCompMulticellOptions]):
     )
 
     def __init__(self, task: TaskSpec, options: ProximalCompMulticellOptions) -> None:
-        if task.utility.name == "max_min" and is_short_sighted(task):
-            options = with_defaults(options, cluster_range_db=3.0)
         super().__init__(task, options)
         self._radio = options_of(task)
 

@@ -69,7 +69,7 @@ class LayerOptions(Settings):
 
 
 class VsaOptions(LayerOptions):
-    """The options of `virtual-vsa` on SectorPower. Where idle links are silent, `step` is 0.1."""
+    """The options of `virtual-vsa` on SectorPower."""
 
     share_iterations: int = Field(
         default=3,

@@ -64,7 +64,7 @@ class OaOnSectorPower(LayerOnSectorPower):
 class VsaOnSectorPower(LayerOnSectorPower):
     """On SectorPower, the action has `power` (A, J, N): the shares of their budgets that the A
     sectors give to J subbands and N beams. Its `scheduler` is the strict one, which keeps to each
-    beam's power at all times.
+    beam's power at all times. Where idle links are silent, the default `step` is therefore 0.1.
     """
 
     options_type = VsaOptions
