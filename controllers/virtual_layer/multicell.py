@@ -36,13 +36,13 @@ class _LayerOnMulticell(Variant[_Options]):
 
     layer_type: ClassVar[type[Layer[Any]]]
     defaults_for_blocks: ClassVar[Mapping[str, float]]
-    defaults_for_backlog: ClassVar[Mapping[str, float]]
+    defaults_for_queues: ClassVar[Mapping[str, float]]
     controls = "power"
     tracking = TrackingPlan(starts={"random": starts.RANDOM})
 
     def __init__(self, task: TaskSpec, options: _Options) -> None:
-        if task.utility.name == "backlog":
-            options = with_defaults(options, current_gain=True, **self.defaults_for_backlog)
+        if task.utility.name == "backlog" or task.idle_links == "silent":
+            options = with_defaults(options, current_gain=True, **self.defaults_for_queues)
         elif "block_gain" in task.observation_space.spaces:
             options = with_defaults(options, current_gain=True, **self.defaults_for_blocks)
         super().__init__(task, options)
@@ -103,7 +103,7 @@ class VsaOnMulticell(_LayerOnMulticell):
     options_type = VsaMulticellOptions
     layer_type = VsaLayer
     defaults_for_blocks = MappingProxyType({"step": 0.15})
-    defaults_for_backlog = MappingProxyType({"step": 0.2})
+    defaults_for_queues = MappingProxyType({"step": 0.2})
 
 
 class OaOnMulticell(_LayerOnMulticell):
@@ -116,9 +116,7 @@ class OaOnMulticell(_LayerOnMulticell):
     options_type = OaMulticellOptions
     layer_type = OaLayer
     defaults_for_blocks = MappingProxyType({"step": 0.2, "sensitivity_step": 0.3})
-    defaults_for_backlog = MappingProxyType(
-        {"step": 0.3, "sensitivity_step": 0.3, "rate_step": 0.1}
-    )
+    defaults_for_queues = MappingProxyType({"step": 0.3, "sensitivity_step": 0.3, "rate_step": 0.1})
 
 
 class _OneBeamProblem(Problem):

@@ -49,8 +49,8 @@ _CurrentGain: TypeAlias = Annotated[
     Field(
         description="Whether the virtual model is built on the step's own `block_gain` or `gain`, "
         "rather than on `mean_gain`, which stands for the paper's long-term gains. Where there is "
-        "a `block_gain`, and under the utility `backlog`, the default is true, and the default "
-        "steps are longer. The controller's `options` show them."
+        "a `block_gain`, where idle links are silent, and under the utility `backlog`, the "
+        "default is true, and the default steps are longer. The controller's `options` show them."
     ),
 ]
 
