@@ -81,8 +81,7 @@ class _LayerOnMulticell(Variant[_Options]):
         blocks = cells.blocks if self.options.current_gain else obs["mean_gain"][None]
         gain = np.array(np.moveaxis(blocks, 0, 2), np.float32, order="C")  # (U, A, blocks)
         gain[np.arange(len(serving)), serving] /= cells.curve.gap[:, None]
-        known = {
-            **obs,
+        known = obs | {
             "gain": np.broadcast_to(gain[..., None], self._gain_shape),
             "serving": serving,
             "active": users_to_serve(self.task, obs),

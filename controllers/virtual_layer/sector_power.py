@@ -26,7 +26,7 @@ def observed_problem(task: TaskSpec, obs: Observation) -> Problem:
         raise ValueError(
             f"observation: gain has shape {found}, but the controller was built for {expected}"
         )
-    obs = {**obs, "active": users_to_serve(task, obs)}
+    obs = obs | {"active": users_to_serve(task, obs)}
     return Problem.from_observation(obs, task.utility.name)
 
 
