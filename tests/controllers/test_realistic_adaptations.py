@@ -122,9 +122,10 @@ def test_a_user_without_packets_counts_as_absent(name):
     obs = episode(silent, "equal-power", 0, 4)[-1][0]
     assert 2 < np.count_nonzero(obs["backlog"]) < 9
     sending = dataclasses.replace(silent.task_spec, idle_links="send")
-    controller = type(ranenv.make_controller(name, silent))
+    policy = ranenv.make_controller(name, silent)
+    without_queues = type(policy)(sending, **dict(policy.options))
     absent = obs | {"active": np.float32(obs["backlog"] > 0)}
-    assert_same_action(controller(silent.task_spec).act(obs), controller(sending).act(absent))
+    assert_same_action(policy.act(obs), without_queues.act(absent))
 
 
 @pytest.mark.parametrize("name", ADAPTED)
