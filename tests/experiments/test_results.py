@@ -5,9 +5,11 @@ import csv
 import html.parser
 import io
 import json
+import os
 import re
 import shutil
 import subprocess
+from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
@@ -16,10 +18,10 @@ from numpy.testing import assert_allclose
 
 import ranenv
 from helpers import ROOT, make, table
-from ranenv.experiments.comparison import Entrant, run_comparison
 from ranenv.experiments.results.latex import escape, latex_tables
 from ranenv.experiments.results.page import html_report
 from ranenv.experiments.results.spreadsheets import episodes_csv, results_csv
+from ranenv.experiments.results.storage import write_together
 
 LINE = (
     "compare comppower --scenario tiny --set horizon=4 --set utility=proportional_fair --seeds 3 "
@@ -54,9 +56,10 @@ def rows(text):
 @pytest.fixture(scope="module")
 def oddly_named():
     """A sweep's document, with odd names wherever a user may put one."""
-    entrants = [Entrant(name, "random", {}) for name in NAMES]
     env = make(scenario="tiny", horizon=2)
-    document = run_comparison(env, entrants, 1, 0, lambda *_: lambda: None, NAMES[1]).to_dict()
+    document = ranenv.compare(
+        env, dict.fromkeys(NAMES, "random"), 1, baseline=NAMES[1], processes=0
+    ).document
     cases = [
         document | {"case": name, "grid": {"scenario": NAMES[2], "speed_kmh": speed_kmh}}
         for speed_kmh, name in enumerate(NAMES[:2])
@@ -74,6 +77,7 @@ def test_all_that_a_stored_comparison_holds_is_still_written(run):
         assert old.pop("controls") == new["controls"]
         for key, value in old.items():
             assert new[key] == (value if isinstance(value, str) else pytest.approx(value, rel=1e-4))
+    assert stored.pop("task_options").items() <= fresh["task_options"].items()
     del stored["ranenv"]
     assert {key: fresh[key] for key in stored} == stored
 
@@ -129,8 +133,7 @@ def test_a_long_episode_is_averaged_over_spans_of_steps(run):
 def test_a_network_that_nobody_visits_is_still_reported(monkeypatch):
     monkeypatch.setattr(ranenv.RanEnv, "present_users", np.zeros(6))
     env = make(scenario="tiny", horizon=1, utility="proportional_fair")
-    entrants = [Entrant(name, name, {}) for name in ("random", "equal-power")]
-    document = run_comparison(env, entrants, 2, 0, lambda *_: lambda: None).to_dict()
+    document = ranenv.compare(env, ["random", "equal-power"], 2, processes=0).document
     for row in rows(results_csv(document)):
         assert (row["mean_rate"], row["throughput_ratio"]) == ("", "")
     assert "n/a" in Page(html_report(document)).texts
@@ -188,3 +191,45 @@ def test_a_tasks_option_does_not_take_a_figures_column():
     row = next(csv.DictReader(results_csv(comparison).splitlines()))
     assert float(row["reward"]) == comparison["results"][0]["reward"]
     assert row["task_reward"] == "energy"
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "calls", "error"),
+    [
+        (os, "fsync", 3, OSError),
+        (Path, "replace", 5, OSError),
+        (Path, "replace", 5, KeyboardInterrupt),
+    ],
+)
+def test_files_are_replaced_as_a_set_or_not_at_all(
+    tmp_path, monkeypatch, owner, name, calls, error
+):
+    """The write fails at each of its calls of one function in turn."""
+    write_together(tmp_path, old := {"a": "old", "c": "old"})
+    works = getattr(owner, name)
+    for failing in range(calls + 1):
+        turns = iter(range(2 * calls))
+
+        def sometimes(*arguments, turns=turns, failing=failing):
+            if next(turns) == failing:
+                raise error
+            return works(*arguments)
+
+        monkeypatch.setattr(owner, name, sometimes)
+        new = dict.fromkeys("abc", "new")
+        if failing < calls:
+            with pytest.raises(ranenv.SettingsError if error is OSError else error):
+                write_together(tmp_path, new)
+        else:
+            write_together(tmp_path, new)
+        found = {path.name: path.read_text() for path in tmp_path.iterdir()}
+        assert found == (old if failing < calls else new)
+
+
+def test_a_report_that_cannot_be_written_leaves_the_old_json_and_the_table(run, tmp_path):
+    (tmp_path / "out/report.html").mkdir(parents=True)
+    (tmp_path / "out/results.json").write_text("old")
+    out, err = run(f"{LINE} --out out", status=2)
+    assert "report.html" in err
+    assert len(table(out)) == 2
+    assert (tmp_path / "out/results.json").read_text() == "old"
