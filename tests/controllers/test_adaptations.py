@@ -173,7 +173,7 @@ def test_actions_are_feasible_under_every_utility_cooperation_and_count_of_subba
 
 def test_a_controller_that_does_not_fit_names_those_that_do():
     with pytest.raises(
-        ranenv.SettingsError, match=r"does not play Multicell; these do: dra, equal"
+        ranenv.SettingsError, match=r"does not play Multicell; these do: anneal, dra, equal"
     ):
         ranenv.make_controller("virtual-cba", make(MULTICELL))
     with pytest.raises(ranenv.SettingsError, match="unknown controller"):
