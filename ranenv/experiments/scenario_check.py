@@ -123,7 +123,8 @@ def _parked(trace: Trace, ends_s: Array, sources: Sources) -> Finding:
         counts.append(np.count_nonzero((travelled_m == 0) & (present > 0)))
     parked = round(np.mean(counts))
     fact = f"{parked:,} of the {trace.num_users:,} users have not yet moved when an episode ends"
-    remedy = f"if they only wait for their start, set {sources.hint('trace', outside='absent')}"
+    hint = sources.hint("trace", outside="absent-until-moving")
+    remedy = f"if they only wait for their start, set {hint}"
     return Finding("parked", fact, remedy if parked > _MAX_PARKED_SHARE * trace.num_users else None)
 
 

@@ -33,7 +33,9 @@ def checked_tracks(samples: Samples, options: TraceOptions, bad: BadRows) -> Tra
     bad.check(len(values))
     if np.isnan(values[:, 3]).all():
         raise SettingsError("holds no positions of users")
-    values[:, 1], names = _by_appearance(values[:, 0], values[:, 1], list(samples.users))
+    names = list(samples.users)
+    if not samples.is_waypoints:  # which come node by node, and may bear a later command's line
+        values[:, 1], names = _by_appearance(values[:, 0], values[:, 1], names)
     values = values[np.lexsort((values[:, 2], values[:, 1]))]
     del samples.values[:]
     if not samples.is_waypoints:
@@ -48,6 +50,9 @@ def checked_tracks(samples: Samples, options: TraceOptions, bad: BadRows) -> Tra
     linked = np.append(_links(values[:, 1], values[:, 2], samples, options) & placed[1:], False)
     if not placed.all():
         values, linked = values[placed], linked[placed]
+    if options.outside == "absent-until-moving":
+        kept = ~_is_waiting(values[:, 1], values[:, 3:])
+        values, linked = values[kept], linked[kept]
     users, counts = np.unique(values[:, 1], return_counts=True)
     ids = _names([names[int(user)] for user in users])
     return Tracks(ids, counts, values[:, 2], values[:, 3:], linked, in_degrees, samples)
@@ -132,6 +137,14 @@ def _without_far(values: Array, bad: BadRows) -> Array:
         raise SettingsError(f"{bad.place} {line}: this {cause}")
     bad.add(line, f"this {cause}", int(is_far.sum()))
     return np.delete(values, rows[is_far], axis=0)
+
+
+def _is_waiting(user: Array, position: Array) -> Array:
+    """(S,) true for each user's sorted samples before the one from which it first moves."""
+    stays = np.append((np.diff(user) == 0) & (np.diff(position, axis=0) == 0).all(axis=1), False)
+    moves = np.cumsum(~stays)
+    first = np.searchsorted(user, user)
+    return np.asarray(stays[first] & (moves == moves[first]))
 
 
 def _links(user: Array, time_s: Array, samples: Samples, options: TraceOptions) -> Array:

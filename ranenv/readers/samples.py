@@ -70,11 +70,11 @@ class TraceOptions(PositionOptions):
         description="A user is absent between two samples that are more than this many seconds "
         "apart, and present between any others. With None, the format decides.",
     )
-    outside: Literal["absent", "resting"] | None = Field(
+    outside: Literal["absent", "absent-until-moving", "resting"] | None = Field(
         default=None,
         description='Whether a user is "absent" or "resting" in place before its first sample and '
-        "after its last. In an ns-2 file, an absent user comes with its first `setdest`. With "
-        "None, users rest in ns-2 and BonnMotion files, and are absent in the others.",
+        'after its last. With "absent-until-moving", it is also absent while it waits at its first '
+        "place. With None, users rest in ns-2 and BonnMotion files, and are absent in the others.",
     )
     only: Literal["vehicle", "person"] | None = Field(
         default=None,

@@ -53,22 +53,18 @@ def read_ns2(path: File, options: TraceOptions, bad: BadRows) -> Samples:
     samples = _waypoint_samples("ns-2 movement commands", options)
     for node, values in nodes.items():
         commands = np.frombuffer(values).reshape(-1, 6)
-        commands = commands[np.argsort(commands[:, 1], kind="stable")]
-        moves_s = commands[commands[:, 2] == _SETDEST, 1]
-        # Generators place every node before the run begins, however late it sets off.
-        start_s = moves_s[0] if options.outside == "absent" and len(moves_s) else 0.0
-        _drive(node, commands, start_s, samples, bad)
+        _drive(node, commands[np.argsort(commands[:, 1], kind="stable")], samples, bad)
         samples.check_size()
     return samples
 
 
-def _drive(node: str, commands: Array, start_s: float, samples: Samples, bad: BadRows) -> None:
-    """Add the waypoints that one node's commands, in order of time, lead to from `start_s` on."""
+def _drive(node: str, commands: Array, samples: Samples, bad: BadRows) -> None:
+    """Add the waypoints that one node's commands, in order of time, lead to."""
     here, now_s = [math.nan, math.nan], 0.0
     goal, arrival_s, line = here, 0.0, 0
 
     def mark(time_s: float, point: list[float]) -> None:
-        if time_s >= start_s and not math.isnan(sum(point)):
+        if not math.isnan(sum(point)):
             samples.add(int(line), ("node", node), time_s, *point)
 
     for line, time_s, verb, a, b, speed in commands.tolist():

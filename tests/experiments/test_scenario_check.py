@@ -63,7 +63,7 @@ def test_no_preset_is_warned_of(preset):
         ({"trace": "shifts.csv", "trace_start": "random"}, "episode", "nobody is there in",
          {"trace": {"path": "shifts.csv", "start_s": 900}}),
         ({"trace": PARKED}, "parked", "6 of the 9 users have not yet moved",
-         {"trace": PARKED | {"outside": "absent"}}),
+         {"trace": PARKED | {"outside": "absent-until-moving"}}),
         ({"sites": "region.csv"}, "coverage", "cell_radius_m", {"cell_radius_m": 300}),
         ({"sites": "region.csv"}, "coverage", "{'path': 'region.csv', 'box': [",
          {"sites": {"path": "region.csv", "box": (-1, -1, 1, 1)}}),
@@ -106,7 +106,7 @@ def test_every_command_warns_before_it_runs(line, run, tmp_path):
 def test_inspect_checks_the_file_in_a_scenario_and_takes_its_own_hints(run, tmp_path):
     for line, hint in (
         ("inspect late.csv", "--set trace_start=random"),
-        ("inspect parked.tcl --set end_s=10", "--set outside=absent"),
+        ("inspect parked.tcl --set end_s=10", "--set outside=absent-until-moving"),
         ("inspect region.csv --scenario tiny", "--set cell_radius_m=300"),
         ("inspect hills.csv --set height_m=height", "--set site_height_m=25"),
         ("inspect late.toml", "--set trace_start=random"),

@@ -219,9 +219,25 @@ def test_an_ns2_node_may_be_absent_until_it_sets_off(file):
     node = '$node_({0}) set X_ 0\n$node_({0}) set Y_ 0\n$ns_ at {0} "$node_({0}) setdest 900 0 9"\n'
     path = file(node.format(0) + node.format(60))
     assert read_trace(path, end_s=50).num_users == 2
-    assert read_trace(path, end_s=50, outside="absent").ids == ("0",)
-    late = read_trace(path, outside="absent")
+    assert read_trace(path, end_s=50, outside="absent-until-moving").ids == ("0",)
+    late = read_trace(path, outside="absent-until-moving")
     assert_allclose([late.at(t)[1, 0] for t in (59, 60, 70)], [np.nan, 0, 90])
+    placed = read_trace(path, outside="absent")  # from its first sample, which is at time 0
+    assert_allclose([placed.at(t)[1, 0] for t in (59, 70, 161)], [0, 90, np.nan])
+
+
+def test_only_the_first_wait_of_a_bonnmotion_node_is_an_absence(file):
+    path = file("0 5 5 10 5 5 20 5 5 30 9 5 40 9 5 50 5 5\n0 1 1 50 2 1\n", "a.movements")
+    trace = read_trace(path, outside="absent-until-moving", dimensions=2)
+    assert_allclose([trace.at(t)[0, 0] for t in (19, 25, 35)], [np.nan, 7, 9])
+    assert_allclose(trace.at(0)[1], [1, 1])
+
+
+@pytest.mark.parametrize("outside", [None, "absent", "absent-until-moving"])
+def test_ns2_nodes_keep_their_order_whichever_sets_off_first(file, outside):
+    placed = "".join(f"$node_({n}) set X_ {n}\n$node_({n}) set Y_ 0\n" for n in range(3))
+    moves = '$ns_ at 2 "$node_(1) setdest 9 9 1"\n$ns_ at 5 "$node_(0) setdest 9 9 1"\n'
+    assert read_trace(file(placed + moves), outside=outside).ids == ("0", "1", "2")
 
 
 def test_angles_may_be_spread_over_columns_and_cells_may_lack_a_header(file):
