@@ -2,10 +2,12 @@
 
 import itertools
 import re
+import warnings
 from typing import NamedTuple
 
 from ranenv.readers.cells import is_comment, is_total, plain, words
 from ranenv.readers.gain_axes import axis_named
+from ranenv.readers.gain_units import like_gains
 from ranenv.readers.table import Row, Table, TextTable, is_blank
 from ranenv.support.hints import COLUMN, either, option_hint
 from ranenv.support.settings import SettingsError
@@ -106,9 +108,8 @@ def column_roles(table: Table, variable: str | int | tuple[str | int, ...] | Non
         return Roles(keys, labels, parts[0] + parts[1], True, blank)
     if all(parts):
         raise SettingsError("has several real and imaginary parts; give each link a row of its own")
-    texts = [i for i in rest if _are_words(cells[i])]
-    gains = _proven_gains(table, rest, texts, only_one={"user", "ap"} <= keys.keys())
-    return Roles(keys, labels, _in_their_own_order(header, gains), False, blank)
+    gains = _proven_gains(table, rest, cells, only_one={"user", "ap"} <= keys.keys())
+    return Roles(keys, labels, _in_their_own_order(table, gains), False, blank)
 
 
 def axis_across(name: str) -> str | None:
@@ -159,7 +160,6 @@ class _Kind(NamedTuple):
 
     axis: str | None
     quantity: frozenset[str]
-    is_numbered: bool
 
 
 def _kind(name: str) -> _Kind:
@@ -170,13 +170,15 @@ def _kind(name: str) -> _Kind:
     quantity, is_numbered = frozenset(_GAIN_WORDS.intersection(parts)), bool(re.search(r"\d", name))
     if quantity and not is_numbered and axis_named(rest):
         axis = None
-    return _Kind(axis, quantity, is_numbered and not axis)
+    return _Kind(axis, quantity)
 
 
-def _proven_gains(table: Table, columns: list[int], texts: list[int], only_one: bool) -> list[int]:
-    """Of these `columns`, of which `texts` hold no numbers."""
-    header = table.header
-    others = [i for i in columns if _is_other(header[i]) or (len(columns) > 1 and _sums(header[i]))]
+def _proven_gains(
+    table: Table, columns: list[int], cells: list[list[str]], only_one: bool
+) -> list[int]:
+    """Of these `columns`. `cells` are the first of every column in the table."""
+    header, texts = table.header, [i for i in columns if _are_words(cells[i])]
+    others = _other_columns(header, columns, texts)
     kinds = {i: _kind(header[i]) for i in columns if i not in others}
     named = [i for i, kind in kinds.items() if kind.axis or kind.quantity]
     named = [i for i in named if i not in texts] or named
@@ -184,32 +186,66 @@ def _proven_gains(table: Table, columns: list[int], texts: list[int], only_one: 
         kinds = {i: kind for i, kind in kinds.items() if i not in texts or kind == kinds[named[0]]}
     if not kinds:
         raise SettingsError(f"has no column for the gain; set {option_hint(variable=COLUMN)}")
-    first = next(iter(kinds.values()))
-    if len(set(kinds.values())) == 1 and (len(kinds) == 1 or not only_one):
-        is_all_there_is = len(kinds) == len(columns)
-        if is_all_there_is or first.axis or (first.quantity and len(kinds) == 1):
+    first, names = next(iter(kinds.values())), [header[i].strip() for i in kinds]
+    doubt = f"the names {names[:_MAX_HINTED_COLUMNS]} do not tell which columns are gains"
+    is_proven = len(kinds) == len(columns) or first.axis or (first.quantity and len(kinds) == 1)
+    if is_proven and len(set(kinds.values())) == 1 and (len(kinds) == 1 or not only_one):
+        if _are_one_series(names):
             return list(kinds)
-    likely = [table.key(i) for i in named or kinds][:_MAX_HINTED_COLUMNS]
-    matrix = [table.key(i) for i in [i for i in named if kinds[i].axis] or kinds if i in kinds]
-    hint = either("variable", likely)
-    if len(matrix) > 1 and not only_one:
-        whole = f"{option_hint(variable=matrix)} for a matrix"
-        hint = whole if any(kind.axis for kind in kinds.values()) else f"{hint}, or {whole}"
-    names = [header[i].strip() for i in kinds][:_MAX_HINTED_COLUMNS]
-    raise SettingsError(f"the names {names} do not tell which columns are gains; set {hint}")
+        if len(like_gains(list(kinds), cells)) == len(kinds):
+            hint = option_hint(variable=[table.key(i) for i in kinds])
+            warnings.warn(f"{doubt}, so all are taken; to be sure, set {hint}", stacklevel=7)
+            return list(kinds)
+    hint = either("variable", [table.key(i) for i in named or kinds][:_MAX_HINTED_COLUMNS])
+    entries = [i for i in named if i in kinds and kinds[i].axis]
+    matrix = like_gains(entries or list(kinds), cells) or entries or list(kinds)
+    wider = like_gains(columns, cells)
+    choices = [matrix, wider] if set(wider) > set(matrix) else [matrix]
+    keys = [[table.key(i) for i in choice] for choice in choices if len(choice) > 1]
+    if keys and not only_one:
+        whole = f"{either('variable', keys)} for a matrix"
+        hint = whole if entries and len(matrix) > 1 else f"{hint}, or {whole}"
+    raise SettingsError(f"{doubt}; set {hint}")
 
 
-def _in_their_own_order(header: Row, columns: list[int]) -> list[int]:
+def _other_columns(header: Row, columns: list[int], texts: list[int]) -> list[int]:
+    """Those of positions, totals and the like. Beside `ap_w`, though, `ap_x` is an AP."""
+    others = [i for i in columns if _is_other(header[i]) or (len(columns) > 1 and _sums(header[i]))]
+    rest = [header[i] for i in columns if i not in others + texts]
+    lettered = {_kind(name).axis for name in rest if not _numbers(name)} - {None}
+    return [i for i in others if _kind(header[i]).axis not in lettered]
+
+
+def _are_one_series(names: list[str]) -> bool:
+    """As `bs1` and `bs2` are, or `north` and `east`; but not `bs1` and `bs1_distance`."""
+    numbers = [_numbers(name) for name in names]
+    return not any(numbers) or (all(numbers) and len(set(numbers)) == len(names))
+
+
+def _numbers(name: str) -> tuple[int, ...]:
+    return tuple(map(int, re.findall(r"\d{1,9}", name)))
+
+
+def _in_their_own_order(table: Table, columns: list[int]) -> list[int]:
     """Names that count from 0 or 1, as bs2, bs1 and bs3 do, say which entry each column is."""
-    found = [re.findall(r"\d{1,9}", header[i]) for i in columns]
-    numbers = [int(digits[0]) for digits in found if len(digits) == 1]
+    numbers = [found[0] for i in columns if len(found := _numbers(table.header[i])) == 1]
     if sorted(numbers) not in ([*range(len(columns))], [*range(1, len(columns) + 1)]):
         return columns
-    return [column for _, column in sorted(zip(numbers, columns, strict=True))]
+    ordered = [column for _, column in sorted(zip(numbers, columns, strict=True))]
+    if ordered != columns:
+        hint = option_hint(variable=[table.key(i) for i in columns])
+        warnings.warn(
+            f"the columns of gains are put in the order of their numbers; for the order in which "
+            f"they stand, set {hint}",
+            stacklevel=7,
+        )
+    return ordered
 
 
 def _key_axis(name: str) -> str | None:
-    return None if re.search(r"\d", name) else axis_named(name)
+    if words(name) == ["pci"] and not _numbers(name):  # how a drive test names the cell it hears
+        return "ap"
+    return None if _numbers(name) else axis_named(name)
 
 
 def _names_labels(name: str) -> bool:

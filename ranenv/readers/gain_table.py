@@ -120,7 +120,8 @@ def _check_row_labels(table: Table, columns: Columns, roles: Roles) -> str | Non
     has_others = len(roles.gains + roles.labels + roles.blank) + 1 < len(table.header)
     if down not in (None, "step") and has_others:
         codes, _ = columns.labels(roles.keys[str(down)])
-        columns.refuse(_repeats(codes), f"its {down} is listed twice; add a column `step`")
+        missing = "`step`" if down == "user" else "`user` or `step`"
+        columns.refuse(_repeats(codes), f"its {down} is listed twice; add a column {missing}")
     for column in roles.labels:
         down = down or axis_named(str(columns.text(column)[0]))
     return down

@@ -1,5 +1,6 @@
 """What the values in a file of gains stand for: received power, and links that are not heard."""
 
+import contextlib
 import re
 
 import numpy as np
@@ -13,6 +14,21 @@ from ranenv.support.settings import SettingsError
 NAMED_AS_DB = re.compile(r"dB|(?<![A-Za-z])(db|DB)m?(?![A-Za-z])")
 # dBm or dBW, the names of drive tests' measurements, or words such as `rx_power`.
 NAMED_AS_POWER = re.compile(r"db[mw](?![a-z])|rsrp|rssi|(rx|received).?power", re.IGNORECASE)
+_USUAL_RANGES = ((-300.0, -10.0), (1e-300, 1e-2), (40.0, 300.0))  # in dB, linear, and as losses
+
+
+def like_gains(columns: list[int], cells: list[list[str]]) -> list[int]:
+    """The most of these columns whose `cells` mostly lie in the usual range of one unit."""
+    values: dict[int, list[float]] = {column: [] for column in columns}
+    for column in columns:
+        for cell in cells[column]:
+            with contextlib.suppress(ValueError):
+                values[column].append(float(cell.replace(",", ".")))
+    groups = [
+        [i for i, found in values.items() if 2 * sum(low <= v <= high for v in found) > len(found)]
+        for low, high in _USUAL_RANGES
+    ]
+    return max(groups, key=len)
 
 
 def mark_unheard(values: Array, mark: str | float | None) -> Array:

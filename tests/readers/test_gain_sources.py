@@ -64,6 +64,7 @@ def test_positions_and_row_numbers_are_no_gains(text):
     assert_equal(read_gains(written(text)), [[71.5], [80]])
 
 
+@pytest.mark.filterwarnings("ignore:the columns of gains are put in the order")
 @pytest.mark.parametrize("seed", range(60))
 @pytest.mark.parametrize("form", ["links", "matrix"])
 def test_more_columns_another_order_or_totals_change_nothing_or_are_refused(form, seed):
@@ -90,9 +91,46 @@ def test_more_columns_another_order_or_totals_change_nothing_or_are_refused(form
 
 
 def test_columns_keep_their_order_unless_their_names_count_them():
-    assert_equal(read_gains(written("bs1,bs3,bs2\n1,3,2\n")), [[1, 2, 3]])
+    with pytest.warns(UserWarning, match=r"set variable=\['bs1', 'bs3', 'bs2'\]"):
+        assert_equal(read_gains(written("bs1,bs3,bs2\n1,3,2\n")), [[1, 2, 3]])
     assert_equal(read_gains("g.csv", variable=["bs3", "bs1"]), [[3, 1]])
     assert_equal(read_gains(written("cell301,cell17\n1,2\n")), [[1, 2]])
+
+
+@pytest.mark.parametrize("header", ["macro,pico1,pico2", "bs1_a,bs1_b,bs2_a", "bs1,bs2,bs_macro"])
+@pytest.mark.parametrize("values", [DB, -DB, GAIN])
+def test_unlike_names_above_like_values_are_a_matrix(header, values):
+    pd.DataFrame(values, columns=header.split(",")).to_csv("g.csv", index=False)
+    with pytest.warns(UserWarning, match="so all are taken"):
+        assert_equal(read_gains("g.csv"), values)
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "meant"),
+    [
+        ("bs1,bs1_dist,bs2,bs2_dist", "-70,30,-80,400", ["bs1", "bs2"]),
+        ("bs1_los,bs1,bs2_los,bs2", "1,-70,0,-80", ["bs1", "bs2"]),
+        ("bs1,bs2,bs_count", "-70,-80,2", ["bs1", "bs2"]),
+        ("x1,x2,g1,g2", "3,4,-70,-80", ["g1", "g2"]),
+        ("rsrp_1,pci_1,rsrp_2,pci_2", "-70,301,-80,17", ["rsrp_1", "rsrp_2"]),
+        ("Site A,Site B,Tower C", "-70,-80,-90", ["Site A", "Site B", "Tower C"]),
+    ],
+)
+def test_a_mixed_matrix_is_refused_with_a_hint_of_its_gains(header, row, meant):
+    with pytest.raises(SettingsError) as error:
+        read_gains(written(f"user,{header}\nann,{row}\n"))
+    assert f"variable={meant} for a matrix" in str(error.value)
+
+
+def test_an_ap_may_be_called_x():
+    assert_equal(read_gains(written("user,ap_w,ap_x\nann,-70,-80\n")), [[-70, -80]])
+
+
+def test_a_drive_test_names_its_cells_by_pci():
+    rows = "0,301,-80\n0,17,-90\n1,301,-82\n1,17,-92\n"
+    assert_equal(read_gains(written("ue,pci,rsrp\n" + rows)), [[-90, -80], [-92, -82]])
+    with pytest.raises(SettingsError, match="add a column `user` or `step`"):
+        read_gains(written("x,pci,rsrp\n" + rows), variable="rsrp")
 
 
 def test_unheard_links_are_silent_in_every_unit_and_form():
