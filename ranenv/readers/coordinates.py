@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from ranenv.readers import geodesy
 from ranenv.readers.geodesy import MAX_REACH_M, Origin
-from ranenv.readers.table import TableOptions, refuse_options
+from ranenv.readers.table import TableOptions, warn_of_options
 from ranenv.support.arrays import Array
 from ranenv.support.hints import either
 from ranenv.support.settings import SettingsError
@@ -132,7 +132,7 @@ def settle_unit(
     if unit != "deg":
         if np.abs(x_y).max() >= MAX_COORDINATE_M:
             raise SettingsError(f"{np.abs(x_y).max():g} is too large for a position in metres")
-        refuse_options(options, ["origin_deg"], "the positions are in metres")
+        warn_of_options(options, ["origin_deg"], "the positions are in metres")
         return x_y, False
     if (np.abs(x_y) > (180, 90)).any():
         raise SettingsError(

@@ -32,7 +32,7 @@ from ranenv.readers.gain_options import GainOptions
 from ranenv.readers.gain_table import read_gain_table
 from ranenv.readers.gain_units import checked, mark_unheard, path_gain_db
 from ranenv.readers.sources import as_source
-from ranenv.readers.table import TableOptions, refuse_options
+from ranenv.readers.table import refuse_options, warn_of_options
 from ranenv.readers.text import naming
 from ranenv.support.arrays import Array
 from ranenv.support.help_text import lists_settings
@@ -156,11 +156,13 @@ def _read_arrays(
     source: Any, stored: dict[str, Variable], form: str | None, options: GainOptions
 ) -> tuple[LabelledArray, LabelledArray | None]:
     """The arrays that `variable` and `large_scale` name. `form` is None for data in memory."""
-    refuse_options(options, TableOptions.model_fields, "this is no table")
+    refuse_options(options, ["member"], "this is no table")
+    warn_of_options(options, ["sheet", "decimal"], "this is no table")
     if hasattr(source, "data_vars"):
         stored = dataset_variables(source)
     elif form in (None, ".npy"):
-        refuse_options(options, ["variable", "large_scale"], "there is only one array")
+        refuse_options(options, ["large_scale"], "there is only one array")
+        warn_of_options(options, ["variable"], "there is only one array")
         if form is None:
             return array_in_memory(source), None
 

@@ -10,7 +10,13 @@ from ranenv.readers.cells import LATITUDE, LONGITUDE, Axis, degrees
 from ranenv.readers.columns import Columns
 from ranenv.readers.coordinates import PositionOptions, may_be_degrees
 from ranenv.readers.pairs import pair_order, split_pairs
-from ranenv.readers.table import GEOMETRY_COLUMNS, Table, columns_named, refuse_options
+from ranenv.readers.table import (
+    GEOMETRY_COLUMNS,
+    Table,
+    columns_named,
+    refuse_options,
+    warn_of_options,
+)
 from ranenv.readers.units import DEGREES, METRES, stated_factor
 from ranenv.support.arrays import Array
 from ranenv.support.hints import either, option_hint
@@ -36,7 +42,7 @@ def read_positions(
     if "position" in roles:
         read = _one_column(table, columns, roles["position"], options, where)
     else:
-        refuse_options(options, ["order"], "the coordinates have a column each")
+        warn_of_options(options, ["order"], "the coordinates have a column each")
         reader = _x_and_y if "x" in roles else _latitude_and_longitude
         read = reader(table, columns, roles, options, where)
     _refuse_summaries(columns, read.x_y)

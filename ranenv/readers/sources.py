@@ -10,7 +10,7 @@ from ranenv.readers.frames import frame_table
 from ranenv.readers.geojson import geojson_table
 from ranenv.readers.layers import layer_format, layer_table
 from ranenv.readers.parquet import PARQUET_MARK, parquet_table
-from ranenv.readers.table import HeaderTest, Table, TableOptions, refuse_options
+from ranenv.readers.table import HeaderTest, Table, TableOptions, refuse_options, warn_of_options
 from ranenv.readers.text import File, first_bytes, text_start
 from ranenv.readers.text_tables import sheet_table, text_table
 from ranenv.support.settings import SettingsError
@@ -61,7 +61,7 @@ def open_table(
     file = unzipped(source, options.member)
     form = table_format(file)
     if form != "xlsx":
-        refuse_options(options, ["sheet"], "this is no workbook")
+        warn_of_options(options, ["sheet"], "this is no workbook")
     if form in ("xlsx", "Parquet", "GeoJSON", "text"):
         refuse_options(options, ["layer"], f"{form} has no layers")
     if form == "text":

@@ -6,6 +6,7 @@ A reader opens one with `open_table`, gives some columns a role, loads those, an
 import abc
 import itertools
 import operator
+import warnings
 from array import array
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -53,10 +54,24 @@ class TableOptions(Settings):
 
 def refuse_options(options: Settings, names: Iterable[str], reason: str) -> None:
     """Raise if any of these options is given, since it would have no effect."""
+    for message in _without_effect(options, names, reason):
+        raise SettingsError(message)
+
+
+def warn_of_options(options: Settings, names: Iterable[str], reason: str) -> None:
+    """The same for options that only settle a doubt which this file does not raise.
+
+    The result is right without them, and one set of options may serve files of several formats.
+    """
+    for message in _without_effect(options, names, reason):
+        warnings.warn(message, stacklevel=5)
+
+
+def _without_effect(options: Settings, names: Iterable[str], reason: str) -> Iterator[str]:
     for name in names:
         value = getattr(options, name, None)
         if value is not None and value is not False:
-            raise SettingsError(f"{name}: has no effect, since {reason}; leave it out")
+            yield f"{name}: has no effect, since {reason}; leave it out"
 
 
 @dataclass(kw_only=True)

@@ -18,7 +18,7 @@ from ranenv.readers.geodesy import Origin
 from ranenv.readers.samples import TraceOptions
 from ranenv.readers.sources import as_source, source_name, table_format
 from ranenv.readers.sumo import read_sumo
-from ranenv.readers.table import refuse_options
+from ranenv.readers.table import refuse_options, warn_of_options
 from ranenv.readers.text import File, naming, text_start
 from ranenv.readers.trace import Trace
 from ranenv.readers.trace_table import read_trace_table
@@ -31,17 +31,9 @@ _MAX_LIKELY_KMH = 2000
 _NS2_LINE = re.compile(r"^[ \t]*\$(ns_?\s|node_?\()", re.M)  # begins `$ns_ ` or `$node_(`
 _ONLY_NUMBERS = re.compile(r"[-+.\deE\s]+")  # with nothing but blanks between them
 _READERS = {"sumo": read_sumo, "ns-2": read_ns2, "bonnmotion": read_bonnmotion}
-_TABLE_OPTIONS: tuple[str, ...] = (
-    "latitude",
-    "x",
-    "position",
-    "order",
-    "time",
-    "date",
-    "date_order",
-    "time_unit_s",
-)
-_TABLE_OPTIONS += ("id", "one_user", "decimal", "sheet", "layer", "variable")
+# Of a table's options, those that only say where its data stand, and those that change them.
+_LAYOUT_OPTIONS = ("latitude", "x", "position", "order", "time", "id", "decimal", "sheet")
+_TABLE_OPTIONS = ("date", "date_order", "one_user", "layer", "variable")
 _MAX_TABLE_NUMBERS = 8  # a line of more numbers is taken for BonnMotion's
 
 
@@ -159,17 +151,25 @@ def _tracks(source: Any, options: TraceOptions) -> Tracks:
         elif form not in ("table", "sumo"):
             refuse_options(options, ["format"], "this is no file")
         if form != "bonnmotion":
-            refuse_options(options, ["dimensions"], "this is no file of BonnMotion")
+            warn_of_options(options, ["dimensions"], "this is no file of BonnMotion")
         if form == "table" or not isinstance(source, Path):
             samples = read_trace_table(_as_table(source, options), options, bad)
         else:
-            unused = _TABLE_OPTIONS if form == "sumo" else (*_TABLE_OPTIONS, "only")
-            refuse_options(options, unused, f"the format is {form}")
+            _check_unused(options, form)
             samples = _READERS[form](file, options, bad)
         samples.check_size()
         tracks = checked_tracks(samples, options, bad)
     bad.warn(name)
     return tracks
+
+
+def _check_unused(options: TraceOptions, form: str) -> None:
+    """For a format that is no table, and whose times are seconds."""
+    reason = f"the format is {form}"
+    refuse_options(options, _TABLE_OPTIONS if form == "sumo" else (*_TABLE_OPTIONS, "only"), reason)
+    if options.time_unit_s != 1:
+        refuse_options(options, ["time_unit_s"], reason)
+    warn_of_options(options, _LAYOUT_OPTIONS, reason)
 
 
 def _as_table(source: Any, options: TraceOptions) -> Any:

@@ -258,11 +258,7 @@ def test_parquet_and_zipped_tables_are_read():
 @pytest.mark.parametrize(
     ("source", "options", "message"),
     [
-        ("g.npy", {"variable": "H"}, "variable: has no effect"),
         ("g.npy", {"large_scale": "beta"}, "large_scale: has no effect"),
-        ("g.npy", {"sheet": "a"}, "sheet: has no effect"),
-        (GAIN, {"decimal": ","}, "decimal: has no effect"),
-        ("matrix.csv", {"sheet": "a"}, "sheet: has no effect"),
         ("matrix.csv", {"large_scale": "bs1"}, "large_scale: has no effect"),
         ("matrix.csv", {"variable": "bs7"}, "variable: unknown column 'bs7'"),
         (links(a=1, b=2), {"variable": ["a", "b"]}, "has one column of gains"),
@@ -285,6 +281,17 @@ def test_what_cannot_be_used_is_refused(source, options, message):
     written(",-101,-90\n-95,-77,-80\n", "gap.csv")
     with pytest.raises(SettingsError, match=message):
         read_gains(source, **options)
+
+
+@pytest.mark.parametrize(
+    ("source", "option"),
+    [("g.npy", "variable"), ("g.npy", "sheet"), ("g.npy", "decimal"), ("g.csv", "sheet")],
+)
+def test_an_option_for_a_doubt_that_does_not_arise_gets_a_warning(source, option):
+    np.save("g.npy", DB)
+    matrix().to_csv("g.csv", index=False)
+    with pytest.warns(UserWarning, match=f"{option}: has no effect"):
+        assert_equal(read_gains(source, **{option: "."}), DB)
 
 
 def test_small_files_that_unpack_to_much_are_refused_and_nothing_is_unpickled():

@@ -259,12 +259,9 @@ def test_a_site_may_be_called_total(file):
 @pytest.mark.parametrize(
     ("text", "options"),
     [
-        *((WALK, {name: "a"}) for name in ("sheet", "layer", "member", "variable")),
-        (WALK, {"order": "lat-lon"}),
+        *((WALK, {name: "a"}) for name in ("layer", "member", "variable")),
         (WALK, {"only": "person"}),
-        (WALK, {"dimensions": 2}),
         (WALK, {"date_order": "dmy"}),
-        (WALK, {"origin_deg": (50, 8)}),
         ("$node_(0) set X_ 1\n$node_(0) set Y_ 1", {"time_unit_s": 2}),
         ("$node_(0) set X_ 1\n$node_(0) set Y_ 1", {"only": "person"}),
     ],
@@ -272,6 +269,22 @@ def test_a_site_may_be_called_total(file):
 def test_an_option_that_would_have_no_effect_is_refused(file, text, options):
     with pytest.raises(SettingsError, match=f"{next(iter(options))}: has no effect"):
         read_trace(file(text), **options)
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        (WALK, {"sheet": "a"}),
+        (WALK, {"order": "lat-lon"}),
+        (WALK, {"dimensions": 2}),
+        (WALK, {"origin_deg": (50, 8)}),
+        ("$node_(0) set X_ 1\n$node_(0) set Y_ 1", {"id": "node", "time_unit_s": 1}),
+    ],
+)
+def test_an_option_for_a_doubt_that_does_not_arise_gets_a_warning(file, text, options):
+    with pytest.warns(UserWarning, match=f"{next(iter(options))}: has no effect"):
+        trace = read_trace(file(text), **options)
+    assert_equal(trace.at(0), read_trace(file(text)).at(0))
 
 
 UNRELATED = ["speed", "name", "note", "cell_id", "order_id", "x_error", "lat_error", "long_name"]
