@@ -42,8 +42,8 @@ _QUALIFIERS = {"acc", "accel", "acceleration", "accuracy", "err", "error", "std"
 _QUALIFIERS |= {"speed", "vel", "velocity", "delta", "diff", "name", "id", "size", "max"}
 # The further columns of an angle that is spread over several.
 _ANGLE_PARTS = {
-    "minutes": {"min", "mins", "minute", "minutes"},
-    "seconds": {"sec", "secs", "second", "seconds"},
+    "minutes": {"m", "mn", "min", "mins", "minute", "minutes"},
+    "seconds": {"s", "sc", "sec", "secs", "second", "seconds"},
     "hemisphere": {"dir", "direction", "hem", "hemi", "hemisphere", "ref", "ns", "ew"},
 }
 _OPENCELLID = "radio mcc net area cell unit lon lat range samples changeable created updated signal"
@@ -165,13 +165,17 @@ def _only_pair(table: Table, first: str, second: str) -> dict[str, int]:
 def _angle_parts(table: Table, axis: str, column: int) -> dict[str, int]:
     """The columns that are named as this one, but for a word such as `min` in place of `deg`."""
     own = set(words(table.header[column]))
-    stem = own - {"deg", "degree", "degrees"}
+    stem = own - {"d", "dg", "deg", "degree", "degrees"}
     parts = {
         part: i
         for part, marks in _ANGLE_PARTS.items()
         for i, name in enumerate(table.header)
         if i != column and set(words(name)) & marks and set(words(name)) - marks == stem
     }
+    letters = "ns" if axis == "latitude" else "ew"
+    own_letters = [i for i, name in enumerate(table.header) if _names_letters(name, letters)]
+    if len(own_letters) == 1:
+        parts.setdefault("hemisphere", own_letters[0])
     head = [row for row in table.head() if len(row) == len(table.header)] if parts else []
     # Beside decimal degrees, `lat_min` is a bound or a repetition.
     if "minutes" not in parts or any(re.search(r"[.,]\d*[1-9]", row[column]) for row in head):
@@ -181,6 +185,13 @@ def _angle_parts(table: Table, axis: str, column: int) -> dict[str, int]:
     ):
         del parts["hemisphere"]
     return {f"{axis} {part}": i for part, i in parts.items()}
+
+
+def _names_letters(name: str, letters: str) -> bool:
+    """As `NS`, `N/S` and `code_ns_lat` name the hemispheres "ns", and `time_ns` does not."""
+    parts = words(name)
+    is_of_angle = not {*LATITUDE.headers, *LONGITUDE.headers}.isdisjoint(parts)
+    return "".join(parts) == letters or (is_of_angle and letters in parts)
 
 
 def _start_at_data(table: TextTable, numbers: list[int]) -> None:

@@ -252,6 +252,21 @@ def test_angles_may_be_spread_over_columns_and_cells_may_lack_a_header(file):
     assert ("kind", "sites") in inspect_file(cells, None, {}).facts
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "lat_d,lat_m,lat_s,lon_d,lon_m,lon_s\n-1,30,0,-7,30,36\n-1,15,36,-7,15,0\n",
+        "NB_DG_LAT;NB_MN_LAT;NB_SC_LAT;CD_NS_LAT;NB_DG_LON;NB_MN_LON;NB_SC_LON;CD_EW_LON\n"
+        "1;30;0;S;7;30;36;W\n1;15;36;S;7;15;0;W\n",
+        "lat,N/S,lon,E/W\n1.5,S,7.51,W\n1.26,S,7.25,W\n",
+        "lat,lon,lat_m,lon_m,ns\n-1.5,-7.51,3,4,5\n-1.26,-7.25,6,7,8\n",
+    ],
+)
+def test_the_parts_of_an_angle_may_have_short_names(file, text):
+    expected = read_sites(file("lat,lon\n-1.5,-7.51\n-1.26,-7.25\n"))
+    assert_allclose(read_sites(file(text)), expected, atol=1e-6)
+
+
 def test_a_site_may_be_called_total(file):
     assert len(read_sites(file("name,x,y\na,100,200\nb,300,500\nTotal,150,900\n"))) == 3
 
