@@ -25,6 +25,9 @@ _CLOCK = re.compile(r"(?:(\d+):)??(\d+):([0-5]\d):([0-5]\d(?:[.,]\d*)?)")
 _NUMERIC_DATE = re.compile(
     r"(?<![\d:.])(\d{1,4})(?P<mark>[-/.])(\d{1,2})(?P=mark)(\d{1,4})(?![\d:])"
 )
+_WEEKDAY_ALONE = re.compile(
+    r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W*(\d+:[\d:.]+)?\s*([ap]m)?", re.I
+)
 
 
 class _OpenOrderError(Exception):
@@ -54,6 +57,10 @@ def read_moments(columns: Columns, column: int, where: Array, date_order: str | 
     if len(calendar.unknown_zones) > 1:
         zones = " and ".join(sorted(calendar.unknown_zones))
         raise SettingsError(f"its times are in {zones}; write them with offsets, as in +01:00")
+    # A date without a year is put into 1970, where January comes before December.
+    days = seconds[where & columns.good] / DAY_S
+    if calendar.has_words and len(days) and 0 <= days.min() < days.max() - 300 < 65:
+        raise SettingsError("its dates may pass New Year; write them with their years")
     return seconds
 
 
@@ -106,6 +113,7 @@ class _Calendar:
 
     def __init__(self, find_order: Callable[[], str]) -> None:
         self.unknown_zones: set[str] = set()
+        self.has_words = False
         self._order = functools.cache(find_order)
         self._day = functools.cache(self._parse)
         self._clock = functools.cache(clock_seconds)
@@ -138,6 +146,11 @@ class _Calendar:
                 return seconds
         elif not re.search(r"[A-Za-z]", text):  # such as 12:30, which may be hours or minutes
             raise ValueError(text)
+        if _WEEKDAY_ALONE.fullmatch(text):  # which does not say in which week
+            raise ValueError(text)
+        self.has_words = True
+        # People mean two hours east by GMT+2. dateutil, as POSIX does, takes it for west.
+        text = re.sub(r"(GMT|UTC)(?=[+-]\d)", "", text)
         parser = import_extra("data", "dateutil.parser", "a date that is not ISO 8601")
         return _since_1970(parser.parse(text, default=_EPOCH, tzinfos=self._zone))
 

@@ -1,5 +1,6 @@
 """Traces as tables: plain time, id, x, y, and SUMO's CSV."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,8 @@ def read_trace_table(source: Any, options: TraceOptions, bad: BadRows) -> Sample
     taken = [time, *roles.values()]
     candidates = id_candidates(table, options, [*taken, *date])
     needed = taken + (candidates if options.id is not None else [])
-    columns = table.load(needed, bad, options.decimal, optional=[*candidates, *date])
+    days = date or columns_named(table.header, "day")[:1]
+    columns = table.load(needed, bad, options.decimal, optional=[*candidates, *days])
     samples.notes.append(table.form)
     time_s = _read_times(table, columns, time, date, options, samples)
     placed = ~np.all([columns.is_empty(column) for column in roles.values()], axis=0)
@@ -51,6 +53,8 @@ def read_trace_table(source: Any, options: TraceOptions, bad: BadRows) -> Sample
     columns.good &= placed | ~columns.labelled_as_summary
     if samples.is_time_of_day and not date:
         _check_midnight(columns, user, time_s)
+    if days and options.date is None and not (date and samples.is_time_of_day):
+        _check_days(table, columns, days[0], user, time_s)
     who = "one user" if name is None else f"id from {table.header[name]!r}"
     samples.notes += [who, meaning]
     samples.add_rows(columns, user, [("", label) for label in ids], time_s, x_y)
@@ -135,6 +139,19 @@ def _check_midnight(columns: Columns, user: Array, time_s: Array) -> None:
         raise SettingsError(
             f"{columns.bad.place} {columns.lines[rows[falls[0] + 1]]}: the time passes midnight; "
             f"write the times with their dates, or set {option_hint(date=COLUMN)}"
+        )
+
+
+def _check_days(table: Table, columns: Columns, day: int, user: Array, time_s: Array) -> None:
+    """Warn if a user's times begin anew on each day, so that its days are mixed."""
+    rows = np.flatnonzero(columns.good)
+    rows = rows[np.argsort(user[rows], kind="stable")]
+    falls = (np.diff(user[rows]) == 0) & (np.diff(time_s[rows]) < 0)
+    if falls.any() and np.diff(columns.labels(day)[0][rows])[falls].all():
+        warnings.warn(
+            f"a user's times begin anew where {table.header[day]!r} changes, so its days are "
+            f"mixed; if they are times of day, set {option_hint(date=table.key(day))}",
+            stacklevel=6,
         )
 
 

@@ -267,6 +267,29 @@ def test_the_parts_of_an_angle_may_have_short_names(file, text):
     assert_allclose(read_sites(file(text)), expected, atol=1e-6)
 
 
+@pytest.mark.parametrize(("name", "times"), [("date", (10, 20)), ("day", ("0:00:10", "0:00:20"))])
+def test_days_that_would_be_mixed_get_a_warning(file, name, times):
+    rows = f"2020-01-01,{times[1]},a,0,0\n2020-01-02,{times[0]},a,900,0\n"
+    path = file(f"{name},time,id,x,y\n{rows}")
+    with pytest.warns(UserWarning, match=f"set date='{name}'"):
+        read_trace(path)
+    trace = read_trace(path, date=name)
+    assert (trace.start_s, trace.end_s) == (20, 86410)
+
+
+def test_dates_in_words_keep_their_order(file):
+    def read(*times):
+        return read_trace(file("time,id,x,y\n{},a,0,0\n{},a,90,0\n".format(*times)))
+
+    clocks_go_back = read("Sun Oct 25 2020 02:59:50 GMT+0200", "Sun Oct 25 2020 02:00:10 GMT+0100")
+    assert clocks_go_back.end_s - clocks_go_back.start_s == 20
+    assert read("1 Jan 23:59:50", "2 Jan 00:00:10").end_s == 86410
+    with pytest.raises(SettingsError, match="New Year"):
+        read("31 Dec 23:59:50", "1 Jan 00:00:10")
+    with pytest.raises(SettingsError, match="'Wed 23:59:50' is not"):
+        read("Wed 23:59:50", "Thu 00:00:10")
+
+
 def test_a_site_may_be_called_total(file):
     assert len(read_sites(file("name,x,y\na,100,200\nb,300,500\nTotal,150,900\n"))) == 3
 
