@@ -167,7 +167,8 @@ def _read_arrays(
             return array_in_memory(source), None
 
     def read(option: str) -> LabelledArray:
-        name = choose_variable(stored, option, getattr(options, option))
+        wanted = None if form == ".npy" else getattr(options, option)
+        name = choose_variable(stored, option, wanted)
         if form is None:
             return array_in_memory(source[name])
         values = numbers(stored[name].load())
