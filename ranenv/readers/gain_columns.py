@@ -198,8 +198,10 @@ def _proven_gains(
             return list(kinds)
     hint = either("variable", [table.key(i) for i in named or kinds][:_MAX_HINTED_COLUMNS])
     entries = [i for i in named if i in kinds and kinds[i].axis]
-    matrix = like_gains(entries or list(kinds), cells) or entries or list(kinds)
-    wider = like_gains(columns, cells)
+    matrix = entries
+    if not (entries and _are_one_series([header[i] for i in entries])):
+        matrix = _likely_series(header, entries or list(kinds), cells)
+    wider = _likely_series(header, columns, cells) if like_gains(columns, cells) else []
     choices = [matrix, wider] if set(wider) > set(matrix) else [matrix]
     keys = [[table.key(i) for i in choice] for choice in choices if len(choice) > 1]
     if keys and not only_one:
@@ -220,6 +222,13 @@ def _are_one_series(names: list[str]) -> bool:
     """As `bs1` and `bs2` are, or `north` and `east`; but not `bs1` and `bs1_distance`."""
     numbers = [_numbers(name) for name in names]
     return not any(numbers) or (all(numbers) and len(set(numbers)) == len(names))
+
+
+def _likely_series(header: Row, columns: list[int], cells: list[list[str]]) -> list[int]:
+    """Those that look like gains, with the rest of their series, which may seldom be heard."""
+    stems = {i: re.sub(r"\d+", "0", header[i].strip()) for i in columns}
+    likely = {stems[i] for i in like_gains(columns, cells) or columns}
+    return [i for i in columns if stems[i] in likely]
 
 
 def _numbers(name: str) -> tuple[int, ...]:

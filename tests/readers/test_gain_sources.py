@@ -113,6 +113,8 @@ def test_unlike_names_above_like_values_are_a_matrix(header, values):
         ("bs1,bs2,bs_count", "-70,-80,2", ["bs1", "bs2"]),
         ("x1,x2,g1,g2", "3,4,-70,-80", ["g1", "g2"]),
         ("rsrp_1,pci_1,rsrp_2,pci_2", "-70,301,-80,17", ["rsrp_1", "rsrp_2"]),
+        ("wap1,wap2,wap3,floor", "-70,100,-80,2", ["wap1", "wap2", "wap3"]),
+        ("bs_north,bs_south,floor", "-70,-999,2", ["bs_north", "bs_south"]),
         ("Site A,Site B,Tower C", "-70,-80,-90", ["Site A", "Site B", "Tower C"]),
     ],
 )
