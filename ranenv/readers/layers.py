@@ -66,6 +66,8 @@ def layer_table(file: File, form: str, layer: str | None, for_trace: bool) -> Ty
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, f"points.{_FORMATS[form].suffix}")
         _write_copy(file, copy, _FORMATS[form])
+        if form == "KML" and for_trace and _has_only_tracks(copy.read_bytes()):
+            raise SettingsError("holds a gx:Track, whose times cannot be read; save it as GPX")
         with refusing_damage(f"{form} file"):
             kinds = dict(pyogrio.list_layers(copy))
             infos = {
@@ -100,6 +102,11 @@ def _write_copy(file: File, copy: Path, form: _Format) -> None:
                 copy.with_suffix(suffix).write_bytes(read_bytes(other, MAX_WHOLE_BYTES))
             elif suffix == ".shx":
                 raise SettingsError(f"is a shapefile, which needs {file.stem}.shx beside it")
+
+
+def _has_only_tracks(kml: bytes) -> bool:
+    """GDAL makes a line of a track, and drops its times."""
+    return b"<gx:Track" in kml and b"<TimeStamp" not in kml
 
 
 def _choose(

@@ -146,6 +146,8 @@ def matching(header: Row, names: Sequence[str]) -> list[int]:
 def _candidates(header: Row, role: str) -> list[int]:
     """Without the columns that only continue an angle."""
     found = matching(header, _NAMES[role])
+    if role in ("x", "y"):  # where `m` is a unit
+        return found
     whole = [i for i in found if not set(words(header[i])) & set().union(*_ANGLE_PARTS.values())]
     return whole or found
 

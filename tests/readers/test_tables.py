@@ -290,6 +290,17 @@ def test_dates_in_words_keep_their_order(file):
         read("Wed 23:59:50", "Thu 00:00:10")
 
 
+def test_metres_are_no_minutes(file):
+    with pytest.raises(SettingsError, match="both 'x_m' and 'x_px' could be"):
+        read_sites(file("x_m,y_m,x_px,y_px\n100,200,3,4\n300,500,9,10\n"))
+
+
+def test_a_kml_track_is_refused_with_a_way_out(file):
+    track = "<gx:Track><when>2020-01-01T00:00:00Z</when><gx:coord>8 50 0</gx:coord></gx:Track>"
+    with pytest.raises(SettingsError, match="save it as GPX"):
+        read_trace(file(f"<kml><Placemark>{track}</Placemark></kml>"))
+
+
 def test_a_site_may_be_called_total(file):
     assert len(read_sites(file("name,x,y\na,100,200\nb,300,500\nTotal,150,900\n"))) == 3
 
