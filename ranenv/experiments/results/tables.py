@@ -4,7 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ranenv.experiments.results.documents import Document
+from ranenv.experiments.entrants import FORECAST_SUFFIX
+from ranenv.experiments.results.documents import Document, message_kind_in
 from ranenv.experiments.results.wording import NO_SPREAD, NO_SPREAD_NOTE, count, margin
 from ranenv.experiments.statistics import are_equal
 
@@ -13,6 +14,10 @@ _DEFAULT_DECIMALS = 2
 # Beyond these, an interval is shown by three significant digits.
 _MAX_DECIMALS = 6
 _MAX_FIXED_POINT = 1e6
+_MESSAGE_NOTE = (
+    "Messages of two kinds do not compare: a gather goes to a centre and back, an exchange between "
+    "stations."
+)
 
 
 class ResultTable(NamedTuple):
@@ -46,9 +51,23 @@ def notes(comparisons: Sequence[Document]) -> list[str]:
         return []
     return [
         "Rates are users' means over an episode, in bit/s/Hz. +- spans the 95% interval.",
-        "Iterations, messages (scalars between stations) and time are the policy's, per step.",
+        "Iterations, messages (scalars sent) and time are the policy's, per step.",
+        *message_notes(comparisons),
+        *_forecast_notes(comparisons),
         *pairing_notes(comparisons),
     ]
+
+
+def message_notes(comparisons: Sequence[Document]) -> list[str]:
+    """What the column `kind` means, if any of `comparisons` has it."""
+    return [_MESSAGE_NOTE] if any(map(_has_messages, comparisons)) else []
+
+
+def _forecast_notes(comparisons: Sequence[Document]) -> list[str]:
+    results = (result for each in comparisons for result in each["results"])
+    if any(str(result["label"]).endswith(FORECAST_SUFFIX) for result in results):
+        return ["With forecast=true, a controller predicts the channel from its late observations."]
+    return []
 
 
 def pairing_notes(comparisons: Sequence[Document]) -> list[str]:
@@ -113,8 +132,13 @@ def _numbers(result: Document, comparison: Document) -> dict[str, str]:
     return cells | {
         "iterations": _number(result["iterations"], ".1f"),
         "messages": _number(result["messages"], ",.0f"),
+        **({"kind": message_kind_in(result) or "-"} if _has_messages(comparison) else {}),
         "ms/step": _number(result["act_time_s"], ".3f", 1e3),
     }
+
+
+def _has_messages(comparison: Document) -> bool:
+    return any(map(message_kind_in, comparison["results"]))
 
 
 def _seeds_add_nothing(result: Document) -> bool:
