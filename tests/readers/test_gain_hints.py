@@ -60,6 +60,8 @@ CASES = {
         "ue,bs1,noise,bs2\n" + "".join(f"{n},{a},-99,{b}\n" for n, (a, b) in enumerate(DB)),
         {"gains": DB, "gains_unit": "db"},
     ),
+    "unlike names": ("macro,pico1\n" + "".join(f"{a},{b}\n" for a, b in GAIN), {"gains": GAIN}),
+    "column order": ("bs2,bs1\n" + "".join(f"{a},{b}\n" for a, b in GAIN), {"gains": GAIN}),
     "decimal": ("-91.250;-80,5\n", {"gains": [[-91.25, -80.5]], "gains_unit": "db"}),
     "sheet": (workbook, {"gains": DB, "gains_unit": "db"}),
 }

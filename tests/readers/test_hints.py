@@ -141,6 +141,11 @@ TRACES = {
         "t,x,y\n86395,0,0\n86405,500,0\n",
         ("on",),
     ),
+    "mixed days": Case(
+        "day,t,id,x,y\n2024-02-01,20,a,0,0\n2024-02-02,10,a,500,0\n",
+        ["date"],
+        "t,id,x,y\n20,a,0,0\n86410,a,500,0\n",
+    ),
     "no id": Case(TWO.replace("id", "who"), ["id who"], TWO),
     "no id, one user": Case(TWO.replace("id", "mode"), ["one_user"], ONE),
     "doubtful id": Case(TWO.replace("id", "order_id"), ["one_user"], ONE),
