@@ -13,7 +13,7 @@ from ranenv.readers.roles import matching, open_positions, position_roles
 from ranenv.readers.samples import Samples, TraceOptions
 from ranenv.readers.table import Table, columns_named, fold, refuse_options
 from ranenv.readers.units import SECONDS, stated_factor
-from ranenv.readers.user_column import choose_id, id_candidates
+from ranenv.readers.user_column import choose_id, id_candidates, warn_of_lookalikes
 from ranenv.support.arrays import Array
 from ranenv.support.hints import COLUMN, either, option_hint
 from ranenv.support.settings import SettingsError
@@ -47,6 +47,7 @@ def read_trace_table(source: Any, options: TraceOptions, bad: BadRows) -> Sample
     user, ids = np.zeros(len(time_s), np.int64), [""]
     if name is not None:
         user, ids = columns.labels(name)
+        warn_of_lookalikes(ids)
         is_nameless = np.array([not label for label in ids], np.bool_)[user]
         columns.refuse(is_nameless & placed, "the id is empty")
         columns.good &= ~is_nameless

@@ -1,5 +1,6 @@
 """Which column of a trace's table names the users, if any does."""
 
+import unicodedata
 import warnings
 
 import numpy as np
@@ -80,6 +81,20 @@ def choose_id(
             stacklevel=6,
         )
     return first
+
+
+def warn_of_lookalikes(ids: list[str]) -> None:
+    """`Ann`, `ann` and `ann.` may be one user who was typed in three ways, or three users."""
+    spellings: dict[str, str] = {}
+    for label in ids:
+        plain = unicodedata.normalize("NFKC", label).casefold().rstrip(".")
+        if (earlier := spellings.setdefault(plain, label)) != label:
+            warnings.warn(
+                f"the ids {earlier!r} and {label!r} are taken as two users; if they are one, "
+                "spell them alike",
+                stacklevel=6,
+            )
+            return
 
 
 def _names_users(name: str) -> bool:

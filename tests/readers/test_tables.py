@@ -301,6 +301,12 @@ def test_a_kml_track_is_refused_with_a_way_out(file):
         read_trace(file(f"<kml><Placemark>{track}</Placemark></kml>"))
 
 
+@pytest.mark.parametrize("typed", ["A", "a.", "\uff41"])
+def test_ids_that_look_alike_get_a_warning(file, typed):
+    with pytest.warns(UserWarning, match=f"'a' and '{typed}' are taken as two users"):
+        assert read_trace(file(WALK.replace("10,a", f"10,{typed}"))).num_users == 3
+
+
 def test_a_site_may_be_called_total(file):
     assert len(read_sites(file("name,x,y\na,100,200\nb,300,500\nTotal,150,900\n"))) == 3
 
