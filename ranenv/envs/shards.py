@@ -13,6 +13,7 @@ from ranenv.envs.simulation import Simulation
 from ranenv.network.memory import check_fits
 from ranenv.scenarios.scenario import Scenario
 from ranenv.support.arrays import Array, Observation
+from ranenv.support.machine import usable_cores
 from ranenv.support.settings import Settings
 from ranenv.tasks import BatchTask
 from ranenv.tasks.base import Outcome
@@ -25,7 +26,7 @@ _Result = TypeVar("_Result")
 def worthwhile_threads(task: type[BatchTask], scenario: Scenario, batch_size: int) -> int:
     """As many as there are cores and work for. Only kernels run side by side, never Python."""
     member_ns = scenario.num_users * scenario.num_aps * task.link_ns - task.python_ns
-    cores: int = numba.config.NUMBA_NUM_THREADS
+    cores: int = min(numba.config.NUMBA_NUM_THREADS, usable_cores())
     return max(min(cores, int(batch_size * member_ns / _MIN_WORK_PER_THREAD_NS)), 1)
 
 

@@ -104,6 +104,7 @@ def test_bad_input_is_named_and_changes_nothing():
 )
 def test_threads_follow_the_cores_and_work(monkeypatch, task, scenario, members, cores, threads):
     monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", cores)
+    monkeypatch.setattr("ranenv.envs.shards.usable_cores", lambda: 64)
     assert gym.make_vec(f"ranenv/{task}-v0", members, scenario=scenario).threads == threads
 
 

@@ -70,6 +70,11 @@ def test_a_containers_limits_count(container, runs):
         make(num_aps=3000, num_users=10000)
 
 
+def test_a_vector_has_no_more_threads_than_the_container_has_cores(container, monkeypatch):
+    monkeypatch.setattr("numba.config.NUMBA_NUM_THREADS", 64)
+    assert ranenv.VectorEnv("SectorPower", 8, "sectors-21").threads == 3
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces it")
 def test_the_memory_check_knows_of_ulimit(tmp_path):
     assert "GB of memory" in python("-c", UNDER_ULIMIT, cwd=tmp_path)
