@@ -2,6 +2,7 @@
 
 import functools
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -10,14 +11,14 @@ import typer
 from ranenv.commands.interrupts import run_until_interrupted
 from ranenv.commands.shared import (
     INTERRUPTED_STATUS,
+    MAX_PROCESSES,
     EnvArgument,
-    ProcessesOption,
     SeedsOption,
     SetOption,
 )
 from ranenv.experiments import animation
 from ranenv.experiments.arguments import parse_controllers, parse_settings
-from ranenv.experiments.comparison import SEEDS, Comparison
+from ranenv.experiments.comparison import SEEDS, Comparison, split_runs
 from ranenv.experiments.entrants import default_entrants, reference_solvers
 from ranenv.experiments.environments import make_env
 from ranenv.experiments.progress import progress_bars
@@ -74,7 +75,15 @@ def command(
     animate: Annotated[
         Path | None, typer.Option(metavar="FILE.gif", help="Draw seed 0 under the best four.")
     ] = None,
-    processes: ProcessesOption = None,
+    processes: Annotated[
+        int | None,
+        typer.Option(
+            min=1,
+            max=MAX_PROCESSES,
+            help="Workers for all episodes. Default: one for each core plays ranenv's own "
+            "controllers, and your code plays in this process.",
+        ),
+    ] = None,
 ) -> None:
     """Run controllers on the same channels, and print what each achieves and costs."""
     with prints_on_stderr():
@@ -89,42 +98,55 @@ def command(
         stored = out is not None
         plan = plan_of_one_case(made, recipe, entrants, seeds, warmup, baseline, stored=stored)
     store = RunStore(out and out / _UNFINISHED_FOLDER, in_memory=True)
-    stopped = True
-    try:
-        _play(plan, store, processes)
-        stopped = False
-    except KeyboardInterrupt:
-        print(f"Stopped.{' The same command resumes.' if out else ''}", file=sys.stderr)
-    finally:  # even a full disk leaves the table of what has finished
+
+    def report(stopped: bool) -> Comparison:
+        if stopped:
+            print(f"Stopped.{' The same command resumes.' if out else ''}", file=sys.stderr)
         with prints_on_stderr():
             comparison = Comparison(plan, store, stopped, [] if named else reference_solvers(made))
         _print(comparison, as_json)
-    if out is not None and comparison:
-        print(write_results(comparison.document, out), file=sys.stderr)
-    if stopped:
-        raise typer.Exit(INTERRUPTED_STATUS)
+        if out is not None and comparison:
+            print(write_results(comparison.document, out), file=sys.stderr)
+        return comparison
+
+    try:
+        _play(plan, store, processes, functools.partial(report, stopped=True))
+    except Exception:  # even a full disk leaves the table of what has finished
+        _print(Comparison(plan, store, True, []), as_json)
+        raise
+    comparison = report(stopped=False)
     if not comparison.failures:
         store.delete_files()
     if animate:
         by_label = {entrant.label: entrant for entrant in entrants}
         failed = {failure["label"] for failure in comparison.failures}
         if best_first := [by_label[label] for label in comparison if label not in failed]:
-            with prints_on_stderr():
-                run_until_interrupted(
-                    functools.partial(animation.animate, made, best_first, animate)
-                )
+            draw = functools.partial(animation.animate, made, best_first, animate)
+            run_until_interrupted(draw, diverts_prints=True)
     if comparison.failures:
         raise typer.Exit(1)
 
 
-def _play(plan: Plan, store: RunStore, processes: int | None) -> None:
+def _play(
+    plan: Plan, store: RunStore, processes: int | None, on_interrupt: Callable[[], object]
+) -> None:
+    """Ctrl-C calls `on_interrupt`, and ends the program."""
     runs = plan.runs()
     missing = store.missing(runs)
     if done := len(runs) - len(missing):
         print(f"{done:,} of {len(runs):,} runs already done", file=sys.stderr)
+    for_workers, staying = split_runs(plan, missing, processes)
     workers = functools.partial(play_locally, processes=processes)
-    with progress_bars() as progress:
-        driver.play_runs(missing, store, workers, progress)
+    try:
+        with progress_bars() as progress:
+            driver.play_runs(for_workers, store, workers, progress)
+    except KeyboardInterrupt:
+        on_interrupt()
+        raise typer.Exit(INTERRUPTED_STATUS) from None
+    if staying:
+        print("Your code plays in this process; --processes N gives it workers.", file=sys.stderr)
+        play = functools.partial(driver.play_runs, staying, store, driver.play_here)
+        run_until_interrupted(play, on_interrupt, diverts_prints=True)
 
 
 def _print(comparison: Comparison, as_json: bool) -> None:

@@ -5,13 +5,11 @@ from typing import Annotated, TypeAlias
 import typer
 
 MAX_EPISODES = 10**6
+MAX_PROCESSES = 4096
 INTERRUPTED_STATUS = 130  # what shells report after Ctrl-C
 
 EnvArgument: TypeAlias = Annotated[
     str, typer.Argument(help="The id of a ranenv environment, or one that wraps it.")
-]
-ProcessesOption: TypeAlias = Annotated[
-    int | None, typer.Option(min=1, max=4096, help="Local workers. Default: one for each core.")
 ]
 SetOption: TypeAlias = Annotated[
     list[str] | None,

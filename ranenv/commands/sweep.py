@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from ranenv.commands.shared import INTERRUPTED_STATUS, ProcessesOption
+from ranenv.commands.shared import INTERRUPTED_STATUS, MAX_PROCESSES
 from ranenv.experiments.progress import progress_bars
 from ranenv.experiments.results import tables
 from ranenv.experiments.results.documents import Document
@@ -32,7 +32,10 @@ def command(
         Path | None,
         typer.Option(help="The folder for runs and results. Default: FILE-results, beside it."),
     ] = None,
-    processes: ProcessesOption = None,
+    processes: Annotated[
+        int | None,
+        typer.Option(min=1, max=MAX_PROCESSES, help="Local workers. Default: one for each core."),
+    ] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
     ] = None,

@@ -264,6 +264,15 @@ def simulation_of(env: gym.Env[Any, Any]) -> Simulation:
     return unwrap(env)._simulation
 
 
+def forget_reset_options(env: gym.Env[Any, Any]) -> None:
+    """End an episode that began with options, so that `env` describes its own problem again."""
+    base = unwrap(env)
+    if base._simulation is not base._own_simulation:
+        base._simulation = base._own_simulation
+        base._last_read_spec = None
+        base._started = False
+
+
 def variant_of(env: gym.Env[Any, Any], render_mode: str | None = None, **fields: Any) -> RanEnv:
     """A new environment like the one beneath any wrappers, with some scenario fields changed.
 

@@ -4,12 +4,13 @@ import functools
 import multiprocessing
 import os
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
 
+from ranenv.envs.env import forget_reset_options
 from ranenv.experiments.arguments import parse_controllers
 from ranenv.experiments.entrants import Entrant, default_entrants, reference_solvers
 from ranenv.experiments.environments import make_env
@@ -24,6 +25,7 @@ from ranenv.experiments.results.wording import printable
 from ranenv.experiments.sweeps import driver
 from ranenv.experiments.sweeps.plan import Plan, plan_of_one_case
 from ranenv.experiments.sweeps.processes import play_locally
+from ranenv.experiments.sweeps.runs import Run
 from ranenv.experiments.sweeps.setups import Recipe
 from ranenv.experiments.sweeps.store import RunStore
 from ranenv.support.settings import SettingsError
@@ -150,6 +152,7 @@ def compare(
         raise SettingsError(f"processes: should be a whole number, 0 or more, not {processes!r}")
     recipe = Recipe(env, None, {}) if isinstance(env, str) else None
     made = make_env(env, None, {}) if isinstance(env, str) else env
+    forget_reset_options(made)
     entrants = default_entrants(made) if policies is None else _entrants(policies)
     plan = plan_of_one_case(made, recipe, entrants, seeds, warmup, baseline, deterministic)
     store = RunStore(None)
@@ -164,9 +167,13 @@ def compare(
     return Comparison(plan, store, False, left_out)
 
 
-def _play(plan: Plan, store: RunStore, processes: int | None, progress: Progress) -> None:
-    """A worker knows nothing of what a program has changed in its modules, so users' code stays."""
-    runs = plan.runs()
+def split_runs(
+    plan: Plan, runs: Sequence[Run], processes: int | None
+) -> tuple[list[Run], list[Run]]:
+    """Those for workers, and those that stay in this process.
+
+    By default users' code stays, since it may keep counts, open files or what it has learned.
+    """
     if processes is None:
         may_have_workers = not multiprocessing.current_process().daemon
         goes = [may_have_workers and run.is_built_in for run in runs]
@@ -174,6 +181,11 @@ def _play(plan: Plan, store: RunStore, processes: int | None, progress: Progress
         goes = [processes > 0] * len(runs)
     for_workers = [run for run, leaves in zip(runs, goes, strict=True) if leaves]
     staying = [run for run, leaves in zip(runs, goes, strict=True) if not leaves]
+    return for_workers, plan.with_own_objects(staying)
+
+
+def _play(plan: Plan, store: RunStore, processes: int | None, progress: Progress) -> None:
+    for_workers, staying = split_runs(plan, plan.runs(), processes)
     workers = functools.partial(play_locally, processes=processes)
     driver.play_runs(for_workers, store, workers, progress)
     driver.play_runs(staying, store, driver.play_here, progress)

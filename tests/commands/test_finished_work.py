@@ -47,12 +47,34 @@ ranenv.register_controller("chatty", Chatty)
 ranenv.register_controller("endless", Endless)
 """
 
+# It learns across episodes, never flushes its log, and needs the main thread.
+HOARDER = """
+import atexit, os, signal, numpy as np, ranenv
+log, built = open(f"log-{os.getpid()}", "w"), []
+atexit.register(lambda: open(f"built-{os.getpid()}", "w").write(str(len(built))))
+
+class Hoarder(ranenv.Controller):
+    def __init__(self, task):
+        super().__init__(task)
+        built.append(self)
+        self.steps = 0
+
+    def act(self, obs):
+        signal.signal(signal.SIGALRM, signal.SIG_IGN)
+        self.steps += 1
+        print(self.steps, file=log)
+        return np.full(self.task.action_space.shape, 0.01)
+
+ranenv.register_controller("hoarder", Hoarder)
+"""
+
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 
 
 @pytest.fixture
 def lab(tmp_path):
     (tmp_path / "unruly.py").write_text(UNRULY)
+    (tmp_path / "hoarding.py").write_text(HOARDER)
     return Lab(tmp_path, "")
 
 
@@ -72,8 +94,9 @@ def interrupt_in_a_kernel(lab, process):
     return out
 
 
-def test_faults_and_prints_spoil_no_json_and_a_rerun_plays_only_what_failed(lab):
-    line = f"compare unruly:{SMALL} --controllers chatty,moody --json --out out --processes 1"
+@pytest.mark.parametrize("workers", ["", "--processes 1"])
+def test_faults_and_prints_spoil_no_json_and_a_rerun_plays_only_what_failed(lab, workers):
+    line = f"compare unruly:{SMALL} --controllers chatty,moody --json --out out {workers}"
     (mood := lab.folder / "raise-1").touch()
     with start(lab, line) as process:
         out, err = process.communicate()
@@ -97,8 +120,28 @@ def test_faults_and_prints_spoil_no_json_and_a_rerun_plays_only_what_failed(lab)
     assert [path for path in (lab.folder / "out").iterdir() if path.is_dir()] == []
 
 
-def test_ctrl_c_stops_a_kernel_and_compare_gives_what_has_finished(lab):
-    line = f"compare unruly:{SMALL} --controllers random,endless --processes 1 --out out"
+def test_one_object_of_a_users_controller_plays_all_seeds_in_the_commands_process(lab):
+    with start(lab, f"compare hoarding:{SMALL} --controllers hoarder,random") as process:
+        lab.finish(process)
+    logged = (lab.folder / f"log-{process.pid}").read_text().split()
+    assert logged == [str(step) for step in range(1, 14)]  # a rehearsal, and 3 episodes of 4 steps
+    assert (lab.folder / f"built-{process.pid}").read_text() == "1"
+
+
+def test_a_worker_writes_out_a_users_open_files(lab):
+    with start(lab, f"compare hoarding:{SMALL} --controllers hoarder --processes 1") as process:
+        lab.finish(process)
+    assert sum(len(path.read_text().split()) for path in lab.folder.glob("log-*")) == 13
+
+
+def test_track_plays_a_users_controller_on_the_main_thread(lab):
+    with start(lab, f"track hoarding:{SMALL} --versus hoarder --warmup 0") as process:
+        lab.finish(process)
+
+
+@pytest.mark.parametrize("workers", ["", "--processes 1"])
+def test_ctrl_c_stops_a_kernel_and_compare_gives_what_has_finished(lab, workers):
+    line = f"compare unruly:{SMALL} --controllers random,endless {workers} --out out"
     with start(lab, line) as process:
         out = interrupt_in_a_kernel(lab, process)
     assert [row["controller"] for row in table(out)] == ["random"]

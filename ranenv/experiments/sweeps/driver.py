@@ -5,6 +5,7 @@ import contextlib
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeAlias
 
+from ranenv.envs.env import forget_reset_options
 from ranenv.experiments.evaluation import Evaluation
 from ranenv.experiments.pairing import describe_problem
 from ranenv.experiments.progress import Progress
@@ -71,7 +72,8 @@ def gather(plan: Plan, store: RunStore) -> Document:
 
 def gather_case(case: Case, plan: Plan, store: RunStore) -> tuple[Document, dict[str, Evaluation]]:
     """A comparison's document, and its results by label. Both have the best policy first."""
-    env = case.setup.make_env()
+    env = plan.env or case.setup.make_env()
+    forget_reset_options(env)  # a wrapper may have given some to the last episode
     problem = describe_problem(env)
     finished = []
     for entry in case.entries:

@@ -5,7 +5,7 @@ import contextlib
 import math
 import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -65,6 +65,9 @@ class Plan:
     baseline: str
     other_baselines: tuple[str, ...] = ()
     """Labels of other forms of `baseline`. One that does better takes its place."""
+    env: gym.Env[Any, Any] | None = None
+    policies: Mapping[str, Any] = field(default_factory=dict)
+    """A comparison keeps what was built for its one case: `env`, and these by fingerprint."""
 
     def runs(self) -> list[Run]:
         """Case by case. Entrants that differ only in their label share their runs."""
@@ -75,6 +78,16 @@ class Plan:
             for run in case.runs(entry, self.seeds)
         }
         return list(by_name.values())
+
+    def with_own_objects(self, runs: Sequence[Run]) -> list[Run]:
+        """A comparison's `runs` for this process, where one object plays all seeds of a policy."""
+        (case,) = self.cases
+        assert self.env is not None
+        setup = replace(case.setup, source=self.env)
+        return [
+            Run(setup, run.entrant, run.fingerprint, run.seed, built=self.policies[run.fingerprint])
+            for run in runs
+        ]
 
 
 def read_plan(path: Path) -> Plan:
@@ -123,10 +136,13 @@ def plan_of_one_case(
     check_warmup(warmup, scenario.horizon)
     # A comparison has always let a controller write to a file that its options name.
     fingerprinter = Fingerprinter(guards_files=False) if stored else None
-    setup, entries = _prepare(env, recipe, entrants, int(warmup), deterministic, fingerprinter)
-    case = Case("", {}, setup, entries)
+    setup = setup_of(env, recipe, entrants, int(warmup), deterministic)
+    entered = [_enter(entrant, env, setup, fingerprinter) for entrant in entrants]
+    case = Case("", {}, setup, [entry for entry, _ in entered])
+    policies = {entry.fingerprint: policy for entry, policy in entered}
     other_forms = BASELINE_FORMS if baseline is None else ()
-    return Plan("", [case], check_seeds(seeds), choose_baseline(baseline, entrants), other_forms)
+    label = choose_baseline(baseline, entrants)
+    return Plan("", [case], check_seeds(seeds), label, other_forms, env, policies)
 
 
 @contextlib.contextmanager
@@ -190,30 +206,20 @@ def _prepare_case(
 ) -> tuple[Setup, list[Entry]]:
     env = make_env(recipe.env_id, recipe.scenario, recipe.settings)
     check_warmup(file.warmup, unwrap(env).scenario.horizon)
+    setup = setup_of(env, recipe, entrants, file.warmup, deterministic=True)
     with _about("controllers"):
-        return _prepare(
-            env, recipe, entrants, file.warmup, deterministic=True, fingerprinter=fingerprinter
-        )
+        return setup, [_enter(entrant, env, setup, fingerprinter)[0] for entrant in entrants]
 
 
-def _prepare(
-    env: gym.Env[Any, Any],
-    recipe: Recipe | None,
-    entrants: Sequence[Entrant],
-    warmup: int,
-    deterministic: bool,
-    fingerprinter: Fingerprinter | None,
-) -> tuple[Setup, list[Entry]]:
-    """Build one case's policies, and keep what a worker needs to do so too."""
-    setup = setup_of(env, recipe, entrants, warmup, deterministic)
-    entries = []
-    for entrant in entrants:
-        described, policy = build_policy(entrant, env)
-        with _about(entrant.label):
-            Player(env, policy, deterministic)  # refuses a policy that does not fit
-        found = None
-        if fingerprinter:
-            found = fingerprinter.ingredients(env, setup.env_id, described, policy, warmup)
-        fingerprint = found.fingerprint if found else uuid.uuid4().hex
-        entries.append(Entry(entrant, described, fingerprint, found))
-    return setup, entries
+def _enter(
+    entrant: Entrant, env: gym.Env[Any, Any], setup: Setup, fingerprinter: Fingerprinter | None
+) -> tuple[Entry, Any]:
+    """What a worker needs to build the entrant's policy for `env`, and that policy."""
+    described, policy = build_policy(entrant, env)
+    with _about(entrant.label):
+        Player(env, policy, setup.deterministic)  # refuses a policy that does not fit
+    found = None
+    if fingerprinter:
+        found = fingerprinter.ingredients(env, setup.env_id, described, policy, setup.warmup)
+    fingerprint = found.fingerprint if found else uuid.uuid4().hex
+    return Entry(entrant, described, fingerprint, found), policy

@@ -12,6 +12,7 @@ import pickle
 import signal
 import sys
 import threading
+import time
 import types
 import warnings
 from collections.abc import Iterator, Sequence
@@ -33,6 +34,7 @@ from ranenv.support.settings import SettingsError
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _COMPILER_BYTES = 200e6  # what a worker takes beyond its network, when the cache is empty
 _MAX_WINDOWS_WORKERS = 61  # Windows waits for at most 63 handles, and Python needs some itself
+_EXIT_PATIENCE_S = 10.0
 _KILL_SIGNAL = 9  # Windows has no name for it
 
 
@@ -55,7 +57,7 @@ def worker_count(runs: Sequence[Run], wanted: int | None) -> int:
 def play_locally(
     runs: Sequence[Run], processes: int | None
 ) -> Iterator[Iterator[tuple[Run, str | Failure]]]:
-    """Gives each run with its outcome, as it ends. Leaving the block ends the workers at once."""
+    """Gives each run with its outcome, as it ends. An exception ends the workers at once."""
     examples = {(run.setup, run.fingerprint): run for run in runs}.values()
     built_in = all(run.is_built_in for run in examples)
     if not built_in:
@@ -66,6 +68,8 @@ def play_locally(
         for _ in range(worker_count(runs, processes)):
             workers.append(_Worker(built_in))
         yield _outcomes(Agenda(runs, len(workers)), workers)
+        if not built_in:
+            _let_exit(workers)
     finally:
         for worker in workers:
             worker.end()
@@ -98,6 +102,12 @@ class _Worker:
         if isinstance(outcome, Failure):  # the setup may not have arrived
             self._known_setup = None
         return outcome
+
+    def dismiss(self) -> int:
+        """Tell it that no job follows. The handle becomes ready when it has exited."""
+        self._pipe.close()
+        sentinel: int = self._process.sentinel
+        return sentinel
 
     def end(self) -> None:
         self._process.kill()
@@ -135,6 +145,13 @@ def _outcomes(agenda: Agenda, workers: Sequence[_Worker]) -> Iterator[tuple[Run,
             employ(worker)
             if not job.only_compile:
                 yield job.run, outcome
+
+
+def _let_exit(workers: Sequence[_Worker]) -> None:
+    """A user's module may hold open files, which only an orderly exit writes out."""
+    deadline_s = time.monotonic() + _EXIT_PATIENCE_S
+    for sentinel in [worker.dismiss() for worker in workers]:
+        wait([sentinel], max(deadline_s - time.monotonic(), 0))
 
 
 def _packed(job: Job, known_setup: Setup | None) -> bytes:

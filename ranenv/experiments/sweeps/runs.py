@@ -15,7 +15,7 @@ import numpy as np
 from ranenv import __version__
 from ranenv.controller import Controller
 from ranenv.controllers.common.forecasting import is_ranenvs
-from ranenv.envs.env import RanEnv, unwrap
+from ranenv.envs.env import RanEnv, forget_reset_options, unwrap
 from ranenv.experiments.entrants import Entrant, build_policy, names_built_in
 from ranenv.experiments.evaluation import Evaluation, evaluate
 from ranenv.experiments.results import documents
@@ -33,13 +33,17 @@ _compiled: set[str] = set()  # the fingerprints that this process has played
 
 
 class Run(NamedTuple):
-    """All that a worker needs. A run that is never stored has no `ingredients` to check."""
+    """All that a worker needs. A run that is never stored has no `ingredients` to check.
+
+    One that stays in the planning process may bring the policy that was `built` there.
+    """
 
     setup: Setup
     entrant: Entrant
     fingerprint: str
     seed: int
     ingredients: Ingredients | None = None
+    built: Any = None
 
     @property
     def name(self) -> str:
@@ -81,7 +85,7 @@ def compile_ahead(run: Run) -> None:
     with _quietly(), contextlib.suppress(Exception):  # the run itself compiles what is left
         task = unwrap(run.setup.make_env()).task_spec
         toy = RanEnv(task.name, gains=_TOY_GAINS)
-        _first_step(toy, build_policy(run.entrant, toy)[1], run.seed)
+        _rehearse(toy, build_policy(run.entrant, toy)[1], run.seed)
 
 
 def read_run(path: Path, seed: int) -> Evaluation:
@@ -156,15 +160,17 @@ def _record(run: Run) -> Document:
     with _quietly():  # planning built the same, and gave any warning
         may_reuse = setup.built_in and isinstance(setup.source, Recipe)
         env = _reused_env(setup) if may_reuse else setup.make_env()
-        entrant, policy = build_policy(run.entrant, env)
+        forget_reset_options(env)
+        playing = run.entrant if run.built is None else run.entrant._replace(policy=run.built)
+        entrant, policy = build_policy(playing, env)
         if run.ingredients:
             check_ingredients(run.ingredients, env, setup.env_id, entrant, policy)
         # A user's own object may remember a step in spite of its reset.
-        may_rehearse = entrant.policy is None or is_ranenvs(type(policy))
+        may_rehearse = run.entrant.policy is None or is_ranenvs(type(policy))
         if may_rehearse and run.fingerprint not in _compiled:
             # This keeps compiling out of the times. A fault is left for the episode to report.
             with contextlib.suppress(Exception):
-                _first_step(unwrap(env), build_policy(run.entrant, env)[1], run.seed)
+                _rehearse(unwrap(env), build_policy(playing, env)[1], run.seed)
             _compiled.add(run.fingerprint)
     with warnings.catch_warnings(record=True) as caught:
         result = evaluate(
@@ -183,11 +189,11 @@ def _record(run: Run) -> Document:
         "message_kind": result.message_kind,
         "warnings": list(dict.fromkeys(str(each.message) for each in caught)),
         # A given policy may bring wrappers, and so change the case's problem.
-        "problem": None if entrant.policy is None else result.problem,
+        "problem": None if run.entrant.policy is None else result.problem,
     }
 
 
-def _first_step(env: RanEnv, controller: Controller, seed: int) -> None:
+def _rehearse(env: RanEnv, controller: Controller, seed: int) -> None:
     obs, _ = env.reset(seed=seed)
     controller.reset(seed=seed)
     env.step(controller.act(obs))
