@@ -60,6 +60,8 @@ class StepRecorder(gym.Wrapper[Any, Any, Any, Any]):
     ) -> tuple[Any, dict[str, Any]]:
         if self.next_seed is not None or self._first is None:
             given = {"options": options} if options else {}  # a user's wrapper may not take them
+            if self.next_seed is not None:  # a wrapper may draw before it passes the seed on
+                self._base.np_random = np.random.default_rng(self.next_seed)
             self._first = self.env.reset(seed=self.next_seed, **given)
         return self._first
 

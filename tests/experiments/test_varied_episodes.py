@@ -1,0 +1,44 @@
+"""`evaluate` and `compare` where options of a reset make episodes differ from their environment."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from numpy.testing import assert_equal
+
+import ranenv
+from helpers import make
+
+SMALL = {"scenario": "tiny", "horizon": 4}
+
+
+class WithOptions(gym.Wrapper):
+    def __init__(self, env, options_for):
+        super().__init__(env)
+        self.options_for = options_for
+
+    def reset(self, *, seed=None, options=None):
+        return self.env.reset(seed=seed, options=self.options_for(self, seed))
+
+
+def constant(obs):
+    return np.full((6, 3), 0.01)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_the_options_of_an_earlier_reset_reach_no_comparison():
+    env, fresh = (make("ranenv/CompPower-v0", **SMALL) for _ in range(2))
+    env.reset(seed=0, options={"utility": "proportional_fair", "horizon": 9, "csi_delay_steps": 1})
+    ours, expected = (ranenv.compare(e, ["random"], 2, processes=0) for e in (env, fresh))
+    assert ours.document["scenario"] == expected.document["scenario"]
+    assert_equal(ours["random"].rewards, expected["random"].rewards)
+
+
+def test_what_a_wrapper_draws_before_the_reset_follows_the_seed():
+    def any_speed(wrapper, seed):
+        return {"speed_kmh": wrapper.np_random.uniform(0, 120)}
+
+    env = WithOptions(make("ranenv/CompPower-v0", **SMALL), any_speed)
+    result = ranenv.compare(env, {"first": constant, "second": constant}, seeds=3)
+    assert_equal(result["first"].rewards, result["second"].rewards)
+    assert_equal(ranenv.evaluate(env, constant, [2]).rewards[0], result["first"].rewards[2])
+    assert result.document["scenario"]["speed_kmh"] == 3  # not the last that was drawn
