@@ -42,3 +42,12 @@ def test_what_a_wrapper_draws_before_the_reset_follows_the_seed():
     assert_equal(result["first"].rewards, result["second"].rewards)
     assert_equal(ranenv.evaluate(env, constant, [2]).rewards[0], result["first"].rewards[2])
     assert result.document["scenario"]["speed_kmh"] == 3  # not the last that was drawn
+
+
+def test_an_episode_of_another_length_costs_no_other():
+    env = make("ranenv/CompPower-v0", **SMALL)
+    env = WithOptions(env, lambda _, seed: {"horizon": 3 if seed else 2})
+    result = ranenv.compare(env, [constant], seeds=3)
+    assert result["constant"].seeds == (1, 2)
+    assert "3 seeds of 3 steps" in str(result)
+    assert "seed 0: its episode has 2 steps, but the others have 3" in str(result)

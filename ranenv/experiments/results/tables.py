@@ -37,7 +37,7 @@ def is_fair(comparison: Document) -> bool:
 def captions(comparison: Document) -> tuple[str, str]:
     """The network, and the episodes."""
     seeds = count(len(comparison["seeds"]), "seed")
-    steps = count(comparison["scenario"]["horizon"], "step")
+    steps = count(comparison.get("steps", comparison["scenario"]["horizon"]), "step")
     skipped = f", the first {comparison['warmup']} left out" if comparison["warmup"] else ""
     stopped = ", but interrupted" if comparison.get("interrupted") else ""
     wrappers = "".join(f", in {wrapper}" for wrapper in comparison.get("wrappers", ()))

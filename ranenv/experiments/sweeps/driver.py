@@ -2,6 +2,7 @@
 
 import collections
 import contextlib
+import statistics
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeAlias
 
@@ -75,9 +76,10 @@ def gather_case(case: Case, plan: Plan, store: RunStore) -> tuple[Document, dict
     env = plan.env or case.setup.make_env()
     forget_reset_options(env)  # a wrapper may have given some to the last episode
     problem = describe_problem(env)
+    by_run, steps = _episodes_of_one_length(case, plan, store)
     finished = []
     for entry in case.entries:
-        if episodes := list(filter(None, map(store.episode, case.runs(entry, plan.seeds)))):
+        if episodes := [by_run[r.name] for r in case.runs(entry, plan.seeds) if r.name in by_run]:
             finished.append((entry.described, join(episodes, problem)))
     finished.sort(key=lambda pair: -pair[1].mean_reward)
     by_label = {entrant.label: result for entrant, result in finished}
@@ -88,6 +90,7 @@ def gather_case(case: Case, plan: Plan, store: RunStore) -> tuple[Document, dict
         **documents.header("comparison"),
         **documents.describe_env(env),
         "seeds": list(plan.seeds),
+        "steps": steps,
         "warmup": case.setup.warmup,
         "baseline": baseline_label,
         "results": [
@@ -102,6 +105,24 @@ def gather_case(case: Case, plan: Plan, store: RunStore) -> tuple[Document, dict
         ],
     }
     return document, by_label
+
+
+def _episodes_of_one_length(
+    case: Case, plan: Plan, store: RunStore
+) -> tuple[dict[str, Evaluation], int]:
+    """By their runs' names, and that length. One of a rarer length is no pair, and so a failure."""
+    runs = [run for entry in case.entries for run in case.runs(entry, plan.seeds)]
+    episodes = {run.name: episode for run in runs if (episode := store.episode(run))}
+    lengths = {name: episode.rewards.shape[1] for name, episode in episodes.items()}
+    usual = statistics.mode(lengths.values()) if lengths else case.setup.scenario.horizon
+    for name, steps in lengths.items():
+        if steps != usual:
+            del episodes[name]
+            store.failures[name] = Failure(
+                f"its episode has {count(steps, 'step')}, but the others have {usual}; "
+                "take off the wrapper that varies their length"
+            )
+    return episodes, usual
 
 
 def failures_of(case: Case, plan: Plan, store: RunStore) -> list[Document]:
