@@ -1,6 +1,7 @@
 """Plays one episode for `evaluate`, and averages what its steps report."""
 
 import array
+import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
@@ -28,9 +29,11 @@ def run_episode(
     rewards: "array.array[float]",
 ) -> dict[str, Any]:
     """Append to `rewards`, and return one row of each of `Evaluation`'s other arrays."""
+    episode = player.play(seed)
+    first = next(episode)  # only now does `env` have the options that a wrapper gives its reset
     totals = _Totals(env.scenario.num_users, env.compared)
     steps = 0
-    for step, act_time_s in player.play(seed):
+    for step, act_time_s in itertools.chain([first], episode):
         rewards.append(step.reward)
         steps += 1
         if steps > warmup:

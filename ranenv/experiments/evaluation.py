@@ -260,13 +260,15 @@ def evaluate(
     # A wrapper may end episodes early, so this grows in place; NumPy takes it without a copy.
     rewards = array.array("d")
     columns: dict[str, Any] = {}
+    compared: dict[str, str] = {}  # a wrapper's options may give some episodes more of these
     with player.testing():
         for episode, seed in enumerate(seeds):
             earlier_steps = len(rewards)
             for key, row in run_episode(base, player, seed, warmup, on_step, rewards).items():
                 if key not in columns:
-                    columns[key] = np.empty((len(seeds), *np.shape(row)))
+                    columns[key] = np.full((len(seeds), *np.shape(row)), math.nan)
                 columns[key][episode] = row
+            compared |= base.compared
             steps = len(rewards) - earlier_steps
             usual_steps = earlier_steps // episode if episode else steps
             if steps != usual_steps:
@@ -274,7 +276,7 @@ def evaluate(
                     f"env: the episode of seed {seed} has {steps} steps, but the others have "
                     f"{usual_steps}; take off the wrapper that ends episodes early"
                 )
-    info_means = {key: columns.pop(key) for key in base.compared}
+    info_means = {key: columns.pop(key) for key in compared}
     by_seed = np.frombuffer(rewards).reshape(len(seeds), -1)
     problem = describe_problem(player.env)
     return Evaluation(

@@ -51,3 +51,14 @@ def test_an_episode_of_another_length_costs_no_other():
     assert result["constant"].seeds == (1, 2)
     assert "3 seeds of 3 steps" in str(result)
     assert "seed 0: its episode has 2 steps, but the others have 3" in str(result)
+
+
+@pytest.mark.filterwarnings("ignore:.*solves another problem")
+@pytest.mark.parametrize("with_traffic", [(0,), (1,), (0, 1)])
+def test_a_figure_that_only_some_episodes_have_is_nan_in_the_others(with_traffic):
+    env = make("ranenv/Multicell-v0", **SMALL)
+    env = WithOptions(env, lambda _, seed: {"utility": "delay"} if seed in with_traffic else None)
+    policy = ranenv.make_controller("equal-power", env)
+    compared = ranenv.compare(env, {"policy": policy}, seeds=2, warmup=0)["policy"]
+    for result in (compared, ranenv.evaluate(env, policy, seeds=2)):
+        assert tuple(np.flatnonzero(np.isfinite(result.info_means["unstable"]))) == with_traffic

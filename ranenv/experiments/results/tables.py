@@ -128,7 +128,7 @@ def _numbers(result: Document, comparison: Document) -> dict[str, str]:
     if fair:
         cells["geo. Mbit/s"] = _number(result["geometric_mean_throughput_bps"], "#.4g", 1e-6)
     for key, title in comparison["compared"].items():
-        cells[title] = _number(result[f"mean_{key}"], "#.4g")
+        cells[title] = _number(result.get(f"mean_{key}"), "#.4g")
     return cells | {
         "iterations": _number(result["iterations"], ".1f"),
         "messages": _number(result["messages"], ",.0f"),

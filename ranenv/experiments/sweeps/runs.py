@@ -129,8 +129,8 @@ def join(episodes: Sequence[Evaluation], problem: Mapping[str, Any]) -> Evaluati
         key: np.concatenate([getattr(episode, key) for episode in episodes]) for key in _ARRAYS
     }
     info_means = {
-        key: np.concatenate([episode.info_means[key] for episode in episodes])
-        for key in first.info_means
+        key: np.concatenate([episode.info_means.get(key, [np.nan]) for episode in episodes])
+        for key in dict.fromkeys(key for episode in episodes for key in episode.info_means)
     }
     return Evaluation(
         seeds,
