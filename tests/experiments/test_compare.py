@@ -11,7 +11,9 @@ from numpy.testing import assert_equal
 
 import ranenv
 from helpers import ROOT, make, python, table
+from ranenv.controllers.common import prediction
 from ranenv.experiments.arguments import parse_controllers
+from ranenv.experiments.sweeps import runs
 from ranenv.experiments.sweeps.agenda import Agenda
 from ranenv.experiments.sweeps.plan import plan_of_one_case
 from ranenv.wrappers import DelayedChannel, ForLearning
@@ -206,3 +208,17 @@ def test_no_worker_begins_a_controller_that_another_is_compiling():
     assert [job.run.entrant.name for job in taken[-2:]] == 2 * ["proximal-comp"]
     assert sorted(job.run.name for job in taken) == sorted(run.name for run in runs)
     assert agenda.take() is None
+
+
+def test_a_forecast_is_compiled_before_any_step_is_timed(monkeypatch):
+    calls = []
+
+    def noting(module, name):
+        function = getattr(module, name)
+        monkeypatch.setattr(module, name, lambda *a, **k: calls.append(name) or function(*a, **k))
+
+    noting(prediction, "fit")
+    noting(runs, "evaluate")
+    env = make("ranenv/CompPower-v0", scenario="tiny", horizon=6, csi_delay_steps=2)
+    ranenv.compare(env, ["equal-power:forecast=true"], seeds=1, processes=0)
+    assert calls.index("fit") < calls.index("evaluate")

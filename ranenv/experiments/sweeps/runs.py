@@ -14,7 +14,7 @@ import numpy as np
 
 from ranenv import __version__
 from ranenv.controller import Controller
-from ranenv.controllers.common.forecasting import is_ranenvs
+from ranenv.controllers.common.forecasting import forecasts, is_ranenvs
 from ranenv.envs.env import RanEnv, forget_reset_options, unwrap
 from ranenv.experiments.entrants import Entrant, build_policy, names_built_in
 from ranenv.experiments.evaluation import Evaluation, evaluate
@@ -194,9 +194,12 @@ def _record(run: Run) -> Document:
 
 
 def _rehearse(env: RanEnv, controller: Controller, seed: int) -> None:
+    """A forecast is first fitted when two different channels have come through the delay."""
+    steps = controller.task.delay_steps + 2 if forecasts(controller) else 1
     obs, _ = env.reset(seed=seed)
     controller.reset(seed=seed)
-    env.step(controller.act(obs))
+    for _ in range(min(steps, env.scenario.horizon)):
+        obs, *_ = env.step(controller.act(obs))
 
 
 def _check_rewards(result: Evaluation) -> None:
