@@ -26,8 +26,11 @@ def trained_view(model: Any, task: TaskSpec) -> Literal["per-agent", "flat"] | N
 
 def trained_on_top(model: Any) -> bool:
     """Whether `model` still knows that it bent a controller. On Uplink, its spaces do not tell."""
-    training_vec_env = getattr(model, "env", None)
-    return any(is_on_top(env) for env in getattr(training_vec_env, "envs", ()))
+    # Not by `getattr`, which recurses without end in a `VecNormalize` that was pickled.
+    attributes = {"venv": getattr(model, "env", None)}
+    while "venv" in attributes:
+        attributes = getattr(attributes["venv"], "__dict__", {})
+    return any(map(is_on_top, attributes.get("envs") or ()))
 
 
 def lost_its_normaliser(model: Any, task: TaskSpec) -> bool:

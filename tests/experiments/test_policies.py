@@ -3,6 +3,7 @@
 import copy
 import functools
 
+import cloudpickle
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -342,3 +343,10 @@ def test_a_new_vec_normalize_in_wrap_env_takes_the_statistics_of_training():
         return act
 
     assert_judged_as(loop(ForLearning(uplink()), begin), model)
+
+
+def test_a_normalised_model_plays_the_same_once_copied_as_for_a_worker():
+    normalised = VecNormalize(DummyVecEnv([lambda: ForLearning(uplink())]))
+    model = PPO("MlpPolicy", normalised, **BRIEFLY).learn(16)
+    copied = cloudpickle.loads(cloudpickle.dumps(model))
+    assert_equal(*(ranenv.evaluate(uplink(), each, SEEDS).rewards for each in (model, copied)))
