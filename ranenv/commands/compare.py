@@ -111,6 +111,8 @@ def command(
 
     try:
         _play(plan, store, processes, functools.partial(report, stopped=True))
+    except typer.Exit:  # after Ctrl-C, which has been reported
+        raise
     except Exception:  # even a full disk leaves the table of what has finished
         _print(Comparison(plan, store, True, []), as_json)
         raise
