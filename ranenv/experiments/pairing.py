@@ -13,6 +13,7 @@ from ranenv.envs.env import simulation_of, unwrap
 from ranenv.experiments.normalisers import innermost_reward_normaliser
 from ranenv.experiments.policy_envs import StepRecorder, layers
 from ranenv.scenarios.scenario import Scenario
+from ranenv.tasks import task_type_of
 from ranenv.wrappers.impairments import (
     DelayedAction,
     DelayedChannel,
@@ -48,7 +49,10 @@ def describe_problem(env: Any) -> dict[str, Any]:
     wrappers = list(layers(env))
     base = unwrap(wrappers[-1])
     task = base.task_spec
-    problem = {**base.scenario.summary(), **dict(task.options), "task": task.name}
+    # An option of a user's task may have a field's name and another meaning.
+    clashing = Scenario.model_fields.keys() - task_type_of(task).field_names()
+    options = {f"task_{name}" if name in clashing else name: value for name, value in task.options}
+    problem = {**base.scenario.summary(), **options, "task": task.name}
     del problem["horizon"], problem["report_sinr"]
     for wrapper in reversed(wrappers):
         for option, name in _IMPAIRMENT_FIELDS.get(type(wrapper), {}).items():

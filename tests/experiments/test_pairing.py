@@ -9,6 +9,7 @@ import pytest
 
 import ranenv
 from helpers import make
+from ranenv.tasks import TASKS
 from ranenv.wrappers import (
     DelayedAction,
     DelayedChannel,
@@ -128,3 +129,28 @@ def test_an_older_result_has_newer_fields_at_their_defaults():
     unknown = pickle.loads(pickle.dumps(result))
     del vars(unknown)["problem"]  # as release 0.2.0 pickled it
     assert result.reward_difference(unknown) == (0, 0, 0)
+
+
+class OwnDelay(ranenv.Task):
+    def __init__(self, scenario, csi_delay_steps: int = 0):
+        super().__init__(scenario)
+        self.action_space = gym.spaces.Discrete(1)
+
+    def apply(self, action, network):
+        return {"rate": np.log2(1 + network.gain[:, 0])}
+
+
+def test_a_tasks_option_hides_no_field_of_its_name():
+    def result(field, option):
+        scenario = ranenv.Scenario.load("tiny").replace(horizon=3, csi_delay_steps=field)
+        env = gym.make("lab/OwnDelay-v0", scenario=scenario, csi_delay_steps=option)
+        return ranenv.evaluate(env, lambda obs: 0, 2)
+
+    ranenv.register_task("lab/OwnDelay-v0", OwnDelay)
+    try:
+        with pytest.warns(UserWarning, match=": csi_delay_steps is 0 there and 1 here"):
+            result(1, 0).reward_difference(result(0, 0))
+        with pytest.warns(UserWarning, match=": task_csi_delay_steps is 0 there and 1 here"):
+            result(0, 1).reward_difference(result(0, 0))
+    finally:
+        del gym.registry["lab/OwnDelay-v0"], TASKS["lab/OwnDelay-v0"]
