@@ -35,9 +35,9 @@ def print_versus(versus: Versus) -> None:
     skipped = f", the first {versus.warmup} left out" if versus.warmup else ""
     print(f"{versus.measure}: {count(seeds, 'seed')} of {scenario.horizon:,} steps{skipped}")
     header = [
-        f"{speed_kmh:g} km/h" + (f", {1e3 * delay * scenario.epoch_s:g} ms late" if delay else "")
+        f"{speed_kmh:g} km/h" + (f", {delay_ms:g} ms late" if delay_ms else "")
         for speed_kmh in conditions.speeds_kmh
-        for delay in conditions.delays
+        for delay_ms in versus.delays_ms
     ]
     scores = versus.scores.reshape(len(versus.labels), -1, seeds)
     best, *others = np.argsort(-scores.mean(axis=(1, 2)), kind="stable")

@@ -213,6 +213,12 @@ def test_versus_prints_each_controllers_own_episodes(run):
     assert imread("a.png").std() > 0
 
 
+def test_versus_counts_the_scenarios_own_delay_in_its_titles(run):
+    line = "track --versus random --speeds 30 --seeds 2 --warmup 0 --set horizon=3"
+    header, _ = rows(run(f"{line} --scenario tiny --set csi_delay_steps=2").out)
+    assert header[1:] == ["30 km/h, 20 ms late", "30 km/h, 30 ms late"]
+
+
 @pytest.mark.parametrize(
     ("line", "cause"),
     [

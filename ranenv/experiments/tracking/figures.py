@@ -115,12 +115,12 @@ def _scale_gap_axis(axes: "Axes", tracking: Tracking) -> None:
 
 
 def _draw_versus(versus: Versus, figure: "Figure") -> None:
-    speeds_kmh, delays = versus.conditions.speeds_kmh, versus.conditions.delays
-    panels = figure.subplots(1, len(delays), sharey=True, squeeze=False)[0]
-    for column, (axes, delay) in enumerate(zip(panels, delays, strict=True)):
+    speeds_kmh, delays_ms = versus.conditions.speeds_kmh, versus.delays_ms
+    panels = figure.subplots(1, len(delays_ms), sharey=True, squeeze=False)[0]
+    for column, (axes, delay_ms) in enumerate(zip(panels, delays_ms, strict=True)):
         for index, scores in enumerate(versus.scores[:, :, column]):
             axes.plot(scores.mean(axis=1), marker=_MARKERS[index % len(_MARKERS)], markersize=4)
-        late = f"{1e3 * delay * versus.scenario.epoch_s:g} ms late" if delay else "up to date"
+        late = f"{delay_ms:g} ms late" if delay_ms else "up to date"
         axes.set(title=f"channel knowledge {late}", xlabel="speed (km/h)")
         axes.set_xticks(range(len(speeds_kmh)), [f"{speed_kmh:g}" for speed_kmh in speeds_kmh])
         axes.grid(alpha=0.3)

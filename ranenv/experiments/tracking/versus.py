@@ -47,6 +47,13 @@ class Versus(NamedTuple):
     warmup: int
     measure: str
     scores: Array
+    own_delay_steps: int  # the environment's, to which each of `conditions.delays` adds
+
+    @property
+    def delays_ms(self) -> list[float]:
+        """How late the knowledge really is, under each of `conditions.delays`."""
+        step_ms = 1e3 * self.scenario.epoch_s
+        return [(self.own_delay_steps + delay) * step_ms for delay in self.conditions.delays]
 
 
 def run_versus(
@@ -91,6 +98,7 @@ def run_versus(
         warmup=warmup,
         measure=measure,
         scores=scores,
+        own_delay_steps=delay_steps_of(env),
     )
 
 
