@@ -78,6 +78,10 @@ def play_locally(
 class _Worker:
     """A process that does one job at a time, and is started anew if it has died."""
 
+    _process: Any
+    _pipe: Connection
+    _known_setup: Setup | None
+
     def __init__(self, built_in: bool) -> None:
         self._built_in = built_in
         self._start()
@@ -119,8 +123,7 @@ class _Worker:
         # users' libraries, such as torch, have threads that Python cannot see.
         forks = sys.platform == "linux" and self._built_in and threading.active_count() == 1
         context: Any = multiprocessing.get_context("fork" if forks else "spawn")
-        self._known_setup: Setup | None = None
-        self._pipe: Connection
+        self._known_setup = None
         self._pipe, far_end = context.Pipe()
         self._process = context.Process(target=_serve, args=(far_end,))
         with _one_thread_each(), _main_script_hidden():
