@@ -102,7 +102,7 @@ def test_a_change_to_an_adaptation_repeats_only_its_runs(tmp_path, monkeypatch):
     monkeypatch.setattr(
         sources,
         "source_digest",
-        lambda file: "edited" if file.name == "multicell.py" else digest(file),
+        lambda file: "edited" if file.match("proximal_comp/multicell.py") else digest(file),
     )
     assert names("comppower") == native
     assert names("multicell").isdisjoint(adapted)
