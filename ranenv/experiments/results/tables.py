@@ -37,7 +37,7 @@ def is_fair(comparison: Document) -> bool:
 def captions(comparison: Document) -> tuple[str, str]:
     """The network, and the episodes."""
     seeds = count(len(comparison["seeds"]), "seed")
-    steps = count(comparison["scenario"]["horizon"], "step")
+    steps = count(comparison.get("steps", comparison["scenario"]["horizon"]), "step")
     skipped = f", the first {comparison['warmup']} left out" if comparison["warmup"] else ""
     stopped = ", but interrupted" if comparison.get("interrupted") else ""
     wrappers = "".join(f", in {wrapper}" for wrapper in comparison.get("wrappers", ()))
@@ -128,7 +128,7 @@ def _numbers(result: Document, comparison: Document) -> dict[str, str]:
     if fair:
         cells["geo. Mbit/s"] = _number(result["geometric_mean_throughput_bps"], "#.4g", 1e-6)
     for key, title in comparison["compared"].items():
-        cells[title] = _number(result[f"mean_{key}"], "#.4g")
+        cells[title] = _number(result.get(f"mean_{key}"), "#.4g")
     return cells | {
         "iterations": _number(result["iterations"], ".1f"),
         "messages": _number(result["messages"], ",.0f"),
