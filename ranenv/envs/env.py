@@ -196,12 +196,11 @@ class RanEnv(KeepsStorableSpec, gym.Env[Observation, Any]):
         epoch = simulation.network.epoch.item()
         if epoch >= simulation.network.recorded_epochs:
             raise gym.error.ResetNeeded(f"gains has only {epoch} steps; call reset()")
-        actions = simulation.task.batch_of_one(action)
-        reward, outcome = simulation.step(actions)
+        reward, outcome = simulation.step(simulation.task.batch_of_one(action))
         truncated = epoch + 1 >= simulation.network.scenario.horizon
         obs, info = self._observe(), _only_member(outcome)
         if self._renderer:
-            self._renderer.follow(obs, actions, info)
+            self._renderer.follow(obs, simulation.applied_actions, info)
         return obs, reward.item(), False, truncated, info
 
     def render(self) -> Any:

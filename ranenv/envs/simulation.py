@@ -41,11 +41,11 @@ class Simulation:
         active = self.network.active
         self.task.addressed = active.copy() if self._silences_idle else active
         self._knowledge = knowledge_of(scenario, self.task, batch_size)
-        self._late_actions = None
         if steps := scenario.action_delay_steps:
             space = self.task.action_space
             check_history_fits("action_delay_steps", steps, scenario.horizon, space, batch_size)
-            self._late_actions = LateActions(self.task, steps, batch_size)
+        self._late_actions = self.new_late_actions()
+        self.applied_actions: Any = None  # those that took effect in the last step
         self.compared = dict(self.task.compared)
         if traffic.is_on:
             self.compared["unstable"] = "unstable"
@@ -80,6 +80,11 @@ class Simulation:
         hot_spots_m = self._traffic.hot_spots_m
         return hot_spots_m if self._traffic.is_on else hot_spots_m[:, :0]
 
+    def new_late_actions(self) -> LateActions | None:
+        """An empty line in which one policy's actions wait; None if they take effect at once."""
+        steps = self.network.scenario.action_delay_steps
+        return LateActions(self.task, steps, self.network.batch_size) if steps else None
+
     def reset(self, seeds: Mapping[int, int]) -> None:
         """Start a new episode for the members that `seeds` names. The first call names all."""
         self.network.reset(seeds)
@@ -101,6 +106,7 @@ class Simulation:
         if self._late_actions:
             actions = self._due(self._late_actions, actions)
         outcome = self.task.apply(actions)
+        self.applied_actions = actions
         if self._queues:
             self._queues.serve(outcome["throughput_bps"])
             self._tracker.backlog[:] = self._queues.backlog
@@ -122,8 +128,13 @@ class Simulation:
             self.task.take_shown(self._knowledge.view)
         return reward, outcome
 
-    def trial(self, actions: Any) -> Outcome:
-        """The task's outcome if `actions` took effect at once. The episode stays as it is."""
+    def trial(self, actions: Any, late_actions: LateActions | None = None) -> Outcome:
+        """The task's outcome for `actions`, in the coming step. The episode stays as it is.
+
+        With `late_actions` they join that line, and the outcome is of those that are due.
+        """
+        if late_actions:
+            actions = self._due(late_actions, actions)
         task, scenario = self.task, self.network.scenario
         read_only = [self.network, task.tracker, task.observation_spaces, task.action_space]
         read_only += [scenario, *dict(scenario).values()]

@@ -106,3 +106,17 @@ def test_rendering_says_what_it_lacks():
         make(render_mode="rgb_array").render()
     with pytest.warns(UserWarning, match="render_mode is None"):
         assert make().render() is None
+
+
+def test_the_picture_shows_the_late_action_on_the_true_network():
+    failure = {"kind": "ap-failure", "aps": [1], "start_s": 0.01}
+    settings = {"num_aps": 3, "num_users": 6, "events": [failure], "render_mode": "rgb_array"}
+    by_fields = ranenv.RanEnv("Multicell", csi_delay_steps=3, action_delay_steps=3, **settings)
+    plain = ranenv.RanEnv("Multicell", **settings)
+    plain.action_space.seed(0)
+    first, later = plain.action_space.sample(), plain.action_space.sample()
+    for env, actions in ((by_fields, (first, later)), (plain, (first, first))):
+        env.reset(seed=0)
+        for action in actions:
+            env.step(action)
+    assert np.array_equal(by_fields.render(), plain.render())

@@ -39,6 +39,8 @@ class Renderer:
     ) -> None:
         """Take in a reset, or a step that ended in `obs`. The caller may then change its arrays."""
         acted_on = self._obs
+        # The picture is of the network as it is, whatever the policy is shown.
+        obs = obs | {key: values[0] for key, values in self._simulation.task.true_view().items()}
         self._obs = {key: obs[key].copy() for key in self._drawn_keys}
         if info is None:
             self._step = Step(self._obs)
