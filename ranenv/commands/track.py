@@ -58,7 +58,11 @@ def command(
     ] = None,
     delays: Annotated[
         str | None,
-        _option("A,B", "With --versus: ages of channel knowledge in steps. Default: 0,1."),
+        _option(
+            "A,B",
+            "With --versus: ages of channel knowledge in steps, in place of the scenario's. "
+            "Default: 0, and the scenario's or else 1.",
+        ),
     ] = None,
     seeds: SeedsOption = study.SEEDS,
     warmup: Annotated[
@@ -88,7 +92,11 @@ def command(
     speeds_kmh = _numbers("speeds", speeds)
 
     if versus:
-        conditions = Conditions(speeds_kmh=speeds_kmh, delays=_numbers("delays", delays or "0,1"))
+        own_delay = unwrap(ran_env).scenario.csi_delay_steps
+        if delays and own_delay and "csi_delay_steps" in fields:
+            raise SettingsError("csi_delay_steps: is replaced by --delays; give only one of them")
+        ages = _numbers("delays", delays or f"0,{own_delay or 1}")
+        conditions = Conditions(speeds_kmh=speeds_kmh, delays=ages)
         entrants = parse_controllers(versus)
         scores = run_until_interrupted(
             functools.partial(run_versus, ran_env, entrants, conditions, seeds, warmup)

@@ -72,3 +72,24 @@ def test_versus_forecasts_as_far_as_each_delay_needs():
     late = DelayedChannel(env, steps=4)
     alone = ranenv.evaluate(late, ranenv.make_controller("wmmse", late, forecast=True), 1)
     assert scores[0, 0, 1, 0] == pytest.approx(np.exp(alone.mean_reward))
+
+
+def test_the_delays_of_versus_replace_the_scenarios(run):
+    line = "track --versus equal-power --speeds 10 --seeds 2 --warmup 0 --set horizon=8"
+    line += " --set num_aps=3 --set num_users=6"
+    on_arena = run(f"{line} --set rate_model=link-adaptation --delays 0,2").out
+    on_stale = run(f"{line} --scenario arena-stale --set csi_delay_steps=2").out
+    assert "20 ms late" in on_stale
+    assert on_stale == on_arena
+
+
+def test_gaps_are_those_of_the_late_actions():
+    failure = {"kind": "ap-failure", "aps": [0], "start_s": 1}  # after the end, so none is added
+    settings = {"num_aps": 3, "num_users": 6, "horizon": 8, "speed_kmh": 30, "events": [failure]}
+    env = ranenv.RanEnv("Multicell", utility="sum_rate", action_delay_steps=2, **settings)
+    found = ranenv.track(env, "random", reference="equal-power", speeds_kmh=30, seeds=2, warmup=0)
+    own, reference = (
+        ranenv.evaluate(env, ranenv.make_controller(name, env), seeds=2).rewards
+        for name in ("random", "equal-power")
+    )
+    assert found.gaps[0, 0, 0] == pytest.approx(np.maximum(1 - own / reference, -1), abs=1e-6)

@@ -219,6 +219,7 @@ def test_versus_prints_each_controllers_own_episodes(run):
         ("track --speeds fast", "--speeds: should be numbers"),
         ("track --iterations 1.5", "iterations[0]"),
         ("track --delays 1", "--delays: goes with --versus"),
+        ("track --versus dra --delays 1 --set csi_delay_steps=2", "is replaced by --delays"),
         ("track --versus dra --tolerance 0.1", "--tolerance: goes without --versus"),
         ("track --controller dra,fp", "takes one name"),
         ("track --set speed_kmh=3", "--speeds"),

@@ -1,11 +1,13 @@
 """Scores several policies on one stream of observations, against a reference."""
 
 import copy
+from collections.abc import Sequence
 from typing import Any, SupportsFloat
 
 import gymnasium as gym
 import numpy as np
 
+from ranenv.envs.delays import LateActions
 from ranenv.envs.env import simulation_of
 from ranenv.experiments.tracking.participants import Participants
 from ranenv.support.arrays import Array, Observation
@@ -46,6 +48,7 @@ class GapRecorder(gym.Wrapper[Observation, Any, Observation, Any]):
     """Tries the actions of the references and the variations on the true channel, in every step.
 
     Only the action given to `step` moves the episode on. Without variations, that one is scored.
+    Under `action_delay_steps`, each one's actions wait in a line of their own.
     """
 
     def __init__(self, env: gym.Env[Observation, Any], participants: Participants) -> None:
@@ -72,6 +75,8 @@ class GapRecorder(gym.Wrapper[Observation, Any, Observation, Any]):
         obs, info = self.env.reset(seed=seed, options=options)
         self._simulation = simulation_of(self.env)  # options may have replaced it
         self._participants.begin(seed, obs)
+        self._late_references = self._new_lines(len(self._participants.references))
+        self._late_scored = self._new_lines(len(self._participants.variations) or 1)
         self.gaps.append([])
         self._solve(obs)
         return obs, info
@@ -79,7 +84,7 @@ class GapRecorder(gym.Wrapper[Observation, Any, Observation, Any]):
     def step(self, action: Any) -> tuple[Observation, SupportsFloat, bool, bool, dict[str, Any]]:
         variations = self._participants.variations
         scored = [variation.act(self._obs) for variation in variations] if variations else [action]
-        self.gaps[-1].append(self._gaps(self._best_rate, self._rates(scored)))
+        self.gaps[-1].append(self._gaps(self._best_rate, self._rates(scored, self._late_scored)))
         obs, reward, terminated, truncated, info = self.env.step(action)
         if not (terminated or truncated):
             self._solve(obs)
@@ -90,16 +95,20 @@ class GapRecorder(gym.Wrapper[Observation, Any, Observation, Any]):
         self._obs = {key: array.copy() for key, array in obs.items()}
         references = self._participants.references
         actions = [reference.act(self._obs) for reference in references]
-        rates = self._rates(actions)
+        rates = self._rates(actions, self._late_references)
         best = self._gaps(rates[0], rates).argmin() if len(rates) > 1 else 0
         self._best_action = actions[best]
         self._best_rate = rates[best]
         self.converged.append(float(references[best].stats.get("converged", np.nan)))
 
-    def _rates(self, actions: list[Any]) -> Array:
-        """(n, U) rates that each action would get in the coming step."""
+    def _new_lines(self, policies: int) -> list[LateActions | None]:
+        return [self._simulation.new_late_actions() for _ in range(policies)]
+
+    def _rates(self, actions: list[Any], lines: Sequence[LateActions | None]) -> Array:
+        """(n, U) rates that each of n policies would get in the coming step."""
         batches = map(self._simulation.task.batch_of_one, actions)
-        return np.array([self._simulation.trial(batch)["rate"][0] for batch in batches])
+        outcomes = map(self._simulation.trial, batches, lines)
+        return np.array([outcome["rate"][0] for outcome in outcomes])
 
     def _gaps(self, best: Array, rates: Array) -> Array:
         factors = self._simulation.task.weight_factors

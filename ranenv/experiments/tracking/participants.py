@@ -137,9 +137,8 @@ def _paper_controller(env: gym.Env[Any, Any], argument: str) -> str:
 
 
 def _default_options(name: str, env: gym.Env[Any, Any]) -> dict[str, Any]:
-    """Of a controller that the user did not name. Gaps are taken as if no action were late."""
-    acts_at_once = not unwrap(env).scenario.action_delay_steps
-    return {"forecast": True} if acts_at_once and any(forecast_choices(name, env)) else {}
+    """Of a controller that the user did not name."""
+    return {"forecast": True} if any(forecast_choices(name, env)) else {}
 
 
 def _other_or_same(

@@ -62,8 +62,10 @@ def run_versus(
     check_warmup(warmup, scenario.horizon)
     warn_if_unsettled(scenario, warmup)
     warn_if_speed_is_unused(env)
+    # Each delay replaces the scenario's, as each speed does.
+    up_to_date = {"csi_delay_steps": 0} if scenario.csi_delay_steps else {}
     envs = [
-        DelayedChannel(at_speed(env, speed_kmh), delay)
+        DelayedChannel(at_speed(env, speed_kmh, **up_to_date), delay)
         for speed_kmh in conditions.speeds_kmh
         for delay in conditions.delays
     ]
