@@ -13,6 +13,7 @@ from ranenv.envs.env import simulation_of, unwrap
 from ranenv.experiments.normalisers import innermost_reward_normaliser
 from ranenv.experiments.policy_envs import StepRecorder, layers
 from ranenv.scenarios.scenario import Scenario
+from ranenv.tasks import task_type_of
 from ranenv.wrappers.impairments import (
     DelayedAction,
     DelayedChannel,
@@ -48,13 +49,20 @@ def describe_problem(env: Any) -> dict[str, Any]:
     wrappers = list(layers(env))
     base = unwrap(wrappers[-1])
     task = base.task_spec
-    problem = {**base.scenario.summary(), **dict(task.options), "task": task.name}
+    problem = {**base.scenario.summary(), "task": task.name}
     del problem["horizon"], problem["report_sinr"]
     for wrapper in reversed(wrappers):
         for option, name in _IMPAIRMENT_FIELDS.get(type(wrapper), {}).items():
             _add_impairment(problem, name, getattr(wrapper.options, option))
     if simulation_of(base).task.complex_channel_key is None:  # there are no phases to round
         problem.pop("csi_phase_bits", None)
+    field_names = task_type_of(task).field_names()
+    for name, value in dict(task.options).items():
+        if name in field_names:
+            continue
+        if name in problem and name in Scenario.model_fields:  # a user's option has its name
+            problem[f"scenario.{name}"] = problem[name]
+        problem[name] = value
     if others := _other_wrappers(wrappers):
         problem["wrappers"] = others
     plain: dict[str, Any] = json.loads(json.dumps(problem, default=_as_plain, skipkeys=True))

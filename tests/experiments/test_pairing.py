@@ -6,6 +6,7 @@ import pickle
 import gymnasium as gym
 import numpy as np
 import pytest
+from own_task_helpers import ID, Lossy, own
 
 import ranenv
 from helpers import make
@@ -128,3 +129,16 @@ def test_an_older_result_has_newer_fields_at_their_defaults():
     unknown = pickle.loads(pickle.dumps(result))
     del vars(unknown)["problem"]  # as release 0.2.0 pickled it
     assert result.reward_difference(unknown) == (0, 0, 0)
+
+
+@pytest.mark.usefixtures("forget_what_is_registered")
+def test_a_users_option_is_kept_apart_from_the_field_of_its_name():
+    class Namesake(Lossy):
+        def __init__(self, scenario, loss=0.5, csi_delay_steps="short", report_sinr=False):
+            super().__init__(scenario, loss)
+
+    plain = result_on(own(Namesake, horizon=3))
+    with pytest.warns(UserWarning, match="scenario.csi_delay_steps is 0 there and 1 here"):
+        result_on(DelayedChannel(tiny(ID))).reward_difference(plain)
+    with pytest.warns(UserWarning, match="report_sinr is False there and True here"):
+        result_on(tiny(ID, report_sinr=True)).reward_difference(plain)
