@@ -23,7 +23,7 @@ from ranenv.registry import make_controller
 from ranenv.scenarios.scenario import Scenario
 from ranenv.support.ids import DEFAULT_ENV
 from ranenv.support.settings import SettingsError
-from ranenv.tasks import TASKS
+from ranenv.tasks import TASKS, task_type_of
 
 _DEFAULT_SPEEDS = ",".join(f"{speed_kmh:g}" for speed_kmh in SPEEDS_KMH)
 
@@ -90,9 +90,12 @@ def command(
         fields.setdefault("fading", "jakes")  # no other fading follows the speed
     ran_env = make_env(env, scenario, fields)
     speeds_kmh = _numbers("speeds", speeds)
+    base = unwrap(ran_env)
+    moving = base.scenario.model_copy(update={"speed_kmh": 1})  # --speeds replaces its own
+    unused = task_type_of(base.task_spec).unused_settings(moving)
 
     if versus:
-        own_delay = unwrap(ran_env).scenario.csi_delay_steps
+        own_delay = base.scenario.csi_delay_steps
         if delays and own_delay and "csi_delay_steps" in fields:
             raise SettingsError("csi_delay_steps: is replaced by --delays; give only one of them")
         ages = _numbers("delays", delays or f"0,{own_delay or 1}")
@@ -101,7 +104,7 @@ def command(
         scores = run_until_interrupted(
             functools.partial(run_versus, ran_env, entrants, conditions, seeds, warmup)
         )
-        print_versus(scores)
+        print_versus(scores, unused)
         figure = figures.versus_figure(scores)
     else:
         policy, options = _one_controller("controller", controller) if controller else (None, {})
@@ -116,7 +119,7 @@ def command(
                 speeds_kmh=speeds_kmh,
                 iterations=_numbers("iterations", iterations) if iterations else None,
                 seeds=seeds,
-                steps=unwrap(ran_env).scenario.horizon if "horizon" in fields else None,
+                steps=base.scenario.horizon if "horizon" in fields else None,
                 warmup=warmup,
                 tolerance=study.TOLERANCE if tolerance is None else tolerance,
                 reference=(
@@ -129,7 +132,7 @@ def command(
         )
         if reference:  # label it as it was typed, not by its class
             tracking = dataclasses.replace(tracking, reference=reference)
-        print_tracking(tracking)
+        print_tracking(tracking, unused)
         figure = figures.tracking_figure(tracking)
     if plot:
         print(f"Wrote {printable(str(figure.save(plot)))}")

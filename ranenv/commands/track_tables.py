@@ -1,11 +1,19 @@
 """The tables that `ranenv track` prints."""
 
 import math
+from collections.abc import Collection
 
 import numpy as np
 
 from ranenv.commands.printing import print_table
-from ranenv.experiments.results.wording import NO_SPREAD, NO_SPREAD_NOTE, count, margin, printable
+from ranenv.experiments.results.wording import (
+    NO_SPREAD,
+    NO_SPREAD_NOTE,
+    conditions,
+    count,
+    margin,
+    printable,
+)
 from ranenv.experiments.statistics import are_equal, estimate_difference, estimate_over_seeds
 from ranenv.experiments.tracking.result import Tracking
 from ranenv.experiments.tracking.versus import Versus
@@ -16,9 +24,12 @@ _RIVALS_OF_WARM = ("cold", "informed")
 _LEAST_DIFFERENCE = 1e-5  # half of this would not show in the table
 
 
-def print_tracking(tracking: Tracking) -> None:
-    """Steady gaps with the budget that reaches the tolerance, then recovery times."""
-    print(printable(f"{tracking.policy}: {_network(tracking.scenario)}"))
+def print_tracking(tracking: Tracking, unused: Collection[str] = ()) -> None:
+    """Steady gaps with the budget that reaches the tolerance, then recovery times.
+
+    The title leaves out the fields that are `unused`.
+    """
+    print(printable(f"{tracking.policy}: {_network(tracking.scenario, unused)}"))
     converged = tracking.reference_converged
     note = "" if math.isnan(converged) else f"; converged in {converged:.0%} of the steps"
     print(printable(f"Reference: {tracking.reference}{note}"))
@@ -27,17 +38,17 @@ def print_tracking(tracking: Tracking) -> None:
         _print_recovery(tracking)
 
 
-def print_versus(versus: Versus) -> None:
+def print_versus(versus: Versus, unused: Collection[str] = ()) -> None:
     """One row per controller, best first, and one column for each speed and delay."""
-    scenario, conditions = versus.scenario, versus.conditions
+    scenario, columns = versus.scenario, versus.conditions
     seeds = versus.scores.shape[-1]
-    print(_network(scenario))
+    print(_network(scenario, {*unused, "csi_delay_steps"}))
     skipped = f", the first {versus.warmup} left out" if versus.warmup else ""
     print(f"{versus.measure}: {count(seeds, 'seed')} of {scenario.horizon:,} steps{skipped}")
     header = [
         f"{speed_kmh:g} km/h" + (f", {1e3 * delay * scenario.epoch_s:g} ms late" if delay else "")
-        for speed_kmh in conditions.speeds_kmh
-        for delay in conditions.delays
+        for speed_kmh in columns.speeds_kmh
+        for delay in columns.delays
     ]
     scores = versus.scores.reshape(len(versus.labels), -1, seeds)
     best, *others = np.argsort(-scores.mean(axis=(1, 2)), kind="stable")
@@ -102,10 +113,11 @@ def _tolerance(tracking: Tracking) -> str:
     return f"{100 * tracking.tolerance:g}%"
 
 
-def _network(scenario: Scenario) -> str:
+def _network(scenario: Scenario, left_out: Collection[str]) -> str:
     return (
         f"num_aps {scenario.num_aps}, num_users {scenario.num_users}, "
         f"epoch_s {scenario.epoch_s:g}, fading {scenario.fading}, {scenario.utility}"
+        f"{conditions(scenario, left_out)}"
     )
 
 

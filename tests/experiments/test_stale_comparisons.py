@@ -7,6 +7,7 @@ import ranenv
 from ranenv.experiments.arguments import parse_controllers
 from ranenv.experiments.entrants import default_entrants
 from ranenv.experiments.progress import no_progress
+from ranenv.experiments.results.charts import Style, comparison_charts
 from ranenv.experiments.tracking.versus import Conditions, run_versus
 from ranenv.wrappers import DelayedChannel
 
@@ -79,7 +80,7 @@ def test_the_delays_of_versus_replace_the_scenarios(run):
     line += " --set num_aps=3 --set num_users=6"
     on_arena = run(f"{line} --set rate_model=link-adaptation --delays 0,2").out
     on_stale = run(f"{line} --scenario arena-stale --set csi_delay_steps=2").out
-    assert "20 ms late" in on_stale
+    assert "20 ms late" in on_stale and "rate_model link-adaptation" in on_stale
     assert on_stale == on_arena
 
 
@@ -93,3 +94,20 @@ def test_gaps_are_those_of_the_late_actions():
         for name in ("random", "equal-power")
     )
     assert found.gaps[0, 0, 0] == pytest.approx(np.maximum(1 - own / reference, -1), abs=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:rate_model")
+def test_a_table_names_the_conditions_that_hold_and_explains_their_columns(tmp_path):
+    def compared(task, scenario):
+        env = ranenv.RanEnv(task, scenario, **SMALL)
+        return ranenv.compare(env, ["random"], seeds=2, processes=0)
+
+    stale = str(compared("Multicell", "arena-stale"))
+    assert "proportional_fair, csi_delay_steps 1, rate_model link-adaptation\n" in stale
+    assert "Lost is the share of blocks" in stale and "on offer" not in stale
+    assert "proportional_fair, csi_delay_steps 1\n" in str(compared("Uplink", "arena-stale"))
+    queues = compared("Multicell", "arena-queues")
+    queues.save(tmp_path)
+    assert "rates are the service on offer" in (tmp_path / "table.tex").read_text()
+    charts = comparison_charts(queues.document, {"random": Style(1)})
+    assert "mean service on offer" in charts["Distribution of users' throughput"]

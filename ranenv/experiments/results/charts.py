@@ -129,7 +129,8 @@ def _distributions(axes: "Axes", comparison: Document, styles: Styles) -> None:
         least_shown = max(min(positive), np.median(positive) / 1e3)
         margin = 1.3
         axes.set_xlim(least_shown / margin, max(positive) * margin)
-    axes.set(xlabel="mean throughput, Mbit/s", ylabel="share of users below", ylim=(0, 1.01))
+    what = "service on offer" if "delay_s" in comparison["compared"] else "throughput"
+    axes.set(xlabel=f"mean {what}, Mbit/s", ylabel="share of users below", ylim=(0, 1.01))
 
 
 def _rewards(axes: "Axes", comparison: Document, styles: Styles) -> None:

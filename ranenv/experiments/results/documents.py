@@ -49,7 +49,7 @@ def describe_env(env: gym.Env[Any, Any]) -> Document:
     ranenvs_own = {"task", "scenario", "render_mode", *task.setting_names()}
     return {
         "env": spec.id if spec else task.env_id(),
-        "outline": outline(base.scenario),
+        "outline": outline(base.scenario, task.unused_settings(base.scenario)),
         "scenario": base.scenario.summary(),
         "task_options": base.task_spec.options.model_dump(),
         "compared": dict(base.compared),

@@ -59,7 +59,11 @@ def _table(comparison: Document) -> str:
     rows = [[escape(row[0]), *(_math(row[i]) for i in kept[1:])] for row in table.rows]
     network, episodes = tables.captions(comparison)
     case = f"{escape(comparison['case'])}. " if "case" in comparison else ""
-    notes = [*tables.pairing_notes([comparison]), *tables.message_notes([comparison])]
+    notes = [
+        *tables.pairing_notes([comparison]),
+        *tables.column_notes([comparison]),
+        *tables.message_notes([comparison]),
+    ]
     caption = " ".join([f"{network}; {episodes}.", *notes])
     lines = [
         r"\begin{table}[htbp]",

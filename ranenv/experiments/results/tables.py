@@ -18,6 +18,14 @@ _MESSAGE_NOTE = (
     "Messages of two kinds do not compare: a gather goes to a centre and back, an exchange between "
     "stations."
 )
+# By the key in `compared` whose column brings them.
+_COLUMN_NOTES = {
+    "lost_share": ["Lost is the share of blocks that did not arrive, each counted by its width."],
+    "delay_s": [
+        "With real queues, rates are the service on offer, which can exceed the traffic carried.",
+        "Delay is that of the delivered packets alone. Drops are packets per user and step.",
+    ],
+}
 
 
 class ResultTable(NamedTuple):
@@ -52,10 +60,17 @@ def notes(comparisons: Sequence[Document]) -> list[str]:
     return [
         "Rates are users' means over an episode, in bit/s/Hz. +- spans the 95% interval.",
         "Iterations, messages (scalars sent) and time are the policy's, per step.",
+        *column_notes(comparisons),
         *message_notes(comparisons),
         *_forecast_notes(comparisons),
         *pairing_notes(comparisons),
     ]
+
+
+def column_notes(comparisons: Sequence[Document]) -> list[str]:
+    """What the columns of lost blocks and of real queues hold, if any of `comparisons` has them."""
+    shown = {key for comparison in comparisons for key in comparison["compared"]}
+    return [line for key, lines in _COLUMN_NOTES.items() if key in shown for line in lines]
 
 
 def message_notes(comparisons: Sequence[Document]) -> list[str]:

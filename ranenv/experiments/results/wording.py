@@ -1,7 +1,9 @@
 """Pieces of text that all tables and reports share."""
 
 import math
+from collections.abc import Collection
 
+from ranenv.scenarios.conditions import CONDITIONS, turned_on
 from ranenv.scenarios.scenario import Scenario
 from ranenv.scenarios.unused import unused_settings
 
@@ -26,13 +28,22 @@ def margin(below: float, above: float) -> str:
     return up if up == down or math.isclose(below, above) else f"+{up}/-{down}"
 
 
-def outline(scenario: Scenario) -> str:
-    """The main settings, in one line."""
+def conditions(scenario: Scenario, left_out: Collection[str] = ()) -> str:
+    """Where `scenario` departs from the ideal case, as text to append to its other settings."""
+    return "".join(
+        f", {name} {value:g}" if isinstance(value, float) else f", {name} {value}"
+        for name, value in turned_on(scenario, CONDITIONS).items()
+        if name not in left_out
+    )
+
+
+def outline(scenario: Scenario, unused: Collection[str] = ()) -> str:
+    """The main settings, in one line. Conditions that are `unused` are left out."""
     power = (
         "given SNRs" if "power_dbm" in unused_settings(scenario) else f"{scenario.power_dbm:g} dBm"
     )
     return (
         f"{count(scenario.num_aps, 'AP')}, {count(scenario.num_users, 'user')}, "
         f"{power}, {KMH_PER_M_PER_S * scenario.speed_m_per_s:g} km/h, "
-        f"fading {scenario.fading}, {scenario.utility}"
+        f"fading {scenario.fading}, {scenario.utility}{conditions(scenario, unused)}"
     )
