@@ -7,12 +7,14 @@ import gymnasium as gym
 import numpy as np
 
 from ranenv.envs.env import simulation_of
+from ranenv.scenarios.conditions import RATE_CONDITIONS, turned_on
 from ranenv.support.arrays import Array, Observation
 from ranenv.support.settings import SettingsError, unknown_name
 from ranenv.tasks import TaskSpec
 from ranenv.tasks.actions import real_array
 from ranenv.tasks.observations import ObservationCheck
 
+from .impairments import Impairment
 from .learning import checked_task_action, plain_task
 from .views import make_agent_view
 
@@ -41,6 +43,7 @@ class MultiAgentEnv:
                 "network, since a shared policy plays any size",
                 stacklevel=2,
             )
+        self._warn_if_local_rewards_miss()
         self.reset_info: dict[str, Any] = {}
         self._obs: Observation | None = None
         self._memory = self.view.initial_memory()
@@ -95,3 +98,26 @@ class MultiAgentEnv:
             self._obs = None
             raise SettingsError("options: would change the agents or their spaces; reset again")
         self.view = view
+        self._warn_if_local_rewards_miss()
+
+    def _warn_if_local_rewards_miss(self) -> None:
+        if self._has_local_rewards and (missed := _beyond_local_rewards(self.env)):
+            warnings.warn(
+                "reward: 'local' is Shannon's ideal rate on the observed channel, for an action "
+                f"that takes effect at once, so agents learn nothing of {', '.join(missed)}; "
+                "'shared' is the environment's own reward",
+                stacklevel=3,
+            )
+
+
+def _beyond_local_rewards(env: gym.Env[Any, Any]) -> list[str]:
+    """The fields and the wrappers of `env` that change its rates, but not its local rewards."""
+    simulation = simulation_of(env)
+    scenario = simulation.network.scenario
+    unused = simulation.task.unused_settings(scenario)
+    missed = [name for name in turned_on(scenario, RATE_CONDITIONS) if name not in unused]
+    while isinstance(env, gym.Wrapper):
+        if isinstance(env, Impairment):
+            missed.append(type(env).__name__)
+        env = env.env
+    return missed

@@ -310,3 +310,17 @@ def test_evaluate_policy_takes_the_shipped_agent(task):
         warnings.filterwarnings("ignore", ".*Monitor")
         total, _ = evaluate_policy(agent, vector, n_eval_episodes=1)
     assert_allclose(total, ranenv.evaluate(env, agent, [0]).rewards.sum(), rtol=1e-5)
+
+
+@pytest.mark.filterwarnings("error:reward", "ignore:rate_model")
+def test_local_rewards_name_the_conditions_that_they_miss():
+    stale = small("Multicell", scenario="arena-stale")
+    with pytest.warns(UserWarning, match="nothing of csi_delay_steps, rate_model; 'shared'"):
+        MultiAgentEnv(stale, "local")
+    with pytest.warns(UserWarning, match="nothing of DelayedAction;"):
+        MultiAgentEnv(ranenv.wrappers.DelayedAction(small("Uplink")), "local")
+    MultiAgentEnv(stale, "shared")
+    MultiAgentEnv(small("Multicell", scenario="arena-queues", association="fixed"), "local")
+    agents = MultiAgentEnv(small("Uplink", rate_model="link-adaptation"), "local")
+    with pytest.warns(UserWarning, match="nothing of sinr_cap_db;"):
+        agents.reset(0, {"sinr_cap_db": 10})
