@@ -23,6 +23,8 @@ from ranenv.tasks.actions import ActionError, action_parts, real_array
 from ranenv.tasks.drawing import Usage
 from ranenv.tasks.utilities import Utility, UtilityTracker
 
+_LONG_STEP_S = 0.1  # as long as the delays that packets have in a loaded network
+
 
 @dataclass(frozen=True)
 class TaskSpec:
@@ -202,6 +204,13 @@ class BatchTask(abc.ABC):
             return [
                 "utility: 'delay' takes the average rate for the rate of service, but silent idle "
                 "links lower it, so the reward is no delay; set utility='backlog', or read delay_s"
+            ]
+        is_implied = "utility" in keywords and not {"idle_links", "epoch_s"} & set(keywords)
+        if is_implied and scenario.utility == "backlog" and scenario.epoch_s > _LONG_STEP_S:
+            return [
+                "utility: under 'backlog' a packet that finds its queue empty waits for the next "
+                f"step, so steps of {scenario.epoch_s:g} s decide the delay; set an epoch_s well "
+                "below the delays that you study"
             ]
         return []
 

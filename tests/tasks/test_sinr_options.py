@@ -133,3 +133,12 @@ def test_an_own_task_observes_the_shown_channel_and_sends_on_the_true_one():
         for key in ("best", "gain", "block_gain"):
             assert_equal(obs[key], true[key])
         true = fresh.step(0)[0]
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_backlog_on_a_preset_with_long_steps_is_warned_of():
+    with pytest.warns(UserWarning, match="steps of 1 s decide the delay"):
+        ranenv.RanEnv("Multicell", "dense-12", utility="backlog")
+    ranenv.RanEnv("Multicell", "dense-12", utility="backlog", epoch_s=0.002)
+    ranenv.RanEnv("Multicell", "dense-12", utility="backlog", idle_links="send")
+    ranenv.RanEnv("Multicell", "arena", utility="backlog")
