@@ -235,11 +235,12 @@ def _task_spec(env: Any) -> TaskSpec:
 
 def with_wrappers_delays(task: TaskSpec, env: Any) -> TaskSpec:
     """The `task` beneath the wrappers of `env`, as a controller on top of them meets it."""
-    delay_steps = task.delay_steps
+    delay_steps, action_delay_steps = task.delay_steps, task.action_delay_steps
     while isinstance(env, gym.Wrapper):
         delay_steps += getattr(env, "_added_delay_steps", 0)
+        action_delay_steps += getattr(env, "_added_action_delay_steps", 0)
         env = env.env
-    return dataclasses.replace(task, delay_steps=delay_steps)
+    return dataclasses.replace(task, delay_steps=delay_steps, action_delay_steps=action_delay_steps)
 
 
 def delay_steps_of(env: gym.Env[Any, Any]) -> int:

@@ -38,7 +38,7 @@ class _Grid(Settings):
 class Impairment(gym.Wrapper[Observation, Any, Observation, Any], gym.utils.RecordConstructorArgs):
     """A wrapper that works on the environment's own observations and actions."""
 
-    _added_delay_steps = 0  # `make_controller` tells a controller of it
+    _added_delay_steps = _added_action_delay_steps = 0  # `make_controller` passes them on
 
     def __init__(self, env: gym.Env[Observation, Any], options: Settings) -> None:
         spec = simulation_of(env).spec
@@ -223,7 +223,7 @@ class DelayedAction(Impairment):
         delay = _Delay(steps=steps)
         super().__init__(env, delay)
         self._check_history_fits(delay.steps, env.action_space)
-        self._added_delay_steps = delay.steps
+        self._added_delay_steps = self._added_action_delay_steps = delay.steps
         self._late = LateActions(self._simulation.task, delay.steps, batch_size=1)
         self._aps: Array | None = None
         self._has_begun = False

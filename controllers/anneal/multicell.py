@@ -8,7 +8,7 @@ from ranenv.support.arrays import Array, Memory, Observation
 from ranenv.support.settings import Settings
 from ranenv.tasks.multicell.objective import Objective, evaluate
 from ranenv.tasks.multicell.options import MAX_DENSITY, options_of
-from ranenv.tasks.multicell.planning import RateCurve, gain_by_block
+from ranenv.tasks.multicell.planning import RateCurve, gain_by_block, schemes_follow_observation
 from ranenv.tasks.multicell.scheduling import Cells, as_action, equal_subbands
 from ranenv.tasks.schemes import GAP
 
@@ -111,7 +111,7 @@ class AnnealMulticell(Variant[AnnealOptions]):
         expected = gain_by_block(self.task, forecast.expected)
         gap, cap = RateCurve.from_observation(self.task, obs)
         model, layers = SHANNON, [gain_by_block(self.task, obs)]
-        if radio.rate_model == "link-adaptation":
+        if schemes_follow_observation(self.task):
             model, gap = KNOWN_BLOCKS, gap / GAP  # the table's thresholds include that gap
             layers = [gain_by_block(self.task, forecast.shown)]
             if forecast.variance.any():

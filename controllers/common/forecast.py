@@ -8,6 +8,7 @@ import numpy as np
 
 from ranenv.support.arrays import Array, Observation
 from ranenv.tasks import TaskSpec, task_type_of
+from ranenv.tasks.multicell.planning import schemes_follow_observation
 
 from .prediction import Predictor
 
@@ -149,7 +150,7 @@ def coding_of(task: TaskSpec) -> _Coding | None:
         return _Amplitudes(key)
     shapes = {key: space.shape or () for key, space in task.observation_space.items()}
     links = (task.num_users, task.num_aps)
-    fades = _AdaptedFades if "outer_loop_db" in shapes else _Fades
+    fades = _AdaptedFades if schemes_follow_observation(task) else _Fades
     if shapes.get("block_gain", ())[1:] == links:
         return fades("block_gain")
     if shapes.get("gain") == links:

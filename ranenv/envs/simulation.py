@@ -72,6 +72,7 @@ class Simulation:
             utility=self._tracker.utility,
             delay_steps=scenario.csi_delay_steps + scenario.action_delay_steps,
             idle_links="silent" if self._silences_idle else "send",
+            action_delay_steps=scenario.action_delay_steps,
         )
 
     @property

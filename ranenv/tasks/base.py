@@ -44,6 +44,7 @@ class TaskSpec:
             action meets: `csi_delay_steps` plus `action_delay_steps`. `make_controller` adds the
             delays of any wrappers.
         idle_links: "silent" if nothing is sent to a user whose `backlog` is 0, and else "send".
+        action_delay_steps: the part of `delay_steps` that comes from late actions.
 
     Example:
         >>> import ranenv
@@ -61,6 +62,7 @@ class TaskSpec:
     utility: Utility
     delay_steps: int = 0
     idle_links: str = "send"
+    action_delay_steps: int = 0
 
 
 def users_to_serve(task: TaskSpec, obs: Observation) -> Array:

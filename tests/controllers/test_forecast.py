@@ -6,11 +6,13 @@ import warnings
 
 import numpy as np
 import pytest
+from gymnasium import spaces
 from numpy.testing import assert_allclose, assert_equal
+from own_task_helpers import Links
 from scipy.special import j0
 
 import ranenv
-from helpers import play
+from helpers import make, play
 from ranenv import SettingsError
 from ranenv.controllers.common.forecast import Forecast
 from ranenv.controllers.common.least_squares import fit
@@ -323,3 +325,36 @@ def test_a_new_task_begins_a_new_forecast():
 def test_a_bad_option_is_explained(name, options, message):
     with pytest.raises(SettingsError, match=message):
         ranenv.make_controller(name, small(), **options)
+
+
+@pytest.mark.parametrize("by_wrapper", [False, True])
+def test_where_only_actions_are_late_link_adaptation_needs_no_caution(by_wrapper):
+    def last_gain(**settings):
+        settings |= {"num_aps": 3, "num_users": 6, "action_delay_steps": 0 if by_wrapper else 2}
+        env = ranenv.RanEnv("Multicell", horizon=SETTLED, **settings)
+        env = DelayedAction(env, 2) if by_wrapper else env
+        policy = Watcher(ranenv.make_controller("random", env).task, forecast=True)
+        ranenv.evaluate(env, policy, seeds=1)
+        return policy.given[-1]["gain"]
+
+    adapted = {"rate_model": "link-adaptation"}
+    assert_equal(last_gain(**adapted), last_gain())
+    assert (last_gain(**adapted, csi_delay_steps=1) != last_gain(csi_delay_steps=1)).any()
+
+
+@pytest.mark.usefixtures("forget_what_is_registered")
+def test_a_users_keys_are_not_taken_for_those_of_link_adaptation():
+    class Namesake(Links):
+        observation_spaces = dict.fromkeys(("outer_loop_db", "serving"), spaces.Discrete(2))
+
+        def observe(self, network):
+            return {"outer_loop_db": 0, "serving": 0}
+
+    gains = []
+    for task in (Links, Namesake):
+        ranenv.register_task(f"lab/{task.__name__}-v0", task)
+        env = make(f"lab/{task.__name__}-v0", fading="jakes", csi_delay_steps=2, horizon=SETTLED)
+        policy = Watcher(env.unwrapped.task_spec, forecast=True)
+        ranenv.evaluate(env, policy, seeds=1)
+        gains.append(policy.given[-1]["gain"])
+    assert_equal(*gains)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ranenv.support.arrays import Array, Observation
 from ranenv.tasks.base import TaskSpec
-from ranenv.tasks.multicell.options import options_of
+from ranenv.tasks.multicell.options import MulticellOptions, options_of
 from ranenv.tasks.schemes import GAP, THRESHOLD
 from ranenv.tasks.shannon import Shannon
 
@@ -30,6 +30,17 @@ class RateCurve(NamedTuple):
             return cls(GAP / correction, float(THRESHOLD[-1] / GAP))
         shannon = Shannon.from_options(options)
         return cls(np.full(task.num_users, shannon.gap), shannon.cap)
+
+
+def schemes_follow_observation(task: TaskSpec) -> bool:
+    """Whether an action's blocks get their schemes by the channel that its policy saw.
+
+    Where only actions are late, they get them by the later channel that they meet. It is False
+    under Shannon's rate, and on other tasks.
+    """
+    options = task.options
+    adapts_links = isinstance(options, MulticellOptions) and options.rate_model == "link-adaptation"
+    return adapts_links and not 0 < task.action_delay_steps == task.delay_steps
 
 
 def gain_by_block(task: TaskSpec, obs: Observation) -> Array:
