@@ -106,7 +106,7 @@ class MultiAgentEnv:
                 "reward: 'local' is Shannon's ideal rate on the observed channel, for an action "
                 f"that takes effect at once, so agents learn nothing of {', '.join(missed)}; "
                 "'shared' is the environment's own reward",
-                stacklevel=3,
+                stacklevel=2,  # one place for all copies of an environment, so it shows once
             )
 
 
