@@ -87,7 +87,9 @@ def _print_steady_gaps(tracking: Tracking) -> None:
         print("\nThe warm start wins or loses by a paired 95% interval over seeds; else it ties.")
     if any(NO_SPREAD in row for row in rows):
         print(NO_SPREAD_NOTE)
-    if tracking.scenario.utility != "sum_rate" and tracking.scenario.average_epochs > 1:
+    if tracking.scenario.utility == "backlog":
+        print("A gap is of one step, given the queues so far; --versus shows the long run.")
+    elif tracking.scenario.utility != "sum_rate" and tracking.scenario.average_epochs > 1:
         print("A gap is of one step, given the averages so far; --versus shows the long run.")
 
 

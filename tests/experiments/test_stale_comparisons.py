@@ -108,6 +108,7 @@ def test_a_table_names_the_conditions_that_hold_and_explains_their_columns(tmp_p
     assert "proportional_fair, csi_delay_steps 1\n" in str(compared("Uplink", "arena-stale"))
     queues = compared("Multicell", "arena-queues")
     queues.save(tmp_path)
-    assert "rates are the service on offer" in (tmp_path / "table.tex").read_text()
+    latex = (tmp_path / "table.tex").read_text()
+    assert "rates are the service on offer" in latex and "They cost no reward" in latex
     charts = comparison_charts(queues.document, {"random": Style(1)})
     assert "mean service on offer" in charts["Distribution of users' throughput"]

@@ -230,3 +230,9 @@ def test_versus_prints_each_controllers_own_episodes(run):
 def test_the_command_refuses_bad_input_in_one_line(run, line, cause):
     text = run(line, status=2).err
     assert cause in text and text.count("\n") == 1
+
+
+def test_under_backlog_the_table_says_that_a_gap_is_of_one_step(run):
+    line = "track --scenario arena-queues --controller random --reference equal-power --speeds 3"
+    text = run(f"{line} --seeds 1 --warmup 0 --set horizon=3 --set average_epochs=1").out
+    assert "given the queues so far" in text

@@ -23,7 +23,8 @@ _COLUMN_NOTES = {
     "lost_share": ["Lost is the share of blocks that did not arrive, each counted by its width."],
     "delay_s": [
         "With real queues, rates are the service on offer, which can exceed the traffic carried.",
-        "Delay is that of the delivered packets alone. Drops are packets per user and step.",
+        "Delay is that of the delivered packets alone.",
+        "Drops are packets per user and step. They cost no reward, so small buffers flatter delay.",
     ],
 }
 
