@@ -6,10 +6,10 @@ import pickle
 import gymnasium as gym
 import numpy as np
 import pytest
+from own_task_helpers import ID, Lossy, own
 
 import ranenv
 from helpers import make
-from ranenv.tasks import TASKS
 from ranenv.wrappers import (
     DelayedAction,
     DelayedChannel,
@@ -131,26 +131,14 @@ def test_an_older_result_has_newer_fields_at_their_defaults():
     assert result.reward_difference(unknown) == (0, 0, 0)
 
 
-class OwnDelay(ranenv.Task):
-    def __init__(self, scenario, csi_delay_steps: int = 0):
-        super().__init__(scenario)
-        self.action_space = gym.spaces.Discrete(1)
+@pytest.mark.usefixtures("forget_what_is_registered")
+def test_a_users_option_is_kept_apart_from_the_field_of_its_name():
+    class Namesake(Lossy):
+        def __init__(self, scenario, loss=0.5, csi_delay_steps="short", report_sinr=False):
+            super().__init__(scenario, loss)
 
-    def apply(self, action, network):
-        return {"rate": np.log2(1 + network.gain[:, 0])}
-
-
-def test_a_tasks_option_hides_no_field_of_its_name():
-    def result(field, option):
-        scenario = ranenv.Scenario.load("tiny").replace(horizon=3, csi_delay_steps=field)
-        env = gym.make("lab/OwnDelay-v0", scenario=scenario, csi_delay_steps=option)
-        return ranenv.evaluate(env, lambda obs: 0, 2)
-
-    ranenv.register_task("lab/OwnDelay-v0", OwnDelay)
-    try:
-        with pytest.warns(UserWarning, match=": csi_delay_steps is 0 there and 1 here"):
-            result(1, 0).reward_difference(result(0, 0))
-        with pytest.warns(UserWarning, match=": task_csi_delay_steps is 0 there and 1 here"):
-            result(0, 1).reward_difference(result(0, 0))
-    finally:
-        del gym.registry["lab/OwnDelay-v0"], TASKS["lab/OwnDelay-v0"]
+    plain = result_on(own(Namesake, horizon=3))
+    with pytest.warns(UserWarning, match="scenario.csi_delay_steps is 0 there and 1 here"):
+        result_on(DelayedChannel(tiny(ID))).reward_difference(plain)
+    with pytest.warns(UserWarning, match="report_sinr is False there and True here"):
+        result_on(tiny(ID, report_sinr=True)).reward_difference(plain)

@@ -213,18 +213,13 @@ def test_versus_prints_each_controllers_own_episodes(run):
     assert imread("a.png").std() > 0
 
 
-def test_versus_counts_the_scenarios_own_delay_in_its_titles(run):
-    line = "track --versus random --speeds 30 --seeds 2 --warmup 0 --set horizon=3"
-    header, _ = rows(run(f"{line} --scenario tiny --set csi_delay_steps=2").out)
-    assert header[1:] == ["30 km/h, 20 ms late", "30 km/h, 30 ms late"]
-
-
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
         ("track --speeds fast", "--speeds: should be numbers"),
         ("track --iterations 1.5", "iterations[0]"),
         ("track --delays 1", "--delays: goes with --versus"),
+        ("track --versus dra --delays 1 --set csi_delay_steps=2", "is replaced by --delays"),
         ("track --versus dra --tolerance 0.1", "--tolerance: goes without --versus"),
         ("track --controller dra,fp", "takes one name"),
         ("track --set speed_kmh=3", "--speeds"),
@@ -235,3 +230,9 @@ def test_versus_counts_the_scenarios_own_delay_in_its_titles(run):
 def test_the_command_refuses_bad_input_in_one_line(run, line, cause):
     text = run(line, status=2).err
     assert cause in text and text.count("\n") == 1
+
+
+def test_under_backlog_the_table_says_that_a_gap_is_of_one_step(run):
+    line = "track --scenario arena-queues --controller random --reference equal-power --speeds 3"
+    text = run(f"{line} --seeds 1 --warmup 0 --set horizon=3 --set average_epochs=1").out
+    assert "given the queues so far" in text
