@@ -196,12 +196,11 @@ class RanEnv(KeepsStorableSpec, gym.Env[Observation, Any]):
         epoch = simulation.network.epoch.item()
         if epoch >= simulation.network.recorded_epochs:
             raise gym.error.ResetNeeded(f"gains has only {epoch} steps; call reset()")
-        actions = simulation.task.batch_of_one(action)
-        reward, outcome = simulation.step(actions)
+        reward, outcome = simulation.step(simulation.task.batch_of_one(action))
         truncated = epoch + 1 >= simulation.network.scenario.horizon
         obs, info = self._observe(), _only_member(outcome)
         if self._renderer:
-            self._renderer.follow(obs, actions, info)
+            self._renderer.follow(obs, simulation.applied_actions, info)
         return obs, reward.item(), False, truncated, info
 
     def render(self) -> Any:
@@ -262,6 +261,15 @@ def simulation_of(env: gym.Env[Any, Any]) -> Simulation:
     Do not keep it across a reset, whose options may replace it.
     """
     return unwrap(env)._simulation
+
+
+def forget_reset_options(env: gym.Env[Any, Any]) -> None:
+    """End an episode that began with options, so that `env` describes its own problem again."""
+    base = unwrap(env)
+    if base._simulation is not base._own_simulation:
+        base._simulation = base._own_simulation
+        base._last_read_spec = None
+        base._started = False
 
 
 def variant_of(env: gym.Env[Any, Any], render_mode: str | None = None, **fields: Any) -> RanEnv:

@@ -219,9 +219,25 @@ def test_an_ns2_node_may_be_absent_until_it_sets_off(file):
     node = '$node_({0}) set X_ 0\n$node_({0}) set Y_ 0\n$ns_ at {0} "$node_({0}) setdest 900 0 9"\n'
     path = file(node.format(0) + node.format(60))
     assert read_trace(path, end_s=50).num_users == 2
-    assert read_trace(path, end_s=50, outside="absent").ids == ("0",)
-    late = read_trace(path, outside="absent")
+    assert read_trace(path, end_s=50, outside="absent-until-moving").ids == ("0",)
+    late = read_trace(path, outside="absent-until-moving")
     assert_allclose([late.at(t)[1, 0] for t in (59, 60, 70)], [np.nan, 0, 90])
+    placed = read_trace(path, outside="absent")  # from its first sample, which is at time 0
+    assert_allclose([placed.at(t)[1, 0] for t in (59, 70, 161)], [0, 90, np.nan])
+
+
+def test_only_the_first_wait_of_a_bonnmotion_node_is_an_absence(file):
+    path = file("0 5 5 10 5 5 20 5 5 30 9 5 40 9 5 50 5 5\n0 1 1 50 2 1\n", "a.movements")
+    trace = read_trace(path, outside="absent-until-moving", dimensions=2)
+    assert_allclose([trace.at(t)[0, 0] for t in (19, 25, 35)], [np.nan, 7, 9])
+    assert_allclose(trace.at(0)[1], [1, 1])
+
+
+@pytest.mark.parametrize("outside", [None, "absent", "absent-until-moving"])
+def test_ns2_nodes_keep_their_order_whichever_sets_off_first(file, outside):
+    placed = "".join(f"$node_({n}) set X_ {n}\n$node_({n}) set Y_ 0\n" for n in range(3))
+    moves = '$ns_ at 2 "$node_(1) setdest 9 9 1"\n$ns_ at 5 "$node_(0) setdest 9 9 1"\n'
+    assert read_trace(file(placed + moves), outside=outside).ids == ("0", "1", "2")
 
 
 def test_angles_may_be_spread_over_columns_and_cells_may_lack_a_header(file):
@@ -236,6 +252,61 @@ def test_angles_may_be_spread_over_columns_and_cells_may_lack_a_header(file):
     assert ("kind", "sites") in inspect_file(cells, None, {}).facts
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "lat_d,lat_m,lat_s,lon_d,lon_m,lon_s\n-1,30,0,-7,30,36\n-1,15,36,-7,15,0\n",
+        "NB_DG_LAT;NB_MN_LAT;NB_SC_LAT;CD_NS_LAT;NB_DG_LON;NB_MN_LON;NB_SC_LON;CD_EW_LON\n"
+        "1;30;0;S;7;30;36;W\n1;15;36;S;7;15;0;W\n",
+        "lat,N/S,lon,E/W\n1.5,S,7.51,W\n1.26,S,7.25,W\n",
+        "lat,lon,lat_m,lon_m,ns\n-1.5,-7.51,3,4,5\n-1.26,-7.25,6,7,8\n",
+    ],
+)
+def test_the_parts_of_an_angle_may_have_short_names(file, text):
+    expected = read_sites(file("lat,lon\n-1.5,-7.51\n-1.26,-7.25\n"))
+    assert_allclose(read_sites(file(text)), expected, atol=1e-6)
+
+
+@pytest.mark.parametrize(("name", "times"), [("date", (10, 20)), ("day", ("0:00:10", "0:00:20"))])
+def test_days_that_would_be_mixed_get_a_warning(file, name, times):
+    rows = f"2020-01-01,{times[1]},a,0,0\n2020-01-02,{times[0]},a,900,0\n"
+    path = file(f"{name},time,id,x,y\n{rows}")
+    with pytest.warns(UserWarning, match=f"set date='{name}'"):
+        read_trace(path)
+    trace = read_trace(path, date=name)
+    assert (trace.start_s, trace.end_s) == (20, 86410)
+
+
+def test_dates_in_words_keep_their_order(file):
+    def read(*times):
+        return read_trace(file("time,id,x,y\n{},a,0,0\n{},a,90,0\n".format(*times)))
+
+    clocks_go_back = read("Sun Oct 25 2020 02:59:50 GMT+0200", "Sun Oct 25 2020 02:00:10 GMT+0100")
+    assert clocks_go_back.end_s - clocks_go_back.start_s == 20
+    assert read("1 Jan 23:59:50", "2 Jan 00:00:10").end_s == 86410
+    with pytest.raises(SettingsError, match="New Year"):
+        read("31 Dec 23:59:50", "1 Jan 00:00:10")
+    with pytest.raises(SettingsError, match="'Wed 23:59:50' is not"):
+        read("Wed 23:59:50", "Thu 00:00:10")
+
+
+def test_metres_are_no_minutes(file):
+    with pytest.raises(SettingsError, match="both 'x_m' and 'x_px' could be"):
+        read_sites(file("x_m,y_m,x_px,y_px\n100,200,3,4\n300,500,9,10\n"))
+
+
+def test_a_kml_track_is_refused_with_a_way_out(file):
+    track = "<gx:Track><when>2020-01-01T00:00:00Z</when><gx:coord>8 50 0</gx:coord></gx:Track>"
+    with pytest.raises(SettingsError, match="save it as GPX"):
+        read_trace(file(f"<kml><Placemark>{track}</Placemark></kml>"))
+
+
+@pytest.mark.parametrize("typed", ["A", "a.", "\uff41"])
+def test_ids_that_look_alike_get_a_warning(file, typed):
+    with pytest.warns(UserWarning, match=f"'a' and '{typed}' are taken as two users"):
+        assert read_trace(file(WALK.replace("10,a", f"10,{typed}"))).num_users == 3
+
+
 def test_a_site_may_be_called_total(file):
     assert len(read_sites(file("name,x,y\na,100,200\nb,300,500\nTotal,150,900\n"))) == 3
 
@@ -243,12 +314,9 @@ def test_a_site_may_be_called_total(file):
 @pytest.mark.parametrize(
     ("text", "options"),
     [
-        *((WALK, {name: "a"}) for name in ("sheet", "layer", "member", "variable")),
-        (WALK, {"order": "lat-lon"}),
+        *((WALK, {name: "a"}) for name in ("layer", "member", "variable")),
         (WALK, {"only": "person"}),
-        (WALK, {"dimensions": 2}),
         (WALK, {"date_order": "dmy"}),
-        (WALK, {"origin_deg": (50, 8)}),
         ("$node_(0) set X_ 1\n$node_(0) set Y_ 1", {"time_unit_s": 2}),
         ("$node_(0) set X_ 1\n$node_(0) set Y_ 1", {"only": "person"}),
     ],
@@ -256,6 +324,22 @@ def test_a_site_may_be_called_total(file):
 def test_an_option_that_would_have_no_effect_is_refused(file, text, options):
     with pytest.raises(SettingsError, match=f"{next(iter(options))}: has no effect"):
         read_trace(file(text), **options)
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        (WALK, {"sheet": "a"}),
+        (WALK, {"order": "lat-lon"}),
+        (WALK, {"dimensions": 2}),
+        (WALK, {"origin_deg": (50, 8)}),
+        ("$node_(0) set X_ 1\n$node_(0) set Y_ 1", {"id": "node", "time_unit_s": 1}),
+    ],
+)
+def test_an_option_for_a_doubt_that_does_not_arise_gets_a_warning(file, text, options):
+    with pytest.warns(UserWarning, match=f"{next(iter(options))}: has no effect"):
+        trace = read_trace(file(text), **options)
+    assert_equal(trace.at(0), read_trace(file(text)).at(0))
 
 
 UNRELATED = ["speed", "name", "note", "cell_id", "order_id", "x_error", "lat_error", "long_name"]

@@ -47,6 +47,15 @@ class Versus(NamedTuple):
     warmup: int
     measure: str
     scores: Array
+    wrapped_delay_steps: (
+        int  # of the environment's own wrappers, to which each of `conditions.delays` adds
+    )
+
+    @property
+    def delays_ms(self) -> list[float]:
+        """How late the knowledge really is, under each of `conditions.delays`."""
+        step_ms = 1e3 * self.scenario.epoch_s
+        return [(self.wrapped_delay_steps + delay) * step_ms for delay in self.conditions.delays]
 
 
 def run_versus(
@@ -62,8 +71,10 @@ def run_versus(
     check_warmup(warmup, scenario.horizon)
     warn_if_unsettled(scenario, warmup)
     warn_if_speed_is_unused(env)
+    # Each delay replaces the scenario's, as each speed does.
+    up_to_date = {"csi_delay_steps": 0} if scenario.csi_delay_steps else {}
     envs = [
-        DelayedChannel(at_speed(env, speed_kmh), delay)
+        DelayedChannel(at_speed(env, speed_kmh, **up_to_date), delay)
         for speed_kmh in conditions.speeds_kmh
         for delay in conditions.delays
     ]
@@ -91,6 +102,7 @@ def run_versus(
         warmup=warmup,
         measure=measure,
         scores=scores,
+        wrapped_delay_steps=delay_steps_of(env) - unwrap(env).task_spec.delay_steps,
     )
 
 
