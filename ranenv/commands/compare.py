@@ -22,6 +22,7 @@ from ranenv.experiments.comparison import SEEDS, Comparison, split_runs
 from ranenv.experiments.entrants import default_entrants, reference_solvers
 from ranenv.experiments.environments import make_env
 from ranenv.experiments.progress import progress_bars
+from ranenv.experiments.results.documents import Document
 from ranenv.experiments.results.files import write_results
 from ranenv.experiments.results.storage import check_folder, to_json
 from ranenv.experiments.results.text import failure_lines
@@ -33,7 +34,10 @@ from ranenv.experiments.sweeps.processes import play_locally
 from ranenv.experiments.sweeps.setups import Recipe
 from ranenv.experiments.sweeps.store import RunStore
 from ranenv.support.ids import DEFAULT_ENV
+from ranenv.support.settings import SettingsError
+from ranenv.tasks.actions import ActionError
 
+_WRONG_ACTION = f"{ActionError.__name__}: "  # how the error of such a failure begins
 _UNFINISHED_FOLDER = "unfinished-runs"
 
 
@@ -125,8 +129,15 @@ def command(
         if best_first := [by_label[label] for label in comparison if label not in failed]:
             draw = functools.partial(animation.animate, made, best_first, animate)
             run_until_interrupted(draw, diverts_prints=True)
-    if comparison.failures:
+    if failures := comparison.failures:
+        if all(map(_is_wrong_action, failures)):  # bad input, like a wrong setting
+            cause = failures[0]["error"].removeprefix(_WRONG_ACTION)
+            raise SettingsError(f"{failures[0]['label']}: {cause}")
         raise typer.Exit(1)
+
+
+def _is_wrong_action(failure: Document) -> bool:
+    return bool(failure["error"].startswith(_WRONG_ACTION))
 
 
 def _play(
@@ -154,7 +165,9 @@ def _play(
 def _print(comparison: Comparison, as_json: bool) -> None:
     """The results and failures, if there are any. Standard error gets the first traceback."""
     if comparison.failures:
-        traceback = comparison.failures[0]["traceback"].splitlines()
+        # Of a wrong action, the traceback would show only ranenv's own check.
+        raised = [failure for failure in comparison.failures if not _is_wrong_action(failure)]
+        traceback = raised[0]["traceback"].splitlines() if raised else []
         summary = failure_lines(comparison.failures) if as_json else []  # a table has it below
         for line in (*traceback, *summary):
             print(printable(line), file=sys.stderr)

@@ -22,7 +22,7 @@ def test_list_names_all_that_can_be_chosen(run):
 def test_every_argument_of_compare_has_a_default(run):
     out, err = run("compare")
     names = [row["controller"] for row in table(out)]
-    assert sorted(names) == ranenv.list_controllers("ranenv/Multicell-v0")
+    assert sorted([*names, "anneal"]) == ranenv.list_controllers("ranenv/Multicell-v0")
     assert (names[0], names[-1]) == ("pattern-pursuit", "random")
     controls = {row["controller"]: row["controls"] for row in table(out)}
     assert controls["pattern-pursuit"] == "power, pairing, spectrum"

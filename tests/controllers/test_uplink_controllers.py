@@ -242,7 +242,7 @@ def test_absent_users_stay_silent_and_are_served_when_they_come(name):
 @pytest.mark.parametrize(
     ("key", "spoil", "message"),
     [
-        ("serving", lambda a: a + 7, "serving should name APs 0 to 6"),
+        ("serving", lambda a: a + 7, "serving.* should be a whole number from 0 to 6"),
         ("weight", lambda a: a * np.nan, "finite"),
         ("gain", lambda a: a[1:], "gain has shape"),
     ],

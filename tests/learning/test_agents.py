@@ -160,6 +160,7 @@ def test_an_export_acts_as_its_model(algo, view, tiny, tmp_path):
     is_flat = view == "flat"
     vector = DummyVecEnv([lambda: ForLearning(tiny)]) if is_flat else shared_policy_env(tiny)
     vector = VecNormalize(vector, clip_obs=1.0)
+    vector.seed(0)
     vector.reset()
     model = algo("MlpPolicy", vector, seed=0, **{"buffer_size": 100} if algo is SAC else {})
     for parameter in model.policy.parameters():
