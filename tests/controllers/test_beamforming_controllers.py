@@ -76,7 +76,7 @@ def test_an_observation_that_does_not_fit_is_refused(name):
     policy, (obs, _) = ranenv.make_controller(name, env), env.reset(seed=0)
     with pytest.raises(ValueError, match=r"channel has shape \(12, 3, 2, 2\)"):
         policy.act(make(BEAMFORMING, num_antennas=2).reset(seed=0)[0])
-    with pytest.raises(ValueError, match="serving.* should be a whole number from 0 to 2"):
+    with pytest.raises(ValueError, match=r"serving.* should be a whole number from 0 to 2"):
         policy.act({**obs, "serving": obs["serving"] - 1})
 
 

@@ -220,7 +220,7 @@ def test_an_observation_of_another_shape_is_refused():
     with pytest.raises(ValueError, match=r"gain has shape \(30, 3, 2, 4\)"):
         policy.act(obs)
     obs, _ = make(**THREE_SECTORS).reset(seed=0)
-    with pytest.raises(ValueError, match="serving.* should be a whole number from 0 to 2"):
+    with pytest.raises(ValueError, match=r"serving.* should be a whole number from 0 to 2"):
         policy.act(obs | {"serving": obs["serving"] + 1})
 
 
