@@ -1,5 +1,7 @@
 """`anneal` on Multicell."""
 
+import math
+
 import numpy as np
 from pydantic import Field
 
@@ -21,6 +23,7 @@ from .search import recount, wander
 from .state import KNOWN_BLOCKS, SHANNON, UNCERTAIN_BLOCKS, Problem, Solution, Trial
 
 _STAGES = 12  # the temperatures of one search. The last is 0.
+_USERS_PER_AP = 3  # with more, a random user is too seldom the right one
 _COOLING = 30  # the first temperature over the last but one
 _SCALARS_PER_ORDER = 3  # an AP is told each subband's width, user and power
 
@@ -29,7 +32,9 @@ class AnnealOptions(Settings):
     """The options of `anneal` on Multicell."""
 
     iterations: Iterations = Field(
-        default=200, description="How many moves a step tries for each subband and AP."
+        default=200,
+        description="How many moves a step tries for each subband and AP. Where there are over "
+        f"{_USERS_PER_AP} users for each AP, it tries more in proportion.",
     )
     warm_start: bool = Field(
         default=True,
@@ -96,7 +101,8 @@ class AnnealMulticell(Variant[AnnealOptions]):
         return action, Stats(self.options.iterations, messages, converged=False)
 
     def _search(self, problem: Problem, solution: Solution, trial: Trial, key: np.uint64) -> None:
-        moves = -(-self.options.iterations * solution.pairing.size // _STAGES)  # rounded up
+        crowding = max(self.task.num_users / (_USERS_PER_AP * self.task.num_aps), 1)
+        moves = math.ceil(self.options.iterations * solution.pairing.size * crowding / _STAGES)
         shares = self.options.temperature * np.geomspace(1, 1 / _COOLING, _STAGES - 1)
         for share in (*shares, 0.0):
             recount(problem, solution, trial)
