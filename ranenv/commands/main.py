@@ -1,5 +1,6 @@
 """The `ranenv` command. Results go to standard output; progress and errors to standard error."""
 
+import gc
 import io
 import sys
 import warnings
@@ -54,6 +55,7 @@ app.command("train")(train.command)
 
 def main() -> None:
     """Run the command line. Bad input ends in one line and status 2."""
+    gc.freeze()  # what was imported stays, so no collection need search it, not even at the exit
     if isinstance(sys.stdout, io.TextIOWrapper):  # a label may be beyond the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
     with outliving_closed_pipes(), warnings.catch_warnings(), written_in(Form.COMMAND):

@@ -69,11 +69,7 @@ class Objective(NamedTuple):
         if utility.name == "delay":
             users[:, DEMAND] = obs["demand"]
         if utility.name != "max_min":
-            # The terms are scaled to have the observed slopes, so whoever sets `weight` is obeyed.
-            slope, bend = np.empty((2, len(best)))
-            evaluate(objective, np.zeros(len(best)), slope, bend)
-            weight *= obs["weight"] / np.where(slope > 0, slope, 1)
-            weight /= weight.max() or 1.0
+            _match_slopes(objective.kind, users, np.asarray(obs["weight"], np.float64))
         # This epoch's share of the average is 1 / average_epochs.
         users[:, BASE] *= utility.average_epochs - 1
         users[:, DEMAND] *= utility.average_epochs
@@ -120,3 +116,18 @@ def evaluate(objective: Objective, rate: Array, slope: Array, bend: Array) -> fl
         )
         total += value
     return total
+
+
+@kernel
+def _match_slopes(kind: int, users: Array, observed: Array) -> None:
+    """Scale the terms to have the (U,) `observed` slopes, so that whoever sets `weight` is obeyed.
+
+    The largest weight is then 1.
+    """
+    largest = 0.0
+    for user in range(len(users)):
+        _, slope, _ = term(kind, users[user, WEIGHT], users[user, DEMAND], users[user, BASE])
+        users[user, WEIGHT] *= observed[user] / (slope if slope > 0 else 1.0)
+        largest = max(largest, users[user, WEIGHT])
+    for user in range(len(users)):
+        users[user, WEIGHT] /= largest if largest else 1.0
