@@ -29,9 +29,9 @@ lint: $(VENV)/.installed-dev
 		--cache-dir ../../.mypy_cache ranenv
 	cd build/assembled && $(abspath $(BIN))/lint-imports --no-logo --no-cache ../../pyproject.toml
 
-# machine.py and floor.py are modules that the scripts import.
+# machine.py, floor.py and arena_episodes.py are modules that the scripts import.
 benchmark: $(VENV)/.installed-bench
-	set -e; for script in $(filter-out %/machine.py %/floor.py,$(wildcard benchmarks/*.py)); do \
+	set -e; for script in $(filter-out %/machine.py %/floor.py %/arena_episodes.py,$(wildcard benchmarks/*.py)); do \
 		echo $$script; $(BIN)/python $$script; done
 
 $(PIP):
