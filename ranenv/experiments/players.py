@@ -3,6 +3,7 @@
 import contextlib
 import textwrap
 import time
+import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -106,7 +107,9 @@ class _SharedModel(ViewPolicy):
 
 def _own_env(env: gym.Env[Any, Any], policy: Any) -> PolicyEnv:
     """What the policy's `wrap_env` makes of `env`."""
-    wrapped = policy_env(policy.wrap_env(StepRecorder(env)), is_model(policy))
+    with warnings.catch_warnings():  # the agents' own rewards play no part in an evaluation
+        warnings.filterwarnings("ignore", "reward: 'local' is")
+        wrapped = policy_env(policy.wrap_env(StepRecorder(env)), is_model(policy))
     _require_its_controller(wrapped.env, policy)
     if misfit := _misfit(wrapped, _made_for(policy)):
         raise SettingsError(f"policy: {misfit}. Its wrap_env should wrap it as in training")

@@ -51,7 +51,7 @@ def loop(env, begin):
 
 def agents_loop(begin, env=None):
     """The same for all agents, from (n, F) features to (n, D) actions."""
-    agents, rewards = parallel_env(env or uplink()), []
+    agents, rewards = parallel_env(env or uplink(), reward="shared"), []
     for seed in SEEDS:
         obs, _ = agents.reset(seed=seed)
         act = begin()
