@@ -42,3 +42,14 @@ def forget_what_is_registered(monkeypatch):
     for env_id in set(TASKS) - known:
         del TASKS[env_id]
         gym.registry.pop(env_id, None)
+
+
+@pytest.fixture
+def file(tmp_path):
+    """Writes a text to a file in the test's folder, and returns its path."""
+
+    def write(text, name="data"):
+        (tmp_path / name).write_text(text)
+        return tmp_path / name
+
+    return write

@@ -14,6 +14,7 @@ import ranenv
 ROOT = Path(__file__).parent.parent
 COMP_POWER = "ranenv/CompPower-v0"
 MULTICELL = "ranenv/Multicell-v0"
+WALK = "time,id,x,y\n0,a,0,0\n0,b,900,0\n10,a,20,0\n10,b,900,50\n"  # a trace of two users
 
 
 def source_files():
