@@ -17,6 +17,7 @@ from ranenv.tasks.schemes import GAP
 from ..common.base import Variant
 from ..common.candidates import Candidates
 from ..common.forecast import Forecast
+from ..common.gather import gathered_messages
 from ..common.options import Iterations
 from ..common.tracking import TrackingPlan
 from .search import recount, wander
@@ -25,7 +26,6 @@ from .state import KNOWN_BLOCKS, SHANNON, UNCERTAIN_BLOCKS, Problem, Solution, T
 _STAGES = 12  # the temperatures of one search. The last is 0.
 _USERS_PER_AP = 3  # with more, a random user is too seldom the right one
 _COOLING = 30  # the first temperature over the last but one
-_SCALARS_PER_ORDER = 3  # an AP is told each subband's width, user and power
 
 
 class AnnealOptions(Settings):
@@ -96,7 +96,7 @@ class AnnealMulticell(Variant[AnnealOptions]):
 
         blocks, aps = problem.gain.shape[1:3]
         users = int(np.count_nonzero(obs["active"]))
-        messages = (blocks * aps + 1) * users + _SCALARS_PER_ORDER * best.pairing.size
+        messages = gathered_messages(users, aps, blocks, len(best.widths))
         action = as_action(best.widths, best.pairing, best.density)
         return action, Stats(self.options.iterations, messages, converged=False)
 

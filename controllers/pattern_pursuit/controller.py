@@ -17,6 +17,7 @@ from ranenv.tasks.multicell.options import options_of
 from ranenv.tasks.multicell.scheduling import Cells
 
 from ..common.base import BuiltInController
+from ..common.gather import gathered_messages
 from ..common.tracking import Start, TrackingPlan
 from . import local_search, matching
 from .band import Band
@@ -32,7 +33,6 @@ _LEAST_RISE = 1e-4  # the share by which a pattern must beat the pool, to count 
 _FAILURES_TO_STOP = 2  # one search from the pool's best pattern, and one from silence
 _FINAL_TOLERANCE = 1e-9
 _PATTERN_KEYS = ("widths", "pairing", "power")
-_SCALARS_PER_ORDER = 3  # an AP is told each subband's width, user and power
 
 
 class PatternPursuit(BuiltInController):
@@ -252,8 +252,6 @@ class PatternPursuit(BuiltInController):
         self.memory = dict(zip(_PATTERN_KEYS, patterns, strict=True), searches=searches_so_far)
 
     def _count_messages(self, task: TaskSpec, obs: Observation, problem: Problem) -> int:
-        """The gains and weight of each user to serve go to the centre. Each AP gets its orders."""
-        aps = self.task.num_aps
+        """Only the users to serve report to the centre."""
         users = int(np.count_nonzero(users_to_serve(task, obs)))
-        reports = (len(problem.blocks) * aps + 1) * users
-        return reports + _SCALARS_PER_ORDER * self._num_patterns * aps
+        return gathered_messages(users, task.num_aps, len(problem.blocks), self._num_patterns)
