@@ -18,7 +18,7 @@ from ranenv.support.settings import Settings
 from ranenv.tasks import BatchTask, TaskSpec
 from ranenv.tasks.base import Outcome, nonnegative_box
 from ranenv.tasks.queues import Queues
-from ranenv.tasks.utilities import UtilityTracker
+from ranenv.tasks.tracker import UtilityTracker
 
 
 class Simulation:

@@ -21,7 +21,8 @@ from ranenv.support.ids import BUILT_IN_TASKS, built_in_name
 from ranenv.support.settings import Settings
 from ranenv.tasks.actions import ActionError, action_parts, real_array
 from ranenv.tasks.drawing import Usage
-from ranenv.tasks.utilities import Utility, UtilityTracker
+from ranenv.tasks.tracker import UtilityTracker
+from ranenv.tasks.utilities import Utility
 
 _LONG_STEP_S = 0.1  # as long as the delays that packets have in a loaded network
 
