@@ -8,10 +8,10 @@ from pydantic import Field
 from ranenv.controller import Stats
 from ranenv.support.arrays import Array, Memory, Observation
 from ranenv.support.settings import Settings
-from ranenv.tasks.multicell.objective import Objective, evaluate
 from ranenv.tasks.multicell.options import MAX_DENSITY, options_of
-from ranenv.tasks.multicell.planning import RateCurve, gain_by_block, schemes_follow_observation
 from ranenv.tasks.multicell.scheduling import Cells, as_action, equal_subbands
+from ranenv.tasks.objective import Objective, evaluate
+from ranenv.tasks.planning import RateCurve, gain_by_block, schemes_follow_observation
 from ranenv.tasks.schemes import GAP
 
 from ..common.base import Variant

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ranenv.kernels import inlined
-from ranenv.tasks.multicell.objective import BASE, DEMAND, WEIGHT, term
+from ranenv.tasks.objective import BASE, DEMAND, WEIGHT, term
 
 from .moves import copy_subband, draw, propose
 from .rates import earn

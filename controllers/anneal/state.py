@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ranenv.support.arrays import Array
-from ranenv.tasks.multicell.objective import Objective
+from ranenv.tasks.objective import Objective
 
 from ..common.candidates import Candidates
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from ranenv.support.arrays import Array, Observation
 from ranenv.tasks import TaskSpec
-from ranenv.tasks.multicell.objective import WEIGHT, Objective
 from ranenv.tasks.multicell.options import options_of
-from ranenv.tasks.multicell.planning import own_aps
+from ranenv.tasks.objective import WEIGHT, Objective
+from ranenv.tasks.planning import own_aps
 
 
 class Candidates(NamedTuple):

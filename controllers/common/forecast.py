@@ -8,7 +8,7 @@ import numpy as np
 
 from ranenv.support.arrays import Array, Observation
 from ranenv.tasks import TaskSpec, task_type_of
-from ranenv.tasks.multicell.planning import schemes_follow_observation
+from ranenv.tasks.planning import schemes_follow_observation
 
 from .prediction import Predictor
 

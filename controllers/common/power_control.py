@@ -12,8 +12,8 @@ from ranenv.kernels import kernel
 from ranenv.support.arrays import Array, Memory, Observation
 from ranenv.support.settings import Settings
 from ranenv.tasks import TaskSpec
-from ranenv.tasks.multicell.objective import QUEUE
 from ranenv.tasks.multicell.options import options_of
+from ranenv.tasks.objective import QUEUE
 
 from .base import Variant
 from .options import Iterations, with_defaults

@@ -7,11 +7,11 @@ import numpy as np
 from ranenv.kernels import kernel
 from ranenv.support.arrays import Array
 from ranenv.tasks import TaskSpec
-from ranenv.tasks.multicell.objective import Objective, evaluate
 from ranenv.tasks.multicell.options import options_of
-from ranenv.tasks.multicell.planning import RateCurve
 from ranenv.tasks.multicell.rates import sinrs
 from ranenv.tasks.multicell.scheduling import Cells, equal_subbands
+from ranenv.tasks.objective import Objective, evaluate
+from ranenv.tasks.planning import RateCurve
 from ranenv.tasks.shannon import shannon_rate
 
 RETREATS = (1.0, 0.97, 0.9, 0.7, 0.4, 0.0)

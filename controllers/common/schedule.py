@@ -9,9 +9,9 @@ import numpy as np
 from ranenv.kernels import kernel
 from ranenv.support.arrays import Array, Observation
 from ranenv.tasks import TaskSpec
-from ranenv.tasks.multicell.objective import LINEAR, Objective, evaluate
 from ranenv.tasks.multicell.options import options_of
 from ranenv.tasks.multicell.scheduling import Cells, as_action, equal_subbands
+from ranenv.tasks.objective import LINEAR, Objective, evaluate
 from ranenv.tasks.shannon import shannon_rate
 
 from .retreat import RETREATS

@@ -5,7 +5,7 @@ import numpy as np
 from ranenv.kernels import kernel
 from ranenv.support.arrays import Array
 from ranenv.tasks import TaskSpec
-from ranenv.tasks.multicell.objective import BASE, DEMAND, QUEUE, WEIGHT, Objective, evaluate, term
+from ranenv.tasks.objective import BASE, DEMAND, QUEUE, WEIGHT, Objective, evaluate, term
 
 _SHORT_AVERAGE_EPOCHS = 5
 _AMPLE_SERVICE = 4  # times what clears a queue. Beyond it, a slope would soon round to nothing.

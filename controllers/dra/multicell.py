@@ -8,9 +8,9 @@ from ranenv.controller import Stats
 from ranenv.kernels import kernel
 from ranenv.support.arrays import Array, Memory, Observation
 from ranenv.tasks import TaskSpec
-from ranenv.tasks.multicell.objective import BASE, DEMAND, QUEUE, WEIGHT, Objective, term
 from ranenv.tasks.multicell.options import options_of
 from ranenv.tasks.multicell.scheduling import Cells, as_action, equal_subbands
+from ranenv.tasks.objective import BASE, DEMAND, QUEUE, WEIGHT, Objective, term
 
 from ..common.base import Variant
 from ..common.retreat import best_of, scheduled_retreats

@@ -10,7 +10,7 @@ import numpy as np
 
 from ranenv.kernels import inlined, kernel
 from ranenv.support.arrays import Array
-from ranenv.tasks.multicell.objective import BASE, DEMAND, WEIGHT, Objective, term
+from ranenv.tasks.objective import BASE, DEMAND, WEIGHT, Objective, term
 from ranenv.tasks.shannon import shannon_rate
 
 from ..wmmse.links import iterate_links

@@ -9,7 +9,7 @@ import numpy as np
 from ranenv.kernels import kernel
 from ranenv.kernels.algebra import add_scaled
 from ranenv.support.arrays import Array
-from ranenv.tasks.multicell.objective import Objective, evaluate
+from ranenv.tasks.objective import Objective, evaluate
 
 from .offers import Rules
 from .pool import InnerStep, refine_pattern, scaled_gradient

@@ -9,7 +9,7 @@ import numpy as np
 
 from ranenv.kernels import kernel
 from ranenv.support.arrays import Array
-from ranenv.tasks.multicell.objective import Objective, evaluate
+from ranenv.tasks.objective import Objective, evaluate
 
 from .rates import pattern_rate
 

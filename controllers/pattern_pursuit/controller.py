@@ -12,9 +12,9 @@ from ranenv.controller import Stats
 from ranenv.support.arrays import Array, Observation
 from ranenv.tasks import TaskSpec
 from ranenv.tasks.base import users_to_serve
-from ranenv.tasks.multicell.objective import LINEAR
 from ranenv.tasks.multicell.options import options_of
 from ranenv.tasks.multicell.scheduling import Cells
+from ranenv.tasks.objective import LINEAR
 
 from ..common.base import BuiltInController
 from ..common.gather import gathered_messages

@@ -5,8 +5,8 @@ import numpy as np
 from ranenv.support.arrays import Array, Observation
 from ranenv.tasks import TaskSpec
 from ranenv.tasks.multicell.options import MAX_DENSITY, options_of
-from ranenv.tasks.multicell.planning import gain_by_block
 from ranenv.tasks.multicell.scheduling import as_action
+from ranenv.tasks.planning import gain_by_block
 
 from .band import Band
 from .budget import spend_budgets

@@ -6,7 +6,7 @@ import numpy as np
 
 from ranenv.kernels import inlined, kernel
 from ranenv.support.arrays import Array
-from ranenv.tasks.multicell.objective import Objective
+from ranenv.tasks.objective import Objective
 
 from .offers import Rules, offer, present_profit
 from .proposals import LEAST_IMPROVEMENT, discard_proposal, improvement, propose_link

@@ -8,7 +8,7 @@ import numpy as np
 from ranenv.kernels import inlined, kernel
 from ranenv.kernels.algebra import dot
 from ranenv.support.arrays import Array
-from ranenv.tasks.multicell.objective import Objective
+from ranenv.tasks.objective import Objective
 
 from ..fp.algorithm import control_power
 from .graph import heaviest_matching

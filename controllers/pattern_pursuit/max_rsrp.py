@@ -9,9 +9,9 @@ import numpy as np
 from ranenv.controller import Stats
 from ranenv.support.arrays import Array, Observation
 from ranenv.tasks import TaskSpec
-from ranenv.tasks.multicell.objective import LINEAR
 from ranenv.tasks.multicell.options import options_of
 from ranenv.tasks.multicell.scheduling import Cells, as_action, equal_subbands
+from ranenv.tasks.objective import LINEAR
 
 from ..common.base import BuiltInController
 from .problem import queue_aware

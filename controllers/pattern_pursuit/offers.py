@@ -11,7 +11,7 @@ import numpy as np
 
 from ranenv.kernels import inlined
 from ranenv.support.arrays import Array
-from ranenv.tasks.multicell.objective import LINEAR
+from ranenv.tasks.objective import LINEAR
 
 from .workspace import NOBODY, Workspace, combined, link_value, value_on_tangent
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ranenv.kernels import kernel
 from ranenv.support.arrays import Array
-from ranenv.tasks.multicell.objective import Objective, evaluate
+from ranenv.tasks.objective import Objective, evaluate
 
 from .local_search import sweep
 from .offers import Rules

@@ -7,9 +7,9 @@ import numpy as np
 
 from ranenv.support.arrays import Array, Observation
 from ranenv.tasks import TaskSpec
-from ranenv.tasks.multicell.objective import Objective
 from ranenv.tasks.multicell.options import options_of
-from ranenv.tasks.multicell.planning import RateCurve, gain_by_block, own_aps
+from ranenv.tasks.objective import Objective
+from ranenv.tasks.planning import RateCurve, gain_by_block, own_aps
 
 from .offers import Rules
 from .workspace import Workspace

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ranenv.support.arrays import Array
-from ranenv.tasks.multicell.objective import Objective, evaluate
+from ranenv.tasks.objective import Objective, evaluate
 
 from .widths import max_min_widths, solve_widths
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ranenv.kernels import inlined, kernel
 from ranenv.support.arrays import Array
-from ranenv.tasks.multicell.objective import BASE, DEMAND, WEIGHT, Objective, term
+from ranenv.tasks.objective import BASE, DEMAND, WEIGHT, Objective, term
 
 _LEAST_RISE = 1e-9  # the share by which a trade must help, so that rounding starts none
 _MAX_PASSES = 10

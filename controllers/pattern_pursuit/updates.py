@@ -6,7 +6,7 @@ import numpy as np
 
 from ranenv.kernels import inlined, kernel
 from ranenv.support.arrays import Array
-from ranenv.tasks.multicell.objective import BASE, DEMAND, WEIGHT, Objective, term
+from ranenv.tasks.objective import BASE, DEMAND, WEIGHT, Objective, term
 
 from .proposals import added_interfering_power, added_power, discard_proposal, propose_ap
 from .workspace import (

@@ -7,7 +7,7 @@ import numpy as np
 from ranenv.kernels import kernel
 from ranenv.kernels.algebra import add_scaled, cholesky, dot, solve
 from ranenv.support.arrays import Array
-from ranenv.tasks.multicell.objective import BASE, LINEAR, WEIGHT, Objective, evaluate
+from ranenv.tasks.objective import BASE, LINEAR, WEIGHT, Objective, evaluate
 
 _MAX_NEWTON_STEPS = 300
 _RIDGE = 1e-12  # keeps the Hessian definite where patterns are alike

@@ -27,8 +27,8 @@ import numpy as np
 
 from ranenv.kernels import inlined, kernel
 from ranenv.support.arrays import Array
-from ranenv.tasks.multicell.objective import term
-from ranenv.tasks.multicell.planning import RateCurve
+from ranenv.tasks.objective import term
+from ranenv.tasks.planning import RateCurve
 
 # As Python's ints, numba would compile each kernel once more for each of these values.
 NOBODY = cast(int, np.int64(-1))  # in place of a user or an AP

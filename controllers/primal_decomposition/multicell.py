@@ -11,7 +11,7 @@ from ranenv.controller import Stats
 from ranenv.support.arrays import Array, Memory, Observation
 from ranenv.support.settings import Settings
 from ranenv.tasks import TaskSpec
-from ranenv.tasks.multicell.objective import QUEUE
+from ranenv.tasks.objective import QUEUE
 
 from ..common.base import Variant
 from ..common.options import RangeDb, Tolerance, WarmStart

@@ -12,10 +12,10 @@ from ranenv.kernels import kernel
 from ranenv.support.arrays import Array, Memory, Observation
 from ranenv.tasks import TaskSpec
 from ranenv.tasks.base import users_to_serve
-from ranenv.tasks.multicell.objective import BASE, DEMAND, WEIGHT, Objective, term
 from ranenv.tasks.multicell.options import options_of
-from ranenv.tasks.multicell.planning import RateCurve, gain_by_block, own_aps
 from ranenv.tasks.multicell.scheduling import Cells, as_action, equal_subbands
+from ranenv.tasks.objective import BASE, DEMAND, WEIGHT, Objective, term
+from ranenv.tasks.planning import RateCurve, gain_by_block, own_aps
 from ranenv.tasks.serving import strongest_clusters
 
 from ..common.base import Variant

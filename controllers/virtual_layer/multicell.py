@@ -14,8 +14,8 @@ from ranenv.support.arrays import Array, Memory, Observation
 from ranenv.tasks import TaskSpec
 from ranenv.tasks.base import users_to_serve
 from ranenv.tasks.multicell.options import options_of
-from ranenv.tasks.multicell.planning import own_aps
 from ranenv.tasks.multicell.scheduling import Cells, as_action, equal_subbands
+from ranenv.tasks.planning import own_aps
 
 from ..common.base import Variant
 from ..common.options import with_defaults

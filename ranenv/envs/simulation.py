@@ -32,7 +32,8 @@ class Simulation:
         )
         self.task = task(self.network, options)
         self._traffic = traffic = Traffic(self.network, self.task.rate_width_hz)
-        self._tracker = self.task.tracker = UtilityTracker(scenario, traffic)
+        rate_width_hz = self.task.fixed_rate_width_hz or scenario.bandwidth_hz
+        self._tracker = self.task.tracker = UtilityTracker(scenario, traffic, rate_width_hz)
         self._observes_demand = traffic.is_on or task.always_observes_demand
         self._queues = None
         if traffic.is_on and scenario.buffer_packets:

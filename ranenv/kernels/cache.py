@@ -66,7 +66,12 @@ class _Files:
         except OSError:
             return None
         payload = content[2 * len(stamp) :]  # after the two digests
-        return pickle.loads(payload) if content.startswith(stamp + _digest(payload)) else None
+        if not content.startswith(stamp + _digest(payload)):
+            return None
+        try:
+            return pickle.loads(payload)
+        except (ImportError, AttributeError):  # an upgrade has moved the class of an argument
+            return None
 
     def save(self, key: Any, compiled: Any) -> None:
         path, stamp = self._place(key)

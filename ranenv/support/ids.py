@@ -8,6 +8,7 @@ BUILT_IN_TASKS = {
     "ranenv/SectorPower-v0": "sector_power",
     "ranenv/Uplink-v0": "uplink",
     "ranenv/Beamforming-v0": "beamforming",
+    "ranenv/Links-v0": "links",
 }
 """Each id, with the name of its folder in `ranenv.tasks` and of its `ranenv.wrappers.views`."""
 

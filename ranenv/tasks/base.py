@@ -141,6 +141,9 @@ class BatchTask(abc.ABC):
     rate_width_hz: Array | None = None
     """(B,) hertz that `rate` is counted over, where that is not the whole band."""
 
+    fixed_rate_width_hz: float | None = None
+    """The same, if no reset can change it. Controllers are then told it, by `Utility.packet_s`."""
+
     weight_factors: Array | None = None
     """(B, U) factors on the scenario's weights, where `reset` decides them."""
 
@@ -227,9 +230,8 @@ class BatchTask(abc.ABC):
     def random_action(task: TaskSpec, obs: Observation, rng: np.random.Generator) -> Any:
         """An action within the budgets that follows from `rng` alone, which `random` plays."""
 
-    @staticmethod
     @abc.abstractmethod
-    def usage(obs: Observation, actions: Any, info: Mapping[str, Array]) -> Usage:
+    def usage(self, obs: Observation, actions: Any, info: Mapping[str, Array]) -> Usage:
         """What to draw for a batch of one action, its observation and its `info`."""
 
     @staticmethod

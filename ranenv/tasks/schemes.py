@@ -1,8 +1,14 @@
 """What link adaptation is made of on every task: LTE's schemes, their errors, an outer loop."""
 
-import numpy as np
+import math
 
-from ranenv.kernels import inlined
+import numpy as np
+from gymnasium import spaces
+
+from ranenv.kernels import inlined, kernel
+from ranenv.network import Network
+from ranenv.network.streams import Stream, stream_key
+from ranenv.support.arrays import Array
 
 # LTE's fifteen CQI levels: bits per symbol times the code rate, in bit/s/Hz.
 _CODE_RATES = (78, 120, 193, 308, 449, 602, 378, 490, 616, 466, 567, 666, 772, 873, 948)
@@ -45,3 +51,42 @@ def corrected(correction: float, level: int, decoded: bool, blocks: float) -> fl
     if not decoded and level > 0:
         return float(max(correction * _AFTER_FAILURE**blocks, 1 / MAX_CORRECTION))
     return correction
+
+
+class OuterLoop:
+    """The state of link adaptation on a task that shows it as `outer_loop_db`.
+
+    Attributes:
+        correction: (B, U) linear factors on each user's estimates, which `corrected` moves.
+        error_keys: (B,) keys of the streams that decide which blocks are lost.
+    """
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self.correction = np.ones(network.active.shape)
+        self.error_keys = np.zeros(network.batch_size, np.uint64)
+
+    def space(self) -> spaces.Box:
+        """Of one member's `outer_loop_db`."""
+        bound_db = 10 * math.log10(MAX_CORRECTION)
+        return spaces.Box(-bound_db, bound_db, self.correction.shape[1:], np.float32)
+
+    def reset(self, members: list[int]) -> None:
+        """Begin the episodes of some members."""
+        for member in members:
+            self.error_keys[member] = stream_key(self._network.seeds[member], Stream.LINK_ERRORS)
+        self.correction[members] = 1
+
+    def observe(self) -> Array:
+        """A fresh (B, U) `outer_loop_db`."""
+        db = np.empty(self.correction.shape, np.float32)
+        _in_db(self.correction, db)
+        return db
+
+
+@kernel
+def _in_db(ratio: Array, db: Array) -> None:
+    """Fill (B, U) `db`, without the overhead of NumPy's three calls."""
+    for member in range(ratio.shape[0]):
+        for user in range(ratio.shape[1]):
+            db[member, user] = 10 * math.log10(ratio[member, user])

@@ -17,13 +17,13 @@ class UtilityTracker:
     With real queues, `Simulation` sets the (B, U) `backlog` before it asks for a reward.
     """
 
-    def __init__(self, scenario: Scenario, traffic: Traffic) -> None:
+    def __init__(self, scenario: Scenario, traffic: Traffic, rate_width_hz: float) -> None:
         batch_size = len(traffic.demand)
         self.utility = Utility(
             scenario.utility,
             scenario.weights or (1.0,) * scenario.num_users,
             scenario.average_epochs,
-            scenario.packet_bits / scenario.bandwidth_hz,
+            scenario.packet_bits / rate_width_hz,
             scenario.epoch_s,
         )
         self._traffic = traffic

@@ -17,7 +17,7 @@ from ranenv.controllers.pattern_pursuit.offers import Rules
 from ranenv.controllers.pattern_pursuit.widths import max_min_widths, solve_widths
 from ranenv.controllers.pattern_pursuit.workspace import Workspace
 from ranenv.experiments.reproductions.pattern_pursuit import paper
-from ranenv.tasks.multicell.objective import Objective
+from ranenv.tasks.objective import Objective
 from twins.multicell import best_weighted_sum_rate, efficiencies
 
 INNER_STEPS = {"matching": matching, "local-search": local_search}

@@ -11,7 +11,7 @@ from helpers import MULTICELL, episode, make
 from ranenv.controllers.pattern_pursuit import local_search, matching
 from ranenv.controllers.pattern_pursuit.offers import Rules
 from ranenv.controllers.pattern_pursuit.workspace import Workspace
-from ranenv.tasks.multicell.planning import RateCurve
+from ranenv.tasks.planning import RateCurve
 from twins.multicell import check_feasible, efficiencies, limited, realistic_rates, silence
 
 BOTH = ["pattern-pursuit", "max-rsrp"]

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import ranenv
 from helpers import MULTICELL, episode, make
 from ranenv.controllers.common.slopes import chord
-from ranenv.tasks.multicell.objective import QUEUE
+from ranenv.tasks.objective import QUEUE
 from twins import multicell as twin
 
 POWER_ONLY = ["virtual-vsa", "virtual-oa", "primal-decomposition", "dra", "wmmse", "fp"]

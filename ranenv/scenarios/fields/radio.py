@@ -33,8 +33,8 @@ class LinkBudgetFields(Settings):
         default=None,
         ge=1e3,
         le=1e12,
-        description="The width of one channel on CompPower, in Hz. With None, the channels are "
-        "equal parts of the band.",
+        description="The width of one channel on CompPower, or of one subband on Links, in Hz. "
+        "With None, they are equal parts of the band.",
     )
     noise_figure_db: float = Field(
         default=5.0,

@@ -18,8 +18,8 @@ class SubbandFields(Settings):
         default=8,
         ge=1,
         le=4096,
-        description="How many parts Multicell and SectorPower cut the band into, and how many "
-        "blocks `delay_profile` has.",
+        description="How many parts Multicell, SectorPower and Links cut the band into, and how "
+        "many blocks `delay_profile` has.",
     )
 
 
@@ -59,10 +59,10 @@ class RateModelFields(Settings):
 
     rate_model: Literal["shannon", "link-adaptation"] = Field(
         default="shannon",
-        description='On Multicell and SectorPower, "shannon" pays each link the capacity of the '
-        'true channel. "link-adaptation" sends blocks by one of LTE\'s fifteen schemes, which is '
-        "chosen from what is known of the channel. A block is lost if the true channel is too "
-        "weak for its scheme.",
+        description='On Multicell, SectorPower and Links, "shannon" pays each link the capacity '
+        'of the true channel. "link-adaptation" sends blocks by one of LTE\'s fifteen schemes, '
+        "which is chosen from what is known of the channel. A block is lost if the true channel "
+        "is too weak for its scheme.",
     )
 
 

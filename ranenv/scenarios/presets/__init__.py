@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from ranenv.scenarios.presets import das, miso, multicell, sectors, uplink, urban
+from ranenv.scenarios.presets import das, links, miso, multicell, sectors, uplink, urban
 
-_FAMILIES = (das, sectors, uplink, miso, multicell, urban)
+_FAMILIES = (das, sectors, uplink, miso, multicell, urban, links)
 
 PRESETS: dict[str, dict[str, Any]] = {
     name: fields for family in _FAMILIES for name, fields in family.PRESETS.items()

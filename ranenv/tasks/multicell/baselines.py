@@ -5,8 +5,8 @@ import numpy as np
 from ranenv.support.arrays import Array, Observation
 from ranenv.tasks.base import TaskSpec, users_to_serve
 from ranenv.tasks.multicell.options import options_of
-from ranenv.tasks.multicell.planning import own_aps
 from ranenv.tasks.multicell.scheduling import Cells, as_action, equal_subbands
+from ranenv.tasks.planning import own_aps
 
 
 def equal_power(task: TaskSpec, obs: Observation) -> dict[str, Array]:

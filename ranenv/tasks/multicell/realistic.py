@@ -3,7 +3,6 @@
 Gains here are (B, n, U, A), for n blocks. A flat channel is one block.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -150,11 +149,3 @@ def send_blocks(
                 )
         sent_band[member] = sent_total
         lost_share[member] = lost_total / sent_total if sent_total else 0.0
-
-
-@kernel
-def in_db(ratio: Array, db: Array) -> None:
-    """Fill (B, U) `db`, without the overhead of NumPy's three calls."""
-    for member in range(ratio.shape[0]):
-        for user in range(ratio.shape[1]):
-            db[member, user] = 10 * math.log10(ratio[member, user])

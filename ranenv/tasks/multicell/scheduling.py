@@ -7,10 +7,10 @@ import numpy as np
 from ranenv.kernels import kernel
 from ranenv.support.arrays import Array, Observation
 from ranenv.tasks.base import TaskSpec, users_to_serve
-from ranenv.tasks.multicell.objective import BASE, DEMAND, WEIGHT, Objective, term
 from ranenv.tasks.multicell.options import options_of
 from ranenv.tasks.multicell.pieces import cut
-from ranenv.tasks.multicell.planning import RateCurve, gain_by_block, own_aps
+from ranenv.tasks.objective import BASE, DEMAND, WEIGHT, Objective, term
+from ranenv.tasks.planning import RateCurve, gain_by_block, own_aps
 from ranenv.tasks.shannon import shannon_rate
 
 _TIE_BREAK = 1e-100  # so small that it ranks users only where none has a true rise

@@ -8,7 +8,6 @@ import numpy as np
 from gymnasium import spaces
 
 from ranenv.network import Network
-from ranenv.network.streams import Stream, stream_key
 from ranenv.scenarios.scenario import Scenario
 from ranenv.support.arrays import Array, Observation
 from ranenv.tasks.actions import ActionError
@@ -19,16 +18,13 @@ from ranenv.tasks.multicell.options import MAX_DENSITY, MulticellOptions
 from ranenv.tasks.multicell.rates import transmit
 from ranenv.tasks.multicell.realistic import (
     Transmission,
-    in_db,
     keep_own_users,
     limit_batch,
     send_blocks,
     shannon_rates,
 )
-from ranenv.tasks.schemes import MAX_CORRECTION
+from ranenv.tasks.schemes import OuterLoop
 from ranenv.tasks.shannon import Shannon
-
-_MAX_CORRECTION_DB = 10 * math.log10(MAX_CORRECTION)
 
 
 class Multicell(BatchTask):
@@ -103,13 +99,10 @@ class Multicell(BatchTask):
         self._adapts_links = options.rate_model == "link-adaptation"
         self._shannon = Shannon() if self._adapts_links else Shannon.from_options(options)
         self._reports_sinr = options.report_sinr
-        self._error_keys = np.zeros(network.batch_size, np.uint64)
-        self._correction = np.ones(network.active.shape)  # the outer loop's, as a linear factor
+        self._outer_loop = OuterLoop(network)
         if self._adapts_links:
             self.compared = {"lost_share": "lost"}
-            self.observation_spaces["outer_loop_db"] = spaces.Box(
-                -_MAX_CORRECTION_DB, _MAX_CORRECTION_DB, (self._num_users,), np.float32
-            )
+            self.observation_spaces["outer_loop_db"] = self._outer_loop.space()
         self._is_ideal = self._shannon.is_ideal and not (
             self.observes_blocks or self._adapts_links or self._reports_sinr
         )
@@ -142,10 +135,7 @@ class Multicell(BatchTask):
     def reset(self, members: list[int]) -> None:
         self._shown = self._own_aps = None
         if self._adapts_links:
-            for member in members:
-                seed = self._network.seeds[member]
-                self._error_keys[member] = stream_key(seed, Stream.LINK_ERRORS)
-            self._correction[members] = 1
+            self._outer_loop.reset(members)
 
     def follow_network(self) -> None:
         self._shown = self._own_aps = None
@@ -165,8 +155,7 @@ class Multicell(BatchTask):
         if self._is_fixed:
             obs["serving"] = self._serving().copy()
         if self._adapts_links:
-            obs["outer_loop_db"] = np.empty(self._correction.shape, np.float32)
-            in_db(self._correction, obs["outer_loop_db"])
+            obs["outer_loop_db"] = self._outer_loop.observe()
         return obs
 
     def batch_of_one(self, action: Any) -> dict[str, Array]:
@@ -243,9 +232,9 @@ class Multicell(BatchTask):
                 *sent,
                 gain,
                 _by_block(self._shown) if self._shown else gain,
-                self._error_keys,
+                self._outer_loop.error_keys,
                 network.epoch,
-                self._correction,
+                self._outer_loop.correction,
                 rate,
                 sent_band,
                 lost_share,

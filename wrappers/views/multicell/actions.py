@@ -6,8 +6,8 @@ from ranenv.support.arrays import Array, Observation
 from ranenv.tasks import TaskSpec
 from ranenv.tasks.base import users_to_serve
 from ranenv.tasks.multicell.options import options_of
-from ranenv.tasks.multicell.planning import own_aps
 from ranenv.tasks.multicell.scheduling import Cells, as_action, equal_subbands
+from ranenv.tasks.planning import own_aps
 
 NEAREST_USERS = 6  # an AP's candidates, beside the user of `default_pairing`
 DEFAULT_LEAD = 0.5  # of that user's score, so that the zero action is `equal-power`

@@ -8,7 +8,7 @@ import numpy as np
 from ranenv.support.arrays import Array, Observation
 from ranenv.tasks import TaskSpec
 from ranenv.tasks.multicell.options import options_of
-from ranenv.tasks.multicell.planning import own_aps
+from ranenv.tasks.planning import own_aps
 
 from ..base import FlatView
 from ..features import TINY, log_weight

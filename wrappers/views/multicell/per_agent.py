@@ -9,9 +9,9 @@ from ranenv.network.memory import require_memory
 from ranenv.support.arrays import Array, Memory, Observation
 from ranenv.tasks import TaskSpec
 from ranenv.tasks.multicell.options import options_of
-from ranenv.tasks.multicell.planning import own_aps
 from ranenv.tasks.multicell.rates import efficiencies
 from ranenv.tasks.multicell.scheduling import equal_subbands
+from ranenv.tasks.planning import own_aps
 
 from ..base import AgentView
 from ..features import TINY, relative_weight, stacked

@@ -1,12 +1,12 @@
-"""What a controller reads from Multicell's observation, whichever options are on."""
+"""What a controller reads from an observation of Multicell or Links, whichever options are on."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
+from ranenv.scenarios.fields.task_options import SinrFields
 from ranenv.support.arrays import Array, Observation
 from ranenv.tasks.base import TaskSpec
-from ranenv.tasks.multicell.options import MulticellOptions, options_of
 from ranenv.tasks.schemes import GAP, THRESHOLD
 from ranenv.tasks.shannon import Shannon
 
@@ -24,12 +24,16 @@ class RateCurve(NamedTuple):
     @classmethod
     def from_observation(cls, task: TaskSpec, obs: Observation) -> "RateCurve":
         """The curve for the step that `obs` begins."""
-        options = options_of(task)
-        if options.rate_model == "link-adaptation":
+        if adapts_links(task):
             correction = 10 ** (np.asarray(obs["outer_loop_db"], np.float64) / 10)
             return cls(GAP / correction, float(THRESHOLD[-1] / GAP))
-        shannon = Shannon.from_options(options)
+        shannon = Shannon.from_options(cast(SinrFields, task.options))
         return cls(np.full(task.num_users, shannon.gap), shannon.cap)
+
+
+def adapts_links(task: TaskSpec) -> bool:
+    """Whether blocks get their schemes by the observed gains and the observed outer loop."""
+    return "outer_loop_db" in task.observation_space.spaces
 
 
 def schemes_follow_observation(task: TaskSpec) -> bool:
@@ -38,9 +42,7 @@ def schemes_follow_observation(task: TaskSpec) -> bool:
     Where only actions are late, they get them by the later channel that they meet. It is False
     under Shannon's rate, and on other tasks.
     """
-    options = task.options
-    adapts_links = isinstance(options, MulticellOptions) and options.rate_model == "link-adaptation"
-    return adapts_links and not 0 < task.action_delay_steps == task.delay_steps
+    return adapts_links(task) and not 0 < task.action_delay_steps == task.delay_steps
 
 
 def gain_by_block(task: TaskSpec, obs: Observation) -> Array:
@@ -52,6 +54,6 @@ def gain_by_block(task: TaskSpec, obs: Observation) -> Array:
 
 def own_aps(task: TaskSpec, obs: Observation) -> Array:
     """(U,) each user's own AP: the only one that may serve it, or else its strongest."""
-    if options_of(task).association == "fixed":
+    if "serving" in task.observation_space.spaces:
         return np.array(obs["serving"], np.int64)
     return np.asarray(np.argmax(obs["mean_gain"], axis=1))

@@ -29,7 +29,7 @@ class Objective(NamedTuple):
     `base` is what the moving average inherits. It and `demand` are divided by this epoch's share
     of the average, so the sum rises and falls with the step's reward. `max_min` is not such a sum:
     the delay at a common demand, just below the least rate, stands in for it. Rates are in
-    bit/s/Hz of the whole band.
+    bit/s/Hz, as the task counts them.
 
     Under `backlog`, f is -demand · exp(-x / demand), where `demand` is the rate that would just
     clear the queue in this epoch. The first slopes go as the queues, which keeps them stable. They

@@ -1,0 +1,1 @@
+"""Links: fixed links with one power each, and a choice of subband."""
