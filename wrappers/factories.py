@@ -6,12 +6,13 @@ import gymnasium as gym
 from gymnasium.vector import AutoresetMode
 
 from ranenv.envs.env import task_name
-from ranenv.envs.vector import VectorEnv
+from ranenv.envs.vector import VectorEnv, member_specs
 from ranenv.support.extras import needs_extra
 from ranenv.support.settings import SettingsError
 from ranenv.tasks import TASKS
 
 from .multi_agent import MultiAgentEnv
+from .views import make_flat_view
 from .views.descriptions import lists_agent_views
 
 if TYPE_CHECKING:
@@ -24,7 +25,15 @@ EnvSource: TypeAlias = str | gym.Env[Any, Any]
 
 
 @lists_agent_views
-def parallel_env(env: EnvSource, /, reward: str = "local", **settings: Any) -> "ParallelRanEnv":
+def parallel_env(
+    env: EnvSource,
+    /,
+    reward: str = "local",
+    *,
+    view_version: int = 1,
+    levels: int | None = None,
+    **settings: Any,
+) -> "ParallelRanEnv":
     """A PettingZoo `ParallelEnv` with an agent for each link, user or beam.
 
     An agent's observation and action have the same size on every network, so a policy that was
@@ -41,7 +50,14 @@ def parallel_env(env: EnvSource, /, reward: str = "local", **settings: Any) -> "
             environment with any wrappers that keep its spaces.
         reward: "local" gives each agent what it added to Σ weight · rate, with rates in bit/s/Hz
             and weights scaled to a mean of 1. That is a signal for training, so judge a policy by
-            the environment's own reward, which "shared" gives to every agent.
+            the environment's own reward, which "shared" gives to every agent. Local rewards come
+            from the true channel and the task's rate model. A late action is rewarded in the step
+            in which it takes effect. They leave out a wrapper's change of the reward, and warn.
+        view_version: 1 is the released view. 2 also sees the gains of subbands and of past steps,
+            queues and the outer loop. The last section lists what it adds.
+        levels: with a number, from 2 to 1000, each of an agent's D actions takes one of so many
+            values. They are in even steps, and include silence and that of `equal-power`. The
+            action space is then a `Discrete` of levels^D, whose digits are the D levels.
         **settings: `scenario`, scenario fields and the task's options, as for `gym.make`. They
             can be given only beside an id.
 
@@ -66,11 +82,20 @@ def parallel_env(env: EnvSource, /, reward: str = "local", **settings: Any) -> "
     """
     with needs_extra("rl", "parallel_env"):
         from .parallel import ParallelRanEnv
-    return ParallelRanEnv(MultiAgentEnv(_made(env, settings), reward))
+    return ParallelRanEnv(
+        MultiAgentEnv(_made(env, settings), reward, "per-agent", view_version, levels)
+    )
 
 
 def shared_policy_env(
-    env: EnvSource, /, reward: str = "local", copies: int = 4, **settings: Any
+    env: EnvSource,
+    /,
+    reward: str = "local",
+    copies: int = 4,
+    *,
+    view_version: int = 1,
+    levels: int | None = None,
+    **settings: Any,
 ) -> "SharedPolicyVecEnv":
     """A Stable-Baselines3 `VecEnv` with one member for each agent of several networks.
 
@@ -80,10 +105,12 @@ def shared_policy_env(
 
     Args:
         env: a built-in environment's id, or such an environment with any wrappers that keep its
-            spaces. It is copied.
+            spaces. Its copies are simulated as one batch, or one by one if it has wrappers.
         reward: "local" gives each agent what it added to Σ weight · rate, and "shared" gives every
             agent the environment's own reward.
         copies: how many networks are played side by side.
+        view_version: 1 or 2, as for `parallel_env`.
+        levels: a number for discrete actions, as for `parallel_env`. DQN needs those.
         **settings: `scenario`, scenario fields and the task's options, as for `gym.make`. They
             can be given only beside an id.
 
@@ -103,10 +130,20 @@ def shared_policy_env(
     """
     with needs_extra("rl", "shared_policy_env"):
         from .shared_policy import SharedPolicyVecEnv
-    return SharedPolicyVecEnv(_made(env, settings), reward, copies)
+    return SharedPolicyVecEnv(
+        _made(env, settings), reward, copies, view_version=view_version, levels=levels
+    )
 
 
-def vec_env(env_id: str, num_envs: int = 1, *, flat: bool = True, **settings: Any) -> "VecEnv":
+def vec_env(
+    env_id: str,
+    num_envs: int = 1,
+    *,
+    flat: bool = True,
+    view_version: int = 1,
+    levels: int | None = None,
+    **settings: Any,
+) -> "VecEnv":
     """Many environments as one Stable-Baselines3 `VecEnv`, simulated together in one process.
 
     Args:
@@ -114,6 +151,8 @@ def vec_env(env_id: str, num_envs: int = 1, *, flat: bool = True, **settings: An
         num_envs: the number of members.
         flat: True gives each member the spaces of `ForLearning`. False keeps the environment's
             own, which controllers and users' own tasks need.
+        view_version: 1 or 2, as for `ForLearning`.
+        levels: a number for discrete actions, as for `ForLearning`.
         **settings: `scenario`, `threads`, scenario fields and the task's options, as for
             `ranenv.VectorEnv`.
 
@@ -132,9 +171,14 @@ def vec_env(env_id: str, num_envs: int = 1, *, flat: bool = True, **settings: An
     """
     with needs_extra("rl", "vec_env"):
         from .native_vec_env import NativeVecEnv
-    mode = AutoresetMode.SAME_STEP
-    vector = VectorEnv(task_name(env_id), num_envs, autoreset_mode=mode, **settings)
-    return NativeVecEnv(vector, flat)
+    task = task_name(env_id)
+    if not flat and levels is not None and "levels" in TASKS[task].setting_names():
+        settings["levels"], levels = levels, None  # a user's task has an option of this name
+    if not flat and (view_version, levels) != (1, None):
+        raise SettingsError("view_version and levels belong to the flat view, and need flat=True")
+    vector = VectorEnv(task, num_envs, autoreset_mode=AutoresetMode.DISABLED, **settings)
+    view = make_flat_view(member_specs(vector)[0], view_version, levels) if flat else None
+    return NativeVecEnv(vector, view)
 
 
 def _made(env: EnvSource, settings: dict[str, Any]) -> gym.Env[Any, Any]:

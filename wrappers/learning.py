@@ -7,14 +7,15 @@ from typing import Any, SupportsFloat
 import gymnasium as gym
 import numpy as np
 
-from ranenv.envs.env import simulation_of, unwrap
+from ranenv.envs.env import simulation_of
 from ranenv.support.arrays import Array, Observation
 from ranenv.support.settings import SettingsError
 from ranenv.tasks import TaskSpec
-from ranenv.tasks.actions import action_parts, real_array
-from ranenv.tasks.observations import ObservationCheck
+from ranenv.tasks.observations import ObservationCheck, as_batch
 
-from .views import FlatView, make_flat_view
+from .viewed_batch import ViewedBatch
+from .views import make_flat_view
+from .views.base import of_member
 from .views.descriptions import lists_flat_views
 
 
@@ -24,18 +25,6 @@ def plain_task(env: gym.Env[Any, Any], needed_by: str) -> TaskSpec:
     if not isinstance(env.observation_space, gym.spaces.Dict):
         raise SettingsError(f"env: {needed_by} needs the environment's own Dict observation")
     return task
-
-
-def checked_task_action(env: gym.Env[Any, Any], action: Any) -> Any:
-    """A controller's action as finite arrays of the right shapes, or an `ActionError`."""
-    space = unwrap(env).action_space
-    if not isinstance(space, gym.spaces.Dict):
-        return real_array("action", action, space.shape or ())
-    parts = dict(zip(space, action_parts(action, tuple(space)), strict=True))
-    return {
-        key: real_array(key, part, space[key].shape or ()) if space[key].shape else part
-        for key, part in parts.items()
-    }
 
 
 @lists_flat_views
@@ -55,13 +44,18 @@ class ForLearning(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
 
     Args:
         env: an environment of a built-in task, with any wrappers that keep its spaces.
+        view_version: 1 is the released view. 2 also sees the gains of subbands and of past steps,
+            queues and the outer loop. The last section lists what it adds.
+        levels: with a number, from 2 to 1000, each entry of the action takes one of so many
+            values. They are in even steps, and include silence and that of `equal-power`.
 
     Attributes:
         observation_space: a `Box` of one axis, with the bounds ±5.
-        action_space: a `Box` of one axis, with the bounds ±1.
+        action_space: a `Box` of one axis, with the bounds ±1; with `levels`, a `MultiDiscrete`.
 
     Raises:
-        SettingsError: if the task is a user's own, or a wrapper has reshaped the observation.
+        SettingsError: if an argument is wrong, the task is a user's own, or a wrapper has
+            reshaped the observation.
 
     Example:
         >>> import numpy as np
@@ -75,14 +69,19 @@ class ForLearning(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
         [1.0, 1.0, 1.0]
     """
 
-    def __init__(self, env: gym.Env[Observation, Any]) -> None:
+    def __init__(
+        self, env: gym.Env[Observation, Any], *, view_version: int = 1, levels: int | None = None
+    ) -> None:
         task = plain_task(env, "ForLearning")
-        gym.utils.RecordConstructorArgs.__init__(self)
+        self._view = view = make_flat_view(task, view_version, levels)
+        # Defaults are left out, since a user's subclass may not take these arguments.
+        chosen = view.options.model_dump(exclude_defaults=True)
+        gym.utils.RecordConstructorArgs.__init__(self, **chosen)
         gym.Wrapper.__init__(self, env)
-        self._view: FlatView = make_flat_view(task)
+        self._viewed = ViewedBatch(view, 1)
         self._check = ObservationCheck(task)
-        self._last_obs: Observation | None = None
-        self.observation_space, self.action_space = self._view.agent_spaces()
+        self._last_obs: Observation = {}
+        self.observation_space, self.action_space = view.agent_spaces()
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -92,9 +91,8 @@ class ForLearning(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
         `options` goes to the environment beneath.
         """
         obs, info = self.env.reset(seed=seed, options=options)
-        if (task := simulation_of(self.env).spec) is not self._view.task:  # options changed it
-            self._view = make_flat_view(task)
-        return self._observe(obs), info
+        features = self._viewed.begin({0: simulation_of(self.env).spec}, self._as_batch(obs))
+        return features[0, 0], info
 
     def step(self, action: Array) -> tuple[Array, SupportsFloat, bool, bool, dict[str, Any]]:
         """Play one step with the flat `action`, which is clipped to [-1, 1].
@@ -102,16 +100,15 @@ class ForLearning(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
         Returns:
             The features, and the environment's own reward, `terminated`, `truncated` and `info`.
         """
-        obs = self.task_observation
-        action = real_array("action", action, (self._view.num_actions,)).clip(-1, 1)
-        result = self.env.step(self._view.task_action(action, obs))
-        return self._observe(result[0]), *result[1:]
+        self._viewed.require_reset()
+        decision = self._viewed.decide(self._view.entries("action", action))
+        result = self.env.step(of_member(self._view.task_actions(decision), 0))
+        return self._viewed.follow(decision, self._as_batch(result[0]))[0, 0], *result[1:]
 
     @property
     def task_observation(self) -> Observation:
         """The environment's own last observation, which a controller can act on."""
-        if self._last_obs is None:
-            raise gym.error.ResetNeeded("no episode has begun; call reset() first")
+        self._viewed.require_reset()
         return self._last_obs
 
     def view_action(self, action: Any) -> Array:
@@ -121,11 +118,10 @@ class ForLearning(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
             action: what a controller does on `task_observation`, in the environment's own space.
 
         Returns:
-            A float32 vector in `action_space`. Powers beyond its range are clipped.
+            A vector in `action_space`. Powers beyond its range are clipped.
         """
-        nearest = self._view.view_action(checked_task_action(self, action), self.task_observation)
-        return nearest.clip(-1, 1).astype(np.float32).ravel()
+        return np.asarray(self._viewed.view_action(0, action)[0])
 
-    def _observe(self, obs: Observation) -> Array:
+    def _as_batch(self, obs: Observation) -> Observation:
         self._last_obs = self._check(obs)  # a wrapper may have changed it
-        return self._view.observe(self._last_obs)
+        return as_batch(self._view.task, [self._last_obs])

@@ -1,20 +1,17 @@
 """The native vector environment, as Stable-Baselines3 wants it. Importing this loads torch."""
 
-from collections.abc import Iterable, Sequence
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 
 from ranenv.envs.vector import VectorEnv, member_specs
 from ranenv.support.arrays import Array, Observation
-from ranenv.tasks.actions import real_array
 
-from .views import FlatView, make_flat_view
-
-_OF_THE_LAST_EPISODE = ("final_obs", "final_info")
+from .viewed_batch import ViewedBatch
+from .views import View
+from .views.base import of_member
 
 
 class NativeVecEnv(VecEnv):
@@ -25,33 +22,30 @@ class NativeVecEnv(VecEnv):
     `env_method` are not available.
 
     Args:
-        vector: the members. It must reset in the same step in which an episode ends.
-        flat: whether members have the spaces of `ForLearning`, or else the environment's own.
+        vector: the members. It must not reset them by itself.
+        view: a flat view, whose spaces the members then have, or None for the environment's own.
 
     Attributes:
         num_envs: the number of members.
     """
 
-    def __init__(self, vector: VectorEnv, flat: bool) -> None:
-        assert vector.metadata["autoreset_mode"] is AutoresetMode.SAME_STEP
+    def __init__(self, vector: VectorEnv, view: View | None) -> None:
+        assert vector.metadata["autoreset_mode"] is AutoresetMode.DISABLED
         self._vector = vector
-        self._view = make_flat_view(member_specs(vector)[0]) if flat else None
-        self._member_views: list[FlatView] = []  # for their present episodes
-        self._last_obs: Observation = {}
+        self._viewed = ViewedBatch(view, vector.num_envs) if view else None
         self._actions: Any = None
         self._episode_returns = np.zeros(vector.num_envs)
         self._episode_steps = np.zeros(vector.num_envs, int)
         own_spaces = vector.single_observation_space, vector.single_action_space
-        observation_space, action_space = self._view.agent_spaces() if self._view else own_spaces
+        observation_space, action_space = view.agent_spaces() if view else own_spaces
         super().__init__(vector.num_envs, observation_space, action_space)
 
     def reset(self) -> Any:
         """Begin every member's episode, and return their observations, members first."""
-        self._last_obs, info = self._vector.reset(seed=self._seeds, options=self._options)
+        obs, info = self._vector.reset(seed=self._seeds, options=self._options)
         self._reset_seeds()
         self._reset_options()
-        self._begin_episodes(range(self.num_envs), info)
-        return self._observations()
+        return self._begin_episodes(list(range(self.num_envs)), obs, info)
 
     def step_async(self, actions: Array) -> None:
         """Take one of the `actions` for each member. Flat ones are clipped to [-1, 1]."""
@@ -65,16 +59,20 @@ class NativeVecEnv(VecEnv):
             `info`. At an episode's end that has "terminal_observation", and under "episode" the
             sum of rewards "r" and the length "l", as Stable-Baselines3's `Monitor` gives them.
         """
-        self._last_obs, rewards, _, ended, info = self._vector.step(self._task_actions())
+        obs, rewards, ended, info = self._step()
         self._episode_returns += rewards
         self._episode_steps += 1
-        infos = [
-            self._final_info(member, info) if ended[member] else _info_of(member, info)
-            for member in range(self.num_envs)
-        ]
-        if ended.any():
-            self._begin_episodes(np.flatnonzero(ended).tolist(), info)
-        return self._observations(), rewards.astype(np.float32), ended, infos
+        infos = _by_member(info, self.num_envs)
+        if members := np.flatnonzero(ended).tolist():
+            for member in members:
+                total, steps = self._episode_returns[member], self._episode_steps[member]
+                infos[member] |= {
+                    "terminal_observation": of_member(obs, member),
+                    "TimeLimit.truncated": True,
+                    "episode": {"r": float(total), "l": int(steps)},
+                }
+            obs = self._begin_episodes(members, *self._vector.reset(options={"reset_mask": ended}))
+        return obs, rewards.astype(np.float32), ended, infos
 
     def close(self) -> None:
         """Close the vector environment beneath."""
@@ -96,55 +94,35 @@ class NativeVecEnv(VecEnv):
         """False for all `indices` and any `wrapper_class`, since members have no wrappers."""
         return [False for _ in self._get_indices(indices)]
 
-    def _begin_episodes(self, members: Iterable[int], info: dict[str, Any]) -> None:
+    def _step(self) -> tuple[Any, Array, Array, dict[str, Any]]:
+        """The observations as the members see them, the rewards, the ends and the `info`."""
+        viewed = self._viewed
+        if viewed is None:
+            obs, rewards, _, ended, info = self._vector.step(self._actions)
+            return obs, rewards, ended, info
+        viewed.require_reset()
+        decision = viewed.decide(viewed.view.entries("actions", self._actions, self.num_envs))
+        obs, rewards, _, ended, info = self._vector.step(viewed.view.task_actions(decision))
+        return viewed.follow(decision, obs)[:, 0], rewards, ended, info
+
+    def _begin_episodes(self, members: list[int], obs: Observation, info: dict[str, Any]) -> Any:
+        """Take in the reset of some `members`, and return the observations of all."""
+        infos = _by_member(info, self.num_envs)
         for member in members:
-            self.reset_infos[member] = _info_of(member, info)
-            self._episode_returns[member] = self._episode_steps[member] = 0
-        if self._view is not None:
-            views = {id(view.task): view for view in (self._view, *self._member_views)}
-            specs = member_specs(self._vector)
-            for task in specs:
-                if id(task) not in views:  # the options of a reset have made it
-                    views[id(task)] = make_flat_view(task)
-            self._member_views = [views[id(task)] for task in specs]
-
-    def _final_info(self, member: int, info: dict[str, Any]) -> dict[str, Any]:
-        obs = info["final_obs"][member]
-        total, steps = float(self._episode_returns[member]), int(self._episode_steps[member])
-        return _info_of(member, info["final_info"]) | {
-            "terminal_observation": self._member_views[member].observe(obs) if self._view else obs,
-            "TimeLimit.truncated": True,
-            "episode": {"r": total, "l": steps},
-        }
-
-    def _member_observations(self) -> Sequence[Observation]:
-        return [
-            {key: value[i] for key, value in self._last_obs.items()} for i in range(self.num_envs)
-        ]
-
-    def _observations(self) -> Any:
-        if self._view is None:
-            return self._last_obs
-        members = zip(self._member_views, self._member_observations(), strict=True)
-        return np.stack([view.observe(obs) for view, obs in members])
-
-    def _task_actions(self) -> Any:
-        actions = self._actions
-        if self._view is not None:
-            if not self._last_obs:
-                raise gym.error.ResetNeeded("no episode has begun; call reset() first")
-            flat = real_array("actions", actions, (self.num_envs, self._view.num_actions))
-            members = zip(
-                self._member_views, flat.clip(-1, 1), self._member_observations(), strict=True
-            )
-            actions = [view.task_action(action, obs) for view, action, obs in members]
-        return actions
+            self.reset_infos[member] = infos[member]
+        self._episode_returns[members] = self._episode_steps[members] = 0
+        if self._viewed is None:
+            return obs
+        specs = member_specs(self._vector)
+        return self._viewed.begin({member: specs[member] for member in members}, obs)[:, 0]
 
 
-def _info_of(member: int, info: dict[str, Any]) -> dict[str, Any]:
-    """One member's part of a vector's `info`, in which each key has a mask `_key`."""
-    return {
-        key: values[member]
-        for key, values in info.items()
-        if f"_{key}" in info and info[f"_{key}"][member] and key not in _OF_THE_LAST_EPISODE
-    }
+def _by_member(info: dict[str, Any], num_envs: int) -> list[dict[str, Any]]:
+    """Each member's part of a vector's `info`, in which each key has a mask `_key`."""
+    infos: list[dict[str, Any]] = [{} for _ in range(num_envs)]
+    for key, values in info.items():
+        if (has_key := info.get(f"_{key}")) is not None:
+            for own, value, has in zip(infos, values, has_key.tolist(), strict=True):
+                if has:
+                    own[key] = value
+    return infos

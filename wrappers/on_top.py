@@ -18,10 +18,12 @@ from ranenv.support.arrays import Array, Observation
 from ranenv.support.settings import Settings, SettingsError
 from ranenv.tasks import TaskSpec, task_type_of
 from ranenv.tasks.actions import real_array
-from ranenv.tasks.observations import ObservationCheck
+from ranenv.tasks.observations import ObservationCheck, as_batch
 
 from .learning import plain_task
-from .views import FlatView, make_flat_view
+from .viewed_batch import ViewedBatch, checked_task_action
+from .views import make_flat_view
+from .views.base import Decision
 from .views.features import FEATURE_BOUND, TINY
 
 
@@ -50,7 +52,9 @@ class _OnTop(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs, a
         self.controller: Controller = self._new_controller(task)
         self._check = ObservationCheck(task)
         self._reach: float = _Reach(reach=reach).reach
-        self._view: FlatView = make_flat_view(task)
+        self._task = task
+        self._view = make_flat_view(task)
+        self._viewed = ViewedBatch(self._view, 1)
         self._last_obs: Observation | None = None
         self.observation_space, _ = self._view.agent_spaces()
 
@@ -64,10 +68,11 @@ class _OnTop(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs, a
         """
         obs, info = self.env.reset(seed=seed, options=options)
         task = simulation_of(self.env).spec
-        if task is not self._view.task and spec_changes(self._view.task, task):
+        if task is not self._task and spec_changes(self._task, task):
             self._change_task(task)
         self.controller.reset(seed=seed)
-        return self._observe(self._check(obs)), info
+        self._last_obs = obs = self._check(obs)
+        return self._observe(obs, self._viewed.begin({0: task}, as_batch(task, [obs]))), info
 
     def step(self, action: Array) -> tuple[Array, SupportsFloat, bool, bool, dict[str, Any]]:
         """Play one step with the flat `action`, which is clipped to [-1, 1].
@@ -78,8 +83,12 @@ class _OnTop(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs, a
         if self._last_obs is None:
             raise gym.error.ResetNeeded("no episode has begun; call reset() first")
         action = real_array("action", action, self.action_space.shape or ()).clip(-1, 1)
-        result = self.env.step(self._task_action(self._reach * action, self._last_obs))
-        return self._observe(self._check(result[0])), *result[1:]
+        task_action = self._task_action(self._reach * action, self._last_obs)
+        decision = self._as_decision(task_action)
+        result = self.env.step(task_action)
+        self._last_obs = obs = self._check(result[0])
+        features = self._viewed.follow(decision, as_batch(self._task, [obs]))
+        return self._observe(obs, features), *result[1:]
 
     def _new_controller(self, task: TaskSpec) -> Controller:
         task = with_wrappers_delays(task, self.env)
@@ -89,11 +98,17 @@ class _OnTop(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs, a
         rng = self.controller.rng
         self.controller = self._new_controller(task)
         self.controller.rng = rng  # without a seed, its stream runs on
-        self._view = make_flat_view(task)
+        self._task = task
 
-    def _observe(self, obs: Observation) -> Array:
-        self._last_obs = obs
-        return self._view.observe(obs)
+    def _as_decision(self, task_action: Any) -> Decision:
+        """For the view, which may remember it."""
+        action = checked_task_action(self._task, task_action)
+        parts = action if isinstance(action, dict) else {self._view.action_key: action}
+        return {key: np.asarray(part)[None] for key, part in parts.items()}
+
+    def _observe(self, obs: Observation, features: Array) -> Array:
+        """The agent's observation, from the view's (1, 1, F) `features` of `obs`."""
+        return features.ravel()
 
     @abc.abstractmethod
     def _task_action(self, change: Array, obs: Observation) -> Any:
@@ -149,18 +164,19 @@ class CorrectController(_OnTop):
         self.action_space = gym.spaces.Box(-1, 1, (num_powers,), np.float32)
         self._proposal: Any = None
 
-    def _observe(self, obs: Observation) -> Array:
+    def _observe(self, obs: Observation, features: Array) -> Array:
         self._proposal = self.controller.act(obs)
         powers = np.ravel(_powers(self._proposal))
         shown = np.arcsinh(powers / (np.abs(powers).mean() + TINY))
         shown = shown.clip(-FEATURE_BOUND, FEATURE_BOUND)
-        return np.append(super()._observe(obs), shown.astype(np.float32))
+        return np.append(features, shown.astype(np.float32))
 
     def _task_action(self, change: Array, obs: Observation) -> Any:
         powers = np.asarray(_powers(self._proposal), np.float64)
         size = np.abs(powers)
         powers = powers + change.reshape(powers.shape) * (size + size.mean())
-        return self._view.corrected_action(self._proposal, powers, change, obs)
+        scene = {key: values[0] for key, values in self._viewed.scene.items()}
+        return self._view.corrected_action(self._proposal, powers, change, scene)
 
 
 class WeightController(_OnTop):

@@ -12,6 +12,7 @@ from ranenv.support.arrays import Array, Observation
 from ranenv.tasks.actions import ActionError, real_array
 
 from .multi_agent import MultiAgentEnv
+from .views import AgentView
 
 _CHECKERS_OPTIONS = {"options": 1}  # PettingZoo's checker passes these, which are no user's slip
 
@@ -33,6 +34,7 @@ class ParallelRanEnv(ParallelEnv[str, Array, Array]):  # type: ignore[misc]
     def __init__(self, multi_agent_env: MultiAgentEnv) -> None:
         self._multi_agent_env = multi_agent_env
         view = multi_agent_env.view
+        assert isinstance(view, AgentView)
         self.env = multi_agent_env.env
         self.metadata = {**self.env.metadata, "name": f"ranenv_{view.task.name}"}
         self.render_mode = self.env.render_mode
@@ -42,7 +44,7 @@ class ParallelRanEnv(ParallelEnv[str, Array, Array]):  # type: ignore[misc]
         self.agents: list[str] = []
         self.info: dict[str, Any] = {}
         # Made when asked for: a city has hundreds of thousands of agents.
-        self._spaces: dict[str, tuple[spaces.Box, spaces.Box] | None]
+        self._spaces: dict[str, tuple[spaces.Box, spaces.Space[Any]] | None]
         self._spaces = dict.fromkeys(self.possible_agents)
         one_agent, _ = view.agent_spaces()
         self.state_space = spaces.Box(
@@ -54,8 +56,8 @@ class ParallelRanEnv(ParallelEnv[str, Array, Array]):  # type: ignore[misc]
         """The space of the F features of `agent`, which lie within ±5."""
         return self._spaces_of(agent)[0]
 
-    def action_space(self, agent: str) -> spaces.Box:
-        """The space of the actions of `agent`, which lie in [-1, 1]."""
+    def action_space(self, agent: str) -> spaces.Space[Any]:
+        """The space of the actions of `agent`: in [-1, 1], or a `Discrete` with `levels`."""
         return self._spaces_of(agent)[1]
 
     def reset(
@@ -123,7 +125,7 @@ class ParallelRanEnv(ParallelEnv[str, Array, Array]):  # type: ignore[misc]
         """Close the environment beneath."""
         self.env.close()
 
-    def _spaces_of(self, agent: str) -> tuple[spaces.Box, spaces.Box]:
+    def _spaces_of(self, agent: str) -> tuple[spaces.Box, spaces.Space[Any]]:
         both = self._spaces[agent]
         if both is None:
             both = self._spaces[agent] = self._multi_agent_env.view.agent_spaces()
@@ -139,5 +141,5 @@ class ParallelRanEnv(ParallelEnv[str, Array, Array]):  # type: ignore[misc]
             name = min(unknown_or_missing, key=str)
             fault = "no agent" if name in actions else "missing"
             raise ActionError(f"actions: {name!r} is {fault}")
-        shape = (self._multi_agent_env.view.num_actions,)
+        shape = self._multi_agent_env.view.action_shape
         return np.stack([real_array(agent, actions[agent], shape) for agent in self.agents])

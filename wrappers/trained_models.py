@@ -1,27 +1,45 @@
 """Tells from a Stable-Baselines3 model which of the wrappers it was trained through."""
 
-from typing import Any, Literal
+import contextlib
+import itertools
+import math
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
 from ranenv.support.arrays import Array
+from ranenv.support.settings import SettingsError
 from ranenv.tasks import TaskSpec
 from ranenv.tasks.own import own_task_type
 
 from .on_top import is_on_top
-from .views import make_agent_view, make_flat_view
+from .views import VERSIONS, View, make_agent_view
 
 
-def trained_view(model: Any, task: TaskSpec) -> Literal["per-agent", "flat"] | None:
-    """The name of the view whose spaces `model` has, or None if it has those of neither."""
+def trained_view(model: Any, task: TaskSpec) -> View | None:
+    """The view of `task`, with its version and its levels, whose spaces `model` has; or None."""
     observation_space = getattr(model, "observation_space", None)
     if not isinstance(observation_space, gym.spaces.Box) or own_task_type(type(task.options)):
         return None
-    spaces = (observation_space, getattr(model, "action_space", None))
-    if make_agent_view(task).agent_spaces() == spaces:
-        return "per-agent"
-    return "flat" if make_agent_view(task, "flat").agent_spaces() == spaces else None
+    action_space = getattr(model, "action_space", None)
+    for version, name in itertools.product(VERSIONS, ("per-agent", "flat")):
+        view = make_agent_view(task, name, version)
+        if (levels := _levels_in(action_space, view.num_actions)) is not None:
+            with contextlib.suppress(SettingsError):  # no view has so many levels, or so few
+                view = make_agent_view(task, name, version, levels)
+        if view.agent_spaces() == (observation_space, action_space):
+            return view
+    return None
+
+
+def _levels_in(action_space: object, num_actions: int) -> int | None:
+    """The `levels` of a view with that many entries, if it had this discrete `action_space`."""
+    if isinstance(action_space, gym.spaces.Discrete):
+        return round(math.pow(action_space.n, 1 / num_actions))
+    return (
+        int(action_space.nvec.max()) if isinstance(action_space, gym.spaces.MultiDiscrete) else None
+    )
 
 
 def trained_on_top(model: Any) -> bool:
@@ -50,9 +68,7 @@ def lost_its_normaliser(model: Any, task: TaskSpec) -> bool:
     if isinstance(raw, dict):  # only a normaliser makes a gain negative
         return "mean_gain" in raw and bool(raw["mean_gain"].min() >= 0 > seen["mean_gain"].min())
     view = trained_view(model, task)
-    num_features = raw.shape[-1] if view else 1
-    if view == "flat":
-        num_features //= make_flat_view(task).num_rows
+    num_features = view.row_length if view else 1
     return _looks_standardised(seen.reshape(-1, num_features), raw.reshape(-1, num_features))
 
 

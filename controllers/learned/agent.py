@@ -45,8 +45,13 @@ class Description(Settings):
         description='With "per-agent" it is the policy of every agent of `parallel_env`, on a '
         'network of any size. With "flat" it plays `ForLearning` on networks of one size.'
     )
-    view_version: int = Field(
-        description="The version of that view's features and actions. It must equal this ranenv's."
+    view_version: int = Field(description="The version of that view's features and actions.")
+    levels: int | None = Field(
+        default=None,
+        ge=2,
+        le=1000,
+        description="The view's `levels`. With any, the last layer's values are scores, and the "
+        "choice with the highest is taken in place of `output`.",
     )
     activation: Literal["tanh", "relu"] = Field(
         description="The function that follows each hidden layer."
@@ -86,14 +91,19 @@ class Agent:
         return len(self.feature_mean), len(self.layers[-1][1])
 
     def __call__(self, features: Array) -> Array:
-        """(n, D) actions in [-1, 1] for (n, F) features."""
+        """(n, D) actions in [-1, 1], or the discrete ones of `levels`, for (n, F) features."""
         about = self.description
         values = (features - self.feature_mean) / self.feature_scale
         values = values.clip(-about.feature_clip, about.feature_clip)
         for weight, bias in self.layers[:-1]:
             values = _FUNCTIONS[about.activation](values @ weight + bias)
         weight, bias = self.layers[-1]
-        return _FUNCTIONS[about.output](values @ weight + bias)
+        values = values @ weight + bias
+        if about.levels is None:
+            return _FUNCTIONS[about.output](values)
+        if about.view == "flat":  # it has a choice for each entry
+            values = values.reshape(len(values), -1, about.levels)
+        return np.asarray(values.argmax(axis=-1))
 
     def save(self, path: Path) -> None:
         """Write the file that `load` reads."""

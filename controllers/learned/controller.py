@@ -6,14 +6,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ranenv.controller import Stats
 from ranenv.support.arrays import Array, Observation
 from ranenv.support.settings import SettingsError
 from ranenv.tasks import BatchTask, TaskSpec
 from ranenv.tasks.own import own_task_type
-from ranenv.wrappers.views import AgentView, make_agent_view
+from ranenv.wrappers.views import VERSIONS, View, make_agent_view
 
 from ..common.base import checked_spec
 from ..common.forecasting import ForecastingController
@@ -31,7 +29,7 @@ class ViewPolicy(ForecastingController):
 
     _kernels_read_memory = True
 
-    def __init__(self, view: AgentView, policy: Callable[[Array], Array]) -> None:
+    def __init__(self, view: View, policy: Callable[[Array], Array]) -> None:
         super().__init__(view.task)
         self._view = view
         self._policy = policy
@@ -43,10 +41,7 @@ class ViewPolicy(ForecastingController):
     def act(self, obs: Observation) -> Any:
         """The policy's action for the environment's own `obs`, in the task's action space."""
         obs = self._checked_observation(obs)
-        view = self._view
-        action = self._policy(view.observe(obs, self.memory)).astype(np.float64).clip(-1, 1)
-        task_action = view.task_action(action, obs, self.memory)
-        self.memory = view.remember(task_action)
+        task_action, self.memory = self._view.play(self._policy, obs, self.memory)
         self.stats = Stats(iterations=1)
         return task_action
 
@@ -110,23 +105,23 @@ def _shipped_path(task_name: str) -> Path:
     return SHIPPED / f"{task_name}{SUFFIX}"
 
 
-def _fitting_view(agent: Agent, task: TaskSpec, path: Path) -> AgentView:
+def _fitting_view(agent: Agent, task: TaskSpec, path: Path) -> View:
     """The view of `task` that `agent` was trained on. `path` is only for messages."""
     about = agent.description
     if about.task != task.name:
         raise SettingsError(f"{path}: was trained on {about.task}, so it cannot play {task.name}")
-    view = make_agent_view(task, about.view)
-    if about.view_version != view.version:
+    if about.view_version not in VERSIONS:
         raise SettingsError(
             f"{path}: was trained on version {about.view_version} of the view, "
-            f"but this ranenv has version {view.version}"
+            f"but this ranenv has versions up to {VERSIONS[-1]}"
         )
-    if agent.sizes != (view.num_features, view.num_actions):
+    view = make_agent_view(task, about.view, about.view_version, about.levels)
+    if agent.sizes != (view.num_features, view.num_outputs):
         num_features, num_actions = agent.sizes
         is_flat = about.view == "flat"
         hint = "; a flat agent fits only the size that it was trained on" if is_flat else ""
         raise SettingsError(
             f"{path}: has {num_features} features and {num_actions} actions, but this network "
-            f"needs {view.num_features} and {view.num_actions}{hint}"
+            f"needs {view.num_features} and {view.num_outputs}{hint}"
         )
     return view

@@ -10,7 +10,7 @@ from ranenv.commands.shared import INTERRUPTED_STATUS, EnvArgument
 from ranenv.envs.env import unwrap
 from ranenv.experiments.arguments import parse_controllers, parse_settings
 from ranenv.experiments.entrants import DEFAULT_BASELINE, default_forms
-from ranenv.experiments.environments import make_env, may_change_rewards
+from ranenv.experiments.environments import make_env
 from ranenv.experiments.progress import progress_bars
 from ranenv.learning.files import Files
 from ranenv.learning.options import TrainingOptions
@@ -18,6 +18,7 @@ from ranenv.support.extras import needs_extra
 from ranenv.support.settings import SettingsError
 from ranenv.tasks import task_type_of
 from ranenv.tasks.own import require_built_in
+from ranenv.wrappers.layers import may_change_rewards
 
 _DEFAULT = TrainingOptions()
 

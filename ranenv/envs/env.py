@@ -91,6 +91,7 @@ class RanEnv(KeepsStorableSpec, gym.Env[Observation, Any]):
     """
 
     metadata = {"render_modes": list(RENDER_MODES), "render_fps": FRAMES_PER_S}  # noqa: RUF012
+    _row = 0  # its place in the simulation's batch
 
     def __init__(
         self,
@@ -131,19 +132,19 @@ class RanEnv(KeepsStorableSpec, gym.Env[Observation, Any]):
     @property
     def present_users(self) -> Array:
         """(U,) the last observation's `active`, whatever a wrapper has made of it since."""
-        return np.array(self._simulation.network.active[0], np.float64)
+        return np.array(self._simulation.network.active[self._row], np.float64)
 
     @property
     def ap_positions_m(self) -> Array:
         """(A, 2) metres east and north, in this episode."""
         self._require_reset()
-        return np.asarray(self._simulation.network.ap_positions_m[0])
+        return np.asarray(self._simulation.network.ap_positions_m[self._row])
 
     @property
     def user_positions_m(self) -> Array:
         """(U, 2) metres east and north, at the last observation."""
         self._require_reset()
-        return np.asarray(self._simulation.network.user_positions_m[0])
+        return np.asarray(self._simulation.network.user_positions_m[self._row])
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

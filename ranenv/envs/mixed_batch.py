@@ -1,6 +1,6 @@
 """`MixedBatch`: a batch in which some members play an episode with settings of their own."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from ranenv.envs.problem import Problem, require_same_spaces
 from ranenv.envs.shards import Shards
+from ranenv.envs.simulation import Simulation
 from ranenv.support.arrays import Array, Observation
 from ranenv.support.settings import SettingsError
 from ranenv.tasks import TASKS, TaskSpec, task_type_of
@@ -116,11 +117,22 @@ class MixedBatch:
 
     def observe(self) -> Observation:
         """As `Simulation.observe`."""
-        return self._merged([group.shards.observe() for group in self._groups])
+        return self.gathered(Simulation.observe)
 
     def silent_outcome(self) -> Outcome:
         """As `Simulation.silent_outcome`."""
-        return self._merged([group.shards.silent_outcome() for group in self._groups])
+        return self.gathered(Simulation.silent_outcome)
+
+    def gathered(self, read: Callable[[Simulation], dict[str, Array]]) -> dict[str, Array]:
+        """The (B, ...) arrays that `read` gives for all simulations together."""
+        return self._merged([group.shards.gathered(read) for group in self._groups])
+
+    def place_of(self, member: int) -> tuple[Simulation, int]:
+        """The simulation in which `member` plays its present episode, and its row there."""
+        for group in self._others:
+            if (rows := np.flatnonzero(group.playing & (group.members == member))).size:
+                return group.shards.place_of(int(rows[0]))
+        return self._own.shards.place_of(member)
 
     def reporting(self, key: str, among: Array) -> Array:
         """(B,) fresh booleans: those `among` the members whose outcome has `key`."""

@@ -90,11 +90,20 @@ class Shards:
 
     def observe(self) -> Observation:
         """As `Simulation.observe`."""
-        return _joined([shard.observe() for shard in self._shards])
+        return self.gathered(Simulation.observe)
 
     def silent_outcome(self) -> Outcome:
         """As `Simulation.silent_outcome`."""
-        return _joined([shard.silent_outcome() for shard in self._shards])
+        return self.gathered(Simulation.silent_outcome)
+
+    def gathered(self, read: Callable[[Simulation], dict[str, Array]]) -> dict[str, Array]:
+        """The (B, ...) arrays that `read` gives for all shards together."""
+        return _joined([read(shard) for shard in self._shards])
+
+    def place_of(self, member: int) -> tuple[Simulation, int]:
+        """The simulation that holds `member`, and its row there."""
+        index = next(i for i, members in enumerate(self._members) if member < members.stop)
+        return self._shards[index], member - self._members[index].start
 
     def close(self) -> None:
         """Let the threads end. Another step would start new ones."""

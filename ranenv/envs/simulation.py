@@ -47,6 +47,7 @@ class Simulation:
             check_history_fits("action_delay_steps", steps, scenario.horizon, space, batch_size)
         self._late_actions = self.new_late_actions()
         self.applied_actions: Any = None  # those that took effect in the last step
+        self.applied_power = np.empty(0)  # their powers within the limits
         self.compared = dict(self.task.compared)
         if traffic.is_on:
             self.compared["unstable"] = "unstable"
@@ -108,7 +109,7 @@ class Simulation:
         if self._late_actions:
             actions = self._due(self._late_actions, actions)
         outcome = self.task.apply(actions)
-        self.applied_actions = actions
+        self.applied_actions, self.applied_power = actions, outcome["power"]
         if self._queues:
             self._queues.serve(outcome["throughput_bps"])
             self._tracker.backlog[:] = self._queues.backlog
@@ -157,6 +158,16 @@ class Simulation:
         if self._observes_demand:
             obs["demand"] = self._traffic.demand.astype(np.float32)
         return obs | self._queues.observe() if self._queues else obs
+
+    def truth(self) -> Observation:
+        """What the coming step's rates depend on, in fresh arrays. It is never for a policy.
+
+        It has the task's keys of the observation as they really are, its `link_state`, `weight`,
+        and the task's `addressed`.
+        """
+        task = self.task
+        users = {"addressed": task.addressed.copy()} | self._tracker.observe(task.addressed)
+        return task.observe() | task.link_state() | users
 
     def _due(self, late_actions: LateActions, actions: Any) -> Any:
         key = self.task.action_aps_key

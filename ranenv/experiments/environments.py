@@ -6,7 +6,7 @@ In Gymnasium's form MODULE:ID, the module is imported first, so that it can regi
 import importlib
 import re
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import gymnasium as gym
@@ -19,8 +19,7 @@ from ranenv.support.settings import SettingsError, reject_unknown, unknown_name
 from ranenv.tasks import TASKS, task_type_of
 from ranenv.tasks.own import own_task_type
 from ranenv.wrappers.impairments import Impairment
-
-_MADE_BY_GYM = (gym.wrappers.OrderEnforcing, gym.wrappers.PassiveEnvChecker)  # they change nothing
+from ranenv.wrappers.layers import added_layers
 
 
 def make_env(
@@ -83,29 +82,10 @@ def remade(env: gym.Env[Any, Any], **changes: Any) -> gym.Env[Any, Any]:
     return variant_of(env, **changes)
 
 
-def added_layers(env: gym.Env[Any, Any]) -> Iterator[gym.Env[Any, Any]]:
-    """What `env` adds to a plain `RanEnv`: wrappers from the outside in, and a subclass."""
-    while isinstance(env, gym.Wrapper):
-        if type(env) not in _MADE_BY_GYM:
-            yield env
-        env = env.env
-    if type(env) is not RanEnv:
-        yield env
-
-
 def is_built_in(env: gym.Env[Any, Any]) -> bool:
     """Whether it is one of ranenv's tasks, wrapped in nothing but ranenv's impairments."""
     return not own_task_type(type(unwrap(env).task_spec.options)) and all(
         type(layer).__module__ == Impairment.__module__ for layer in added_layers(env)
-    )
-
-
-def may_change_rewards(env: gym.Env[Any, Any]) -> bool:
-    """Whether a reward of `env` may be something else than the scenario's utility."""
-    keep_rewards = (Impairment, gym.ObservationWrapper, gym.ActionWrapper, gym.wrappers.TimeLimit)
-    return not all(
-        isinstance(layer, keep_rewards) or type(layer).__module__.startswith("ranenv.")
-        for layer in added_layers(env)
     )
 
 

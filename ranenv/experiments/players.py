@@ -29,7 +29,7 @@ from ranenv.tasks.own import own_task_type
 from ranenv.wrappers import ForLearning
 from ranenv.wrappers.on_top import is_on_top
 from ranenv.wrappers.trained_models import trained_on_top, trained_view
-from ranenv.wrappers.views import AgentView, make_agent_view
+from ranenv.wrappers.views import View
 
 
 class Player:
@@ -47,8 +47,8 @@ class Player:
         warn_if_forecast_misses(policy, delay_steps_of(env))
         task = unwrap(env).task_spec
         wraps = callable(getattr(policy, "wrap_env", None))
-        if is_model(policy) and not wraps and trained_view(policy, task) == "per-agent":
-            view = make_agent_view(task)
+        view = trained_view(policy, task) if is_model(policy) and not wraps else None
+        if view and view.name == "per-agent":
             normalise = training_normaliser(policy, env, task)
             call = ModelCall(policy, deterministic, view.num_agents, normalise, None)
             policy = _SharedModel(view, call)
@@ -96,7 +96,7 @@ class Player:
 class _SharedModel(ViewPolicy):
     """A model of one agent, as the controller of all."""
 
-    def __init__(self, view: AgentView, call: ModelCall) -> None:
+    def __init__(self, view: View, call: ModelCall) -> None:
         super().__init__(view, call.act)
         self._call = call
 
@@ -108,7 +108,7 @@ class _SharedModel(ViewPolicy):
 def _own_env(env: gym.Env[Any, Any], policy: Any) -> PolicyEnv:
     """What the policy's `wrap_env` makes of `env`."""
     with warnings.catch_warnings():  # the agents' own rewards play no part in an evaluation
-        warnings.filterwarnings("ignore", "reward: 'local' is")
+        warnings.filterwarnings("ignore", "reward: 'local'")
         wrapped = policy_env(policy.wrap_env(StepRecorder(env)), is_model(policy))
     _require_its_controller(wrapped.env, policy)
     if misfit := _misfit(wrapped, _made_for(policy)):
@@ -144,9 +144,11 @@ def _env_for(env: gym.Env[Any, Any], made_for: object) -> gym.Env[Any, Any]:
         return env
     if isinstance(env, ForLearning) and not _misfit(PolicyEnv(env.env), made_for):
         return env.env
-    has_view = not own_task_type(type(unwrap(env).task_spec.options))
+    task = unwrap(env).task_spec
+    has_view = not own_task_type(type(task.options))
     if has_view and env.observation_space is unwrap(env).observation_space:
-        wrapped = ForLearning(env)
+        view = trained_view(made_for, task)
+        wrapped = ForLearning(env, **view.options.model_dump() if view else {})
         if not _misfit(PolicyEnv(wrapped), made_for):
             return wrapped
     raise SettingsError(

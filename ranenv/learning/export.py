@@ -16,7 +16,6 @@ from ranenv.support.arrays import Array
 from ranenv.support.settings import SettingsError
 from ranenv.wrappers.on_top import is_on_top
 from ranenv.wrappers.trained_models import trained_on_top, trained_view
-from ranenv.wrappers.views import make_agent_view
 from ranenv.wrappers.views.features import FEATURE_BOUND
 
 
@@ -28,8 +27,8 @@ def export_agent(model: Any, env: gym.Env[Any, Any], path: str | Path) -> None:
     plays a network of any size, and one that was trained through `ForLearning` plays its own size.
 
     Args:
-        model: PPO, A2C or SAC with an `MlpPolicy` of tanh or ReLU units. If a `VecNormalize` is
-            attached, its scaling of the observations is saved too. `PPO.load` forgets that
+        model: PPO, A2C, SAC or DQN with an `MlpPolicy` of tanh or ReLU units. If a `VecNormalize`
+            is attached, its scaling of the observations is saved too. `PPO.load` forgets that
             attachment, unless it is given the saved `VecNormalize` as `env`.
         env: the single environment that the model was trained on, with or without `ForLearning`.
         path: the file to write or to replace. Its name ends in ".npz".
@@ -77,8 +76,9 @@ def to_agent(model: Any, env: gym.Env[Any, Any], training: Mapping[str, Any]) ->
     mean, scale, clip = _scaling(model)
     description = Description(
         task=task.name,
-        view=view,
-        view_version=make_agent_view(task, view).version,
+        view=view.name,
+        view_version=view.version,
+        levels=view.options.levels,
         activation="relu" if "ReLU" in kinds else "tanh",
         output=output,
         feature_clip=clip,
@@ -101,15 +101,17 @@ def scenario_record(scenario: Scenario) -> dict[str, Any]:
 
 def _actor(policy: Any) -> tuple[list[Any], Literal["clip", "tanh"]]:
     """The modules from the features to the action's mean, and how that is brought into [-1, 1]."""
-    actor = getattr(policy, "actor", policy)
+    actor = getattr(policy, "actor", getattr(policy, "q_net", policy))
     extractor = getattr(actor, "pi_features_extractor", getattr(actor, "features_extractor", None))
     if type(extractor).__name__ == "FlattenExtractor" and not hasattr(actor, "lstm_actor"):
         if hasattr(actor, "latent_pi"):  # SAC
             return [*actor.latent_pi, actor.mu], "tanh"
+        if hasattr(actor, "q_net"):  # DQN
+            return list(actor.q_net), "clip"
         if hasattr(actor, "mlp_extractor"):  # PPO and A2C
             modules = [*actor.mlp_extractor.policy_net, actor.action_net]
             return modules, "tanh" if actor.squash_output else "clip"
-    raise SettingsError("model: should be PPO, A2C or SAC with a plain MlpPolicy")
+    raise SettingsError("model: should be PPO, A2C, SAC or DQN with a plain MlpPolicy")
 
 
 def _scaling(model: Any) -> tuple[Array, Array, float]:

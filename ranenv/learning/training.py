@@ -1,6 +1,7 @@
 """The work behind `ranenv train`."""
 
 import contextlib
+import copy
 import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -30,6 +31,7 @@ from ranenv.learning.options import TrainingOptions
 from ranenv.registry import make_controller
 from ranenv.support.arrays import Array
 from ranenv.support.settings import SettingsError
+from ranenv.wrappers.multi_agent import MultiAgentEnv
 from ranenv.wrappers.shared_policy import SharedPolicyVecEnv
 
 # Far from the seeds that anyone counts from 0 to evaluate.
@@ -113,7 +115,10 @@ class Training:
             if self._teacher:
                 imitate(
                     self._model,
-                    self._agents.copies,
+                    [
+                        MultiAgentEnv(copy.deepcopy(self._env), "shared", options.view)
+                        for _ in range(options.copies)
+                    ],
                     self._teacher,
                     options.imitation_steps,
                     int(imitation_seed),

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from ranenv.scenarios.scenario import Scenario
 
-RATE_CONDITIONS = (
+CONDITIONS = (
     "delay_profile",
     "csi_delay_steps",
     "csi_error_share",
@@ -15,10 +15,9 @@ RATE_CONDITIONS = (
     "rate_model",
     "sinr_cap_db",
     "sinr_gap_db",
+    "association",
+    "idle_links",
 )
-"""Under these, an action does not earn Shannon's ideal rate on the observed `gain`."""
-
-CONDITIONS = (*RATE_CONDITIONS, "association", "idle_links")
 
 
 def turned_on(scenario: Scenario, names: Iterable[str]) -> dict[str, object]:

@@ -269,6 +269,10 @@ class BatchTask(abc.ABC):
         """
         return {}
 
+    def link_state(self) -> Observation:
+        """Under link adaptation, `OuterLoop.state`. With it, local rewards replay a step."""
+        return {}
+
     @abc.abstractmethod
     def batch_of_one(self, action: Any) -> Any:
         """Check the form of a single environment's action, and give it a batch axis."""

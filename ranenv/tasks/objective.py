@@ -14,7 +14,7 @@ LINEAR, LOGARITHM, BARRIER, QUEUE = range(4)  # the kinds of term
 WEIGHT, DEMAND, BASE = range(3)  # the columns of `Objective.users`
 MAX_MIN_LOAD = 0.97  # under `max_min`, the common demand as a share of the least rate
 
-_KINDS = {
+KINDS = {
     "sum_rate": LINEAR,
     "proportional_fair": LOGARITHM,
     "delay": BARRIER,
@@ -57,7 +57,7 @@ class Objective(NamedTuple):
         users = np.zeros((len(best), 3))
         weight = users[:, WEIGHT]  # a view, so changing it changes the objective
         weight[:] = users_to_serve(task, obs) * (best > 0)
-        objective = cls(_KINDS[utility.name], users)
+        objective = cls(KINDS[utility.name], users)
         if utility.name == "backlog":
             weight *= obs["weight"]
             weight /= weight.max() or 1.0
@@ -69,7 +69,7 @@ class Objective(NamedTuple):
         if utility.name == "delay":
             users[:, DEMAND] = obs["demand"]
         if utility.name != "max_min":
-            _match_slopes(objective.kind, users, np.asarray(obs["weight"], np.float64))
+            match_slopes(objective.kind, users, np.asarray(obs["weight"], np.float64))
         # This epoch's share of the average is 1 / average_epochs.
         users[:, BASE] *= utility.average_epochs - 1
         users[:, DEMAND] *= utility.average_epochs
@@ -119,7 +119,7 @@ def evaluate(objective: Objective, rate: Array, slope: Array, bend: Array) -> fl
 
 
 @kernel
-def _match_slopes(kind: int, users: Array, observed: Array) -> None:
+def match_slopes(kind: int, users: Array, observed: Array) -> None:
     """Scale the terms to have the (U,) `observed` slopes, so that whoever sets `weight` is obeyed.
 
     The largest weight is then 1.

@@ -4,7 +4,7 @@ Kernels check no bounds. They trust every shape and every index, and some derive
 comparison that a NaN would fail.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -139,6 +139,15 @@ class ObservationCheck:
                 continue
             checked[key] = form.checked("state", key, loaded[key])
         return checked
+
+
+def as_batch(task: TaskSpec, observations: Sequence[Observation]) -> Observation:
+    """Checked `observations` with a leading batch axis, and without keys that wrappers added."""
+    first = observations[0]
+    keys = [key for key in task.observation_space.spaces if key in first]
+    if len(observations) == 1:
+        return _Checked({key: first[key][None] for key in keys})
+    return _Checked({key: np.stack([obs[key] for obs in observations]) for key in keys})
 
 
 def require_dict(obs: object) -> Mapping[str, Any]:

@@ -8,7 +8,7 @@ from gymnasium import spaces
 from ranenv.kernels import inlined, kernel
 from ranenv.network import Network
 from ranenv.network.streams import Stream, stream_key
-from ranenv.support.arrays import Array
+from ranenv.support.arrays import Array, Observation
 
 # LTE's fifteen CQI levels: bits per symbol times the code rate, in bit/s/Hz.
 _CODE_RATES = (78, 120, 193, 308, 449, 602, 378, 490, 616, 466, 567, 666, 772, 873, 948)
@@ -82,6 +82,19 @@ class OuterLoop:
         db = np.empty(self.correction.shape, np.float32)
         _in_db(self.correction, db)
         return db
+
+    def state(self, shown: Observation) -> Observation:
+        """Fresh arrays of what decides the coming blocks, beside the action and the true channel.
+
+        `shown_gain` is (B, n, U, A): the `shown` view's gains on n blocks, or on one if it is flat.
+        """
+        shown_gain = shown["block_gain"] if "block_gain" in shown else shown["gain"][:, None]
+        return {
+            "shown_gain": shown_gain.copy(),
+            "correction": self.correction.copy(),
+            "error_key": self.error_keys.copy(),
+            "epoch": self._network.epoch.copy(),
+        }
 
 
 @kernel

@@ -11,9 +11,9 @@ from ranenv.support.settings import unknown_name
 from ranenv.tasks import TaskSpec
 from ranenv.tasks.own import require_built_in
 
-from .base import AgentView, FlatView, TaskViews, WholeNetwork
+from .base import VERSIONS, AgentView, TaskViews, View, ViewOptions
 
-__all__ = ["BUILT_IN_VIEWS", "AgentView", "FlatView", "make_agent_view", "make_flat_view"]
+__all__ = ["BUILT_IN_VIEWS", "VERSIONS", "AgentView", "View", "make_agent_view", "make_flat_view"]
 
 BUILT_IN_VIEWS: dict[str, TaskViews] = {
     built_in_name(env_id): importlib.import_module(f"{__name__}.{folder}").VIEWS
@@ -22,17 +22,18 @@ BUILT_IN_VIEWS: dict[str, TaskViews] = {
 """By the task's name."""
 
 
-def make_flat_view(task: TaskSpec) -> FlatView:
+def make_flat_view(task: TaskSpec, view_version: int = 1, levels: int | None = None) -> View:
     """The task as `ForLearning` shows it."""
     require_built_in(task, "a flat view", "use its own spaces, or Gymnasium's FlattenObservation")
-    return BUILT_IN_VIEWS[task.name].flat(task)
+    return make_agent_view(task, "flat", view_version, levels)
 
 
-def make_agent_view(task: TaskSpec, view: str = "per-agent") -> AgentView:
+def make_agent_view(
+    task: TaskSpec, view: str = "per-agent", view_version: int = 1, levels: int | None = None
+) -> View:
     """The task's agents, or under "flat" the one agent that `ForLearning` has."""
     require_built_in(task, "views for agents", "train on its own spaces")
-    if view == "per-agent":
-        return BUILT_IN_VIEWS[task.name].per_agent(task)
-    if view == "flat":
-        return WholeNetwork(make_flat_view(task))
-    raise unknown_name("view", view, ("per-agent", "flat"))
+    view_types = {each.name: each for each in BUILT_IN_VIEWS[task.name]}
+    if view not in view_types:
+        raise unknown_name("view", view, view_types)
+    return view_types[view](task, ViewOptions(view_version=view_version, levels=levels))

@@ -1,20 +1,21 @@
 """How agents see Beamforming: one for the whole network, or many small ones."""
 
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from ranenv.kernels import kernel
-from ranenv.kernels.algebra import squared
+from ranenv.kernels.algebra import energy, inner, squared
 from ranenv.support.arrays import Array, Memory, Observation
 from ranenv.tasks import TaskSpec
-from ranenv.tasks.base import users_to_serve
-from ranenv.tasks.beamforming import beams
-from ranenv.tasks.beamforming.beams import regularised_beams
+from ranenv.tasks.beamforming.beams import regularised_beams, schedule_cells
 from ranenv.tasks.beamforming.downlink import Downlink, as_action, as_complex
 
-from .base import FlatRows, FlatView, TaskViews
-from .features import TINY, log_weight, relative_weight
+from .base import AgentView, Decision, Scene, TaskViews, View, ViewOptions
+from .conditions import RowLinks, own_links
+from .features import TINY, ap_totals, batch_wide, log_weight, members_of, relative_weight, rows
+from .levels import levels_from_silence
+from .rates import rate_difference, shannon_of
 
 _ACTION_RANGE_NEPERS = 4.0
 _PROTECTION_SCALES = (0.0, 0.1, 0.3, 1.0, 3.0, 10.0, 100.0)
@@ -44,7 +45,7 @@ class _Features(NamedTuple):
     is_scheduled: Annotated[Array, "1 if `equal-power` serves it, and otherwise -1."]
 
 
-class BeamformingView(FlatView):
+class BeamformingView(View):
     """The observation is (U, F), whatever the number of antennas.
 
     The action is (U, 2): a power x and a protection y for each user. The user gets its equal share
@@ -56,63 +57,140 @@ class BeamformingView(FlatView):
     """
 
     feature_type = _Features
+    action_key = "precoder"
 
-    def __init__(self, task: TaskSpec) -> None:
-        super().__init__(task)
-        self.num_rows = task.num_users
-        self.num_actions = 2 * task.num_users
+    def __init__(self, task: TaskSpec, options: ViewOptions) -> None:
+        super().__init__(task, options)
+        self.grid = (task.num_users,)
+        self.action_size = 2 * task.num_users
 
-    def features(self, obs: Observation) -> Array:
-        """(U, F), mostly within ±2, and zero for an absent user."""
-        downlink = Downlink.from_observation(self.task, obs)
-        channel, serving, _ = downlink
-        active = users_to_serve(self.task, obs)
-        scheduled = beams.schedule(downlink, active > 0)
-        power = downlink.equal_shares(scheduled)
-        matched_filters = beams.unit_rows(downlink.own_channel)
-        own_gain, gain = _heard(downlink, matched_filters)
-        same_cell = serving[:, None] == serving
-        inside = (gain * same_cell) @ power
-        outside = (gain * ~same_cell) @ power
-        cell_users = np.maximum(downlink.cell_total(active), 1)
+    def read(self, obs: Observation) -> Scene:
+        """Adds the complex `amplitude` (B, U, A, N), and two (B, U) arrays on `equal-power`.
+
+        `scheduled` marks the users whom it serves, and `sharers` counts those of each user's cell.
+        """
+        scene = super().read(obs)
+        amplitude, serving = as_complex(obs["channel"]), obs["serving"]
+        own = amplitude[members_of(serving), np.arange(self.task.num_users), serving]
+        scheduled = schedule_cells(
+            own.reshape(serving.size, -1),
+            batch_wide(serving, self.task.num_aps).ravel(),
+            obs["weight"].ravel(),
+            scene["addressed"].ravel() > 0,
+        ).reshape(serving.shape)
+        sharers = np.maximum(self._cell_total(scheduled, scene), 1)
+        return scene | {"amplitude": amplitude, "scheduled": scheduled, "sharers": sharers}
+
+    def features(self, scene: Scene, memory: Memory) -> Array:
+        amplitude, addressed = scene["amplitude"], scene["addressed"]
+        own, inside, outside, leakage, nearest = heard = np.zeros((5, *addressed.shape))
+        power = scene["scheduled"] / scene["sharers"]
+        _hear_matched_filters(amplitude, scene["serving"], addressed > 0, power, *heard)
+        cell_users = np.maximum(self._cell_total(addressed, scene), 1)
         features = _Features(
-            gain=np.log10(own_gain + 1e-3) / 2 - 1,
-            weight=log_weight(self.task, obs),
-            gain_over_noise=np.log10(own_gain / (1 + inside + outside) + 1e-2),
+            gain=np.log10(own + 1e-3) / 2 - 1,
+            weight=log_weight(scene),
+            gain_over_noise=np.log10(own / (1 + inside + outside) + 1e-2),
             outside_noise=np.log10(1 + outside) - 1,
-            leakage=np.log10(1 + active @ (gain * ~same_cell)) - 1,
-            correlation=2 * (gain * same_cell * active).max(axis=1) / (own_gain + TINY) - 1,
-            cell_load=np.log10(cell_users / channel.shape[2]),
-            is_scheduled=2.0 * scheduled - 1,
+            leakage=np.log10(1 + leakage) - 1,
+            correlation=2 * nearest / (own + TINY) - 1,
+            cell_load=np.log10(cell_users / amplitude.shape[3]),
+            is_scheduled=2.0 * scene["scheduled"] - 1,
         )
-        return np.asarray(np.stack(features, axis=-1) * active[:, None])
+        return rows(features, addressed > 0)
 
-    def task_action(self, action: Array, obs: Observation) -> Array:
-        """(U, N, 2) precoders for (U, 2) actions: a power, and a protection."""
-        downlink = Downlink.from_observation(self.task, obs)
-        request, protection = _requests(action, downlink, users_to_serve(self.task, obs))
-        power = request / np.maximum(downlink.cell_total(request), 1)
-        return as_action(_protecting_beams(downlink, protection) * np.sqrt(power)[:, None])
+    def decide(self, entries: Array, scene: Scene, memory: Memory) -> Decision:
+        """Beside the precoders it keeps all that they were made from."""
+        amplitude, serving, addressed = scene["amplitude"], scene["serving"], scene["addressed"]
+        boost, protect = entries[:, 0::2], entries[:, 1::2]
+        # A user whom equal power leaves out has no share to multiply, so it starts from zero.
+        request = np.maximum(np.exp(_ACTION_RANGE_NEPERS * boost) - ~scene["scheduled"], 0)
+        request = request / scene["sharers"] * addressed
+        protection = np.maximum(protect, 0) ** 2 * addressed
+        precoder = np.empty((*serving.shape, amplitude.shape[3]), np.complex128)
+        _fill_precoders(amplitude, serving, request, protection, precoder)
+        return {
+            "precoder": as_action(precoder),
+            "amplitude": amplitude,
+            "serving": serving.copy(),
+            "request": request,
+            "protection": protection,
+        }
 
-    def view_action(self, action: Array, obs: Observation) -> Array:
-        """(U, 2) actions with the powers of (U, N, 2) precoders, and beams that come close."""
-        downlink = Downlink.from_observation(self.task, obs)
+    def nearest_entries(self, action: Array, scene: Scene, memory: Memory) -> Array:
+        """With the powers of the (U, N, 2) precoders, and beams that come close."""
+        downlink = Downlink.from_observation(self.task, scene)
         precoder = as_complex(action)
-        power = np.linalg.norm(precoder, axis=1) ** 2
-        scheduled = beams.schedule(downlink, users_to_serve(self.task, obs) > 0)
-        shares = power * np.maximum(downlink.cell_total(scheduled), 1) + ~scheduled
+        shares = np.linalg.norm(precoder, axis=1) ** 2 * scene["sharers"] + ~scene["scheduled"]
         boost = np.log(np.maximum(shares, TINY)) / _ACTION_RANGE_NEPERS
         return np.stack([boost, np.sqrt(_fitted_protection(downlink, precoder))], axis=-1)
 
+    def row_links(self, scene: Scene) -> RowLinks:
+        return own_links(scene)
 
-def _requests(action: Array, downlink: Downlink, active: Array) -> tuple[Array, Array]:
-    """The (U,) powers before the budgets, and the (U,) protections, that (U, 2) actions ask for."""
-    boost, protect = action.reshape(-1, 2).T
-    scheduled = beams.schedule(downlink, active > 0)
-    # A user whom equal power leaves out has no share to multiply, so it starts from zero.
-    request = np.maximum(np.exp(_ACTION_RANGE_NEPERS * boost) - ~scheduled, 0)
-    request /= np.maximum(downlink.cell_total(scheduled), 1)
-    return request * active, np.maximum(protect, 0) ** 2 * active
+    def link_gains(self, scene: Scene) -> Array:
+        """The mean over the antennas."""
+        return np.asarray(2 * np.square(scene["channel"]).mean(axis=(3, 4))[:, None])
+
+    def level_values(self, levels: int) -> Array:
+        of_one_user = np.stack([levels_from_silence(levels), np.linspace(0, 1, levels)])
+        return np.tile(of_one_user, (self.num_actions // 2, 1))
+
+    def _cell_total(self, values: Array, scene: Scene) -> Array:
+        return ap_totals(values, scene["serving"], self.task.num_aps)
+
+
+@kernel
+def _hear_matched_filters(
+    amplitude: Array,
+    serving: Array,
+    is_addressed: Array,
+    power: Array,
+    own: Array,
+    inside: Array,
+    outside: Array,
+    leakage: Array,
+    nearest: Array,
+) -> None:
+    """Fill the last five arrays, which are (B, U) zeros.
+
+    `own` is each user's gain from its own beam, and `nearest` the largest from another of its cell.
+    `inside` and `outside` are the interference at `power`, from its own cell and from the others.
+    `leakage` is the total gain of its beam at other cells' users.
+    """
+    for member in range(len(serving)):
+        for stream, ap in enumerate(serving[member]):
+            beam = amplitude[member, stream, ap]
+            own[member, stream] = length = energy(beam)
+            if length == 0 or not is_addressed[member, stream]:
+                continue
+            for user, own_ap in enumerate(serving[member]):
+                gain = squared(inner(amplitude[member, user, ap], beam)) / length
+                if own_ap != ap:
+                    outside[member, user] += gain * power[member, stream]
+                    leakage[member, stream] += gain * is_addressed[member, user]
+                elif user != stream:
+                    inside[member, user] += gain * power[member, stream]
+                    nearest[member, user] = max(nearest[member, user], gain)
+
+
+@kernel
+def _fill_precoders(
+    amplitude: Array, serving: Array, request: Array, protection: Array, precoder: Array
+) -> None:
+    """Fill the (B, U, N) `precoder`, for (B, U) requests of power and protection."""
+    members, users, aps, antennas = amplitude.shape
+    at_every_ap, asked = np.empty((users, aps)), np.empty(aps)
+    for member in range(members):
+        asked[:] = 0
+        for user in range(users):
+            at_every_ap[user] = protection[member, user]
+            asked[serving[member, user]] += request[member, user]
+        beam = regularised_beams(amplitude[member], serving[member], at_every_ap)
+        for user in range(users):
+            power = request[member, user] / max(asked[serving[member, user]], 1.0)
+            for antenna in range(antennas):
+                precoder[member, user, antenna] = beam[user, antenna] * np.sqrt(power)
 
 
 def _heard(downlink: Downlink, beam: Array) -> tuple[Array, Array]:
@@ -133,7 +211,7 @@ def _heard(downlink: Downlink, beam: Array) -> tuple[Array, Array]:
 def _protecting_beams(downlink: Downlink, protection: Array) -> Array:
     """(U, N) unit beams for (U,) protections, which all APs respect alike."""
     at_every_ap = np.outer(protection, np.ones(downlink.channel.shape[1]))
-    return beams.regularised_beams(downlink.channel, downlink.serving, at_every_ap)
+    return regularised_beams(downlink.channel, downlink.serving, at_every_ap)
 
 
 def _fitted_protection(downlink: Downlink, precoder: Array) -> Array:
@@ -155,7 +233,7 @@ def _fitted_protection(downlink: Downlink, precoder: Array) -> Array:
     return max(candidates, key=alignment)
 
 
-class StreamAgents(FlatRows):
+class StreamAgents(AgentView, BeamformingView):
     """The agent `user_u` sets the power and the protection of user u.
 
     Its two actions are that user's two in `ForLearning`: the first scales its share of the power,
@@ -164,65 +242,63 @@ class StreamAgents(FlatRows):
     """
 
     kind = "user"
-    feature_type = _Features
 
-    def __init__(self, task: TaskSpec) -> None:
-        super().__init__(BeamformingView(task), (task.num_users,))
-        users, antennas, _ = task.action_space.shape or ()
-        self.local_reward_operations = users**2 * antennas * (users + task.num_aps * antennas)
+    @property
+    def local_reward_operations(self) -> float:
+        users, antennas, _ = self.task.action_space.shape or ()
+        return users**2 * antennas * (users + self.task.num_aps * antennas)
 
-    def local_rewards(
-        self, action: Array, obs: Observation, memory: Memory, info: dict[str, Any]
-    ) -> Array:
-        """What the network would lose if the user had neither power nor protection."""
-        downlink = Downlink.from_observation(self.task, obs)
-        request, protection = _requests(action, downlink, users_to_serve(self.task, obs))
-        weight = relative_weight(self.task, obs)
-        return _contributions(downlink.channel, downlink.serving, weight, request, protection)
+    def local_rewards(self, decision: Decision, truth: Observation, applied: Decision) -> Array:
+        """Beams are made anew from the channel that the agents saw, and meet the true one."""
+        amplitude, serving = decision["amplitude"], decision["serving"]
+        request, protection = decision["request"], decision["protection"]
+        true_amplitude, weight = as_complex(truth["channel"]), relative_weight(truth)
+        # A late precoder is dropped if its user has been handed over, or has left.
+        is_sent = (truth["serving"] == serving) & (truth["addressed"] > 0)
+        precoder = np.empty((*serving.shape, amplitude.shape[3]), np.complex128)
+        shannon = shannon_of(self.task)
 
+        def weighted_rate(kept: Array) -> Array:
+            total = np.zeros(len(serving))
+            _fill_precoders(amplitude, serving, request * kept, protection * kept, precoder)
+            _add_weighted_rates(true_amplitude, serving, precoder, is_sent, weight, *shannon, total)
+            return total
 
-@kernel
-def _contributions(
-    channel: Array, serving: Array, weight: Array, request: Array, protection: Array
-) -> Array:
-    """(U,) fall in Σ weight · rate if one user asked for neither power nor protection."""
-    whole = _weighted_rate(channel, serving, weight, request, protection)
-    contribution = np.empty(len(serving))
-    for user in range(len(serving)):
-        others = np.arange(len(serving)) != user
-        rest = _weighted_rate(channel, serving, weight, request * others, protection * others)
-        contribution[user] = whole - rest
-    return contribution
+        users = np.arange(self.task.num_users)
+        without = np.stack([weighted_rate(users != user) for user in users], axis=1)
+        return np.asarray(weighted_rate(users >= 0)[:, None] - without)
 
 
 @kernel
-def _weighted_rate(
-    channel: Array, serving: Array, weight: Array, request: Array, protection: Array
-) -> float:
-    """Σ weight · rate for (U,) requests of power and protection."""
-    users, aps, antennas = channel.shape
-    at_every_ap = np.empty((users, aps))
-    asked = np.zeros(aps)
-    for user in range(users):
-        at_every_ap[user] = protection[user]
-        asked[serving[user]] += request[user]
-    beam = regularised_beams(channel, serving, at_every_ap)
-    total = 0.0
-    streams = np.flatnonzero(request)
-    for listener in streams:
-        signal, noise = 0.0, 1.0
-        for stream in streams:
-            ap = serving[stream]
-            amplitude = 0j
-            for antenna in range(antennas):
-                amplitude += channel[listener, ap, antenna].conjugate() * beam[stream, antenna]
-            heard = squared(amplitude) * request[stream] / max(asked[ap], 1.0)
-            if stream == listener:
-                signal = heard
-            else:
-                noise += heard
-        total += weight[listener] * np.log2(1 + signal / noise)
-    return total
+def _add_weighted_rates(
+    amplitude: Array,
+    serving: Array,
+    precoder: Array,
+    is_sent: Array,
+    weight: Array,
+    gap: float,
+    cap: float,
+    total: Array,
+) -> None:
+    """Add Σ weight · rate to the (B,) `total`, under those of the (B, U, N) precoders `is_sent`."""
+    streams = np.empty(serving.shape[1], np.int64)
+    for member in range(len(serving)):
+        count = 0
+        for user in range(len(streams)):
+            if is_sent[member, user] and energy(precoder[member, user]) > 0:
+                streams[count] = user
+                count += 1
+        for listener in streams[:count]:
+            signal, noise = 0.0, 1.0
+            for stream in streams[:count]:
+                channel = amplitude[member, listener, serving[member, stream]]
+                heard = squared(inner(channel, precoder[member, stream]))
+                if stream == listener:
+                    signal = heard
+                else:
+                    noise += heard
+            rate = rate_difference(signal / noise, 0.0, gap, cap)
+            total[member] += weight[member, listener] * rate
 
 
 VIEWS = TaskViews(flat=BeamformingView, per_agent=StreamAgents)

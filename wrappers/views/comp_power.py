@@ -1,17 +1,19 @@
 """How agents see CompPower: one for the whole network, or many small ones."""
 
 import math
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
+from ranenv.kernels import kernel
 from ranenv.support.arrays import Array, Memory, Observation
 from ranenv.tasks import TaskSpec
-from ranenv.tasks.base import users_to_serve
-from ranenv.tasks.comp_power.rates import antenna_total
 
-from .base import FlatRows, FlatView, TaskViews
-from .features import TINY, log_weight, relative_weight, stacked
+from .base import AgentView, Decision, Scene, TaskViews, View, ViewOptions
+from .conditions import RowLinks
+from .features import TINY, ap_totals, log_weight, relative_weight, rows
+from .levels import levels_from_silence
+from .rates import shannon_of
 
 _ACTION_RANGE_NEPERS = 4.0
 
@@ -33,7 +35,7 @@ class _Features(NamedTuple):
     antenna_users: Annotated[Array, "log10 of the number of users who share the link's antenna."]
 
 
-class CompPowerView(FlatView):
+class CompPowerView(View):
     """The observation is (U, K, F), for the K antennas that serve each user.
 
     The action is (U, K). An entry x asks for the link's equal share of its antenna's budget times
@@ -42,67 +44,97 @@ class CompPowerView(FlatView):
 
     feature_type = _Features
 
-    def __init__(self, task: TaskSpec) -> None:
-        super().__init__(task)
-        self._links = task.action_space.shape or ()
-        self.num_rows = math.prod(self._links)
-        self.num_actions = self.num_rows
+    def __init__(self, task: TaskSpec, options: ViewOptions) -> None:
+        super().__init__(task, options)
+        self.grid = task.action_space.shape or ()
+        self.action_size = math.prod(self.grid)
 
-    def features(self, obs: Observation) -> Array:
-        """(U, K, F), mostly within ±2, and zero for an absent user."""
-        cluster = obs["cluster"]
-        weight = obs["weight"].astype(np.float64)[:, None]
-        users = np.arange(len(cluster))[:, None]
-        gain = obs["gain"][users, cluster].astype(np.float64)
-        active = users_to_serve(self.task, obs)[:, None]
-        antenna_users = _antenna_users(self.task, obs)
+    def read(self, obs: Observation) -> Scene:
+        """Adds `sends` and `antenna_users`, both (B, U, K)."""
+        return self._with_antenna_users(super().read(obs))
+
+    def features(self, scene: Scene, memory: Memory) -> Array:
+        antenna_users = scene["antenna_users"]
+        gain = _serving_gain(scene)
         received = gain / antenna_users
-        signal = received.sum(axis=1, keepdims=True)
-        noise = 1 + _interference(obs, active / antenna_users)[:, None]
+        signal = received.sum(axis=2, keepdims=True)
+        noise = _noise(scene, scene["sends"] / antenna_users)
         # The slope of the weighted rate in this link's power, beside its antenna's other links.
-        slope = weight * gain / (noise + signal)
-        relative_slope = slope * antenna_users / (antenna_total(slope, cluster) + TINY)
+        slope = scene["weight"][..., None] * gain / (noise + signal)
+        relative_slope = slope * antenna_users / (self._antenna_total(slope, scene) + TINY)
         features = _Features(
             gain=np.log10(gain + 1e-3) / 2 - 0.5,
             signal_share=2 * received / (signal + TINY) - 1,
             slope=np.log10(relative_slope + 1e-2),
-            weight=log_weight(self.task, obs)[:, None],
+            weight=log_weight(scene)[..., None],
             noise=np.log10(noise),
             antenna_users=np.log10(antenna_users),
         )
-        return np.asarray(stacked(features) * active[..., None])
+        return rows(features, scene["sends"])
 
-    def task_action(self, action: Array, obs: Observation) -> Array:
-        """(U, K) powers: equal power times e^(4·action), scaled down to the budgets."""
-        cluster = obs["cluster"]
-        request = np.exp(_ACTION_RANGE_NEPERS * action.reshape(self._links))
-        request = request / _antenna_users(self.task, obs)
-        request *= users_to_serve(self.task, obs)[:, None]
-        return np.asarray(request / np.maximum(antenna_total(request, cluster), 1), np.float32)
+    def decide(self, entries: Array, scene: Scene, memory: Memory) -> Decision:
+        request = np.exp(_ACTION_RANGE_NEPERS * entries.reshape(-1, *self.grid))
+        request = request / scene["antenna_users"] * scene["sends"]
+        power = request / np.maximum(self._antenna_total(request, scene), 1)
+        return {"power": power.astype(np.float32)}
 
-    def view_action(self, action: Array, obs: Observation) -> Array:
-        """(U, K) actions for (U, K) powers. Less than e⁻⁴ equal shares is out of reach."""
-        antenna_users = _antenna_users(self.task, obs)
-        return np.asarray(np.log(np.maximum(action * antenna_users, TINY)) / _ACTION_RANGE_NEPERS)
+    def nearest_entries(self, action: Array, scene: Scene, memory: Memory) -> Array:
+        """Less than e⁻⁴ equal shares is out of reach."""
+        shares = np.maximum(action * scene["antenna_users"], TINY)
+        return np.asarray(np.log(shares) / _ACTION_RANGE_NEPERS)
 
+    def row_links(self, scene: Scene) -> RowLinks:
+        users = np.arange(self.task.num_users)[:, None]
+        return RowLinks(np.where(scene["sends"], users, -1), scene["cluster"])
 
-def _antenna_users(task: TaskSpec, obs: Observation) -> Array:
-    """(U, K) how many present users share each link's antenna; at least 1."""
-    present = np.broadcast_to(users_to_serve(task, obs)[:, None], obs["cluster"].shape)
-    return np.asarray(np.maximum(antenna_total(present, obs["cluster"]), 1))
+    def level_values(self, levels: int) -> Array:
+        return levels_from_silence(levels)
 
+    def _with_antenna_users(self, scene: Scene) -> Scene:
+        """Adds whether each link sends, and how many such links its antenna has; at least 1."""
+        sends = np.repeat(scene["addressed"][..., None] > 0, self.grid[1], axis=2)
+        antenna_users = np.maximum(self._antenna_total(sends, scene), 1)
+        return scene | {"sends": sends, "antenna_users": antenna_users}
 
-def _interference(obs: Observation, power: Array) -> Array:
-    """(U,) co-channel interference over the noise, under (U, K) powers."""
-    cluster, channel, gain = obs["cluster"], obs["channel"], obs["gain"]
-    on_channel = np.zeros((channel.max() + 1, gain.shape[1]))
-    np.add.at(on_channel, (channel[:, None], cluster), power)
-    others = on_channel[channel]
-    others[np.arange(len(cluster))[:, None], cluster] -= power
-    return np.asarray((np.maximum(others, 0) * gain).sum(axis=1))
+    def _antenna_total(self, values: Array, scene: Scene) -> Array:
+        return ap_totals(values, scene["cluster"], self.task.num_aps)
 
 
-class LinkAgents(FlatRows):
+def _serving_gain(scene: Scene) -> Array:
+    """(B, U, K) float64 gains of each user's cluster."""
+    return np.take_along_axis(scene["gain"], scene["cluster"], axis=2).astype(np.float64)
+
+
+def _noise(scene: Scene, power: Array) -> Array:
+    """(B, U, 1) noise plus co-channel interference, under (B, U, K) powers."""
+    noise = np.ones(scene["channel"].shape)
+    _add_interference(scene["gain"], scene["cluster"], scene["channel"], power, noise)
+    return noise[..., None]
+
+
+@kernel
+def _add_interference(
+    gain: Array, cluster: Array, channel: Array, power: Array, noise: Array
+) -> None:
+    members, users, slots = cluster.shape
+    # The users of each channel form a linked list.
+    first_on_channel, next_on_channel = np.empty(users + 1, np.int64), np.empty(users, np.int64)
+    for member in range(members):
+        first_on_channel[:] = -1
+        for user in range(users):
+            next_on_channel[user] = first_on_channel[channel[member, user]]
+            first_on_channel[channel[member, user]] = user
+        for user in range(users):
+            other = first_on_channel[channel[member, user]]
+            while other >= 0:
+                if other != user:
+                    for slot in range(slots):
+                        ap = cluster[member, other, slot]
+                        noise[member, user] += gain[member, user, ap] * power[member, other, slot]
+                other = next_on_channel[other]
+
+
+class LinkAgents(AgentView, CompPowerView):
     """The agent `link_u_k` sets the power of user u's k-th antenna.
 
     Its one action x asks for an equal share of the antenna's budget times e^(4x), and an antenna
@@ -111,27 +143,16 @@ class LinkAgents(FlatRows):
     """
 
     kind = "link"
-    feature_type = _Features
 
-    def __init__(self, task: TaskSpec) -> None:
-        super().__init__(CompPowerView(task), task.action_space.shape or ())
-
-    def task_action(self, action: Array, obs: Observation, memory: Memory) -> Any:
-        """An absent user's links ask for no power."""
-        present = users_to_serve(self.task, obs)[:, None] > 0
-        return self._flat.task_action(np.where(present, action.reshape(self.grid), -np.inf), obs)
-
-    def local_rewards(
-        self, action: Array, obs: Observation, memory: Memory, info: dict[str, Any]
-    ) -> Array:
-        """What the users of the link's antenna gain, over an equal split of its budget."""
-        cluster = obs["cluster"]
-        power = info["power"]
-        gain = np.take_along_axis(obs["gain"], cluster, axis=1).astype(np.float64)
-        total = (1 + _interference(obs, power) + (gain * power).sum(axis=1))[:, None]
-        equal = self.task_action(np.zeros(self.grid), obs, memory)
-        gained = -np.log2(np.maximum(total + gain * (equal - power), 1) / total)
-        return antenna_total(relative_weight(self.task, obs)[:, None] * gained, cluster)
+    def local_rewards(self, decision: Decision, truth: Observation, applied: Decision) -> Array:
+        truth = self._with_antenna_users(truth)
+        gain, power = _serving_gain(truth), applied["power"]
+        noise, signal = _noise(truth, power), (gain * power).sum(axis=2, keepdims=True)
+        equal_power = truth["sends"] / truth["antenna_users"]
+        signal_if_equal = np.maximum(signal + gain * (equal_power - power), 0)
+        shannon = shannon_of(self.task)
+        gained = shannon.rate(signal / noise) - shannon.rate(signal_if_equal / noise)
+        return self._antenna_total(relative_weight(truth)[..., None] * gained, truth)
 
 
 VIEWS = TaskViews(flat=CompPowerView, per_agent=LinkAgents)

@@ -3,14 +3,17 @@
 A view declares its features as a `NamedTuple` whose fields are `Annotated[Array, "meaning"]`. Their
 order is the order in the observation, and `help()` shows each name with its meaning. The small
 number that a view adds before a logarithm is that feature's floor.
+
+Kernels do the sums over links. The logarithms of features are left to NumPy, which takes a whole
+batch's at once, several times as fast as a kernel would.
 """
 
 from typing import NamedTuple, TypeAlias, get_type_hints
 
 import numpy as np
 
+from ranenv.kernels import kernel
 from ranenv.support.arrays import Array, Observation
-from ranenv.tasks.base import TaskSpec, users_to_serve
 
 FeatureType: TypeAlias = type[NamedTuple]
 
@@ -24,20 +27,60 @@ def feature_meanings(feature_type: FeatureType) -> dict[str, str]:
     return {name: hint.__metadata__[0] for name, hint in hints.items()}
 
 
-def stacked(features: tuple[Array, ...]) -> Array:
-    """(..., F): the F `features`, broadcast to one shape, along a new last axis."""
-    return np.stack(np.broadcast_arrays(*features), axis=-1)
+def rows(features: tuple[Array, ...], is_shown: Array, blank: float = 0.0) -> Array:
+    """(B, *grid, F) float32: the F `features` along a new last axis, within their bounds.
+
+    They are broadcast to the (B, *grid) mask `is_shown`, outside of which all are `blank`.
+    """
+    planes = np.empty((len(features), *is_shown.shape), np.float32)
+    for index, feature in enumerate(features):
+        planes[index] = feature
+    result = np.empty((is_shown.size, len(features)), np.float32)
+    _interleave(planes.reshape(len(features), -1), is_shown.flatten(), blank, result)
+    return result.reshape(*is_shown.shape, -1)
 
 
-def log_weight(task: TaskSpec, obs: Observation) -> Array:
-    """(U,) logarithms of each weight over the mean of the users to serve."""
-    weight = obs["weight"].astype(np.float64)
-    mean = weight.sum() / max(np.count_nonzero(users_to_serve(task, obs)), 1)
+@kernel
+def _interleave(planes: Array, is_shown: Array, blank: float, result: Array) -> None:
+    bound = np.float32(FEATURE_BOUND)
+    for row in range(len(result)):
+        for index in range(len(planes)):
+            within = min(max(planes[index, row], -bound), bound)
+            result[row, index] = within if is_shown[row] else np.float32(blank)
+
+
+def log_weight(scene: Observation) -> Array:
+    """(B, U) logarithms of each weight over the mean of the users to serve."""
+    weight = scene["weight"].astype(np.float64)
+    count = np.maximum((scene["addressed"] != 0).sum(axis=1, keepdims=True), 1)
+    mean = weight.sum(axis=1, keepdims=True) / count
     return np.asarray(np.log10(weight / (mean + TINY) + 1e-2))
 
 
-def relative_weight(task: TaskSpec, obs: Observation) -> Array:
-    """(U,) float64 weights with a mean of 1 over the users to serve, and 0 for the others."""
-    counted = users_to_serve(task, obs)
-    weight = obs["weight"].astype(np.float64) * counted
-    return np.asarray(weight * counted.sum() / (weight.sum() + TINY))
+def relative_weight(scene: Observation) -> Array:
+    """(..., U) float64 weights with a mean of 1 over the users to serve, and 0 for the others."""
+    counted = scene["addressed"]
+    weight = scene["weight"].astype(np.float64) * counted
+    count, total = counted.sum(axis=-1, keepdims=True), weight.sum(axis=-1, keepdims=True)
+    return np.asarray(weight * count / (total + TINY))
+
+
+def gain_by_block(scene: Observation) -> Array:
+    """(B, n, U, A) gains on n equal blocks of the band. n is L, or 1 on a flat channel."""
+    return scene["block_gain"] if "block_gain" in scene else scene["gain"][:, None]
+
+
+def members_of(indices: Array) -> Array:
+    """(B, 1, ...) each member's number, which picks from a batch beside its (B, ...) `indices`."""
+    return np.arange(len(indices)).reshape(-1, *[1] * (indices.ndim - 1))
+
+
+def batch_wide(aps: Array, num_aps: int) -> Array:
+    """The (B, ...) `aps` by numbers that no two members share."""
+    return np.asarray(aps + num_aps * members_of(aps))
+
+
+def ap_totals(values: Array, aps: Array, num_aps: int) -> Array:
+    """For each of the (B, ...) `values`, the sum of all in its network with the same of `aps`."""
+    groups = batch_wide(aps, num_aps)
+    return np.asarray(np.bincount(groups.ravel(), values.ravel())[groups])

@@ -1,19 +1,20 @@
 """How agents see Uplink: one for the whole network, or many small ones."""
 
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from ranenv.kernels import kernel
 from ranenv.support.arrays import Array, Memory, Observation
 from ranenv.tasks import TaskSpec
-from ranenv.tasks.base import users_to_serve
 from ranenv.tasks.uplink.cells import cancellation_order, measure_interference, own_and_cross_gains
 from ranenv.tasks.uplink.options import affordable, options_of
 from ranenv.tasks.uplink.rates import own_signals, sum_in_cells
 
-from .base import FlatRows, FlatView, TaskViews
-from .features import TINY, log_weight, relative_weight
+from .base import AgentView, Decision, Scene, TaskViews, View, ViewOptions
+from .conditions import RowLinks, own_links
+from .features import TINY, ap_totals, log_weight, relative_weight, rows
+from .rates import rate_difference, shannon_of
 
 _ACTION_EXPONENT = 4
 
@@ -41,7 +42,7 @@ class _Features(NamedTuple):
     cell_users: Annotated[Array, "log10 of the number of users in its cell."]
 
 
-class UplinkView(FlatView):
+class UplinkView(View):
     """The observation is (U, F).
 
     The action is (U,). An entry x sends (1 + x)⁴ budgets, as far as the user is allowed to: -1 is
@@ -50,46 +51,66 @@ class UplinkView(FlatView):
 
     feature_type = _Features
 
-    def __init__(self, task: TaskSpec) -> None:
-        super().__init__(task)
-        self.num_rows = task.num_users
-        self.num_actions = task.num_users
+    def __init__(self, task: TaskSpec, options: ViewOptions) -> None:
+        super().__init__(task, options)
+        self.grid = (task.num_users,)
+        self.action_size = task.num_users
 
-    def features(self, obs: Observation) -> Array:
-        """(U, F), mostly within ±2, and zero for an absent user."""
-        serving = obs["serving"]
-        active = users_to_serve(self.task, obs).astype(np.float64)
-        weight = obs["weight"].astype(np.float64)
-        own, cross = own_and_cross_gains(obs["gain"], serving)
-        mean_own = obs["mean_gain"][np.arange(len(serving)), serving].astype(np.float64)
-        interference = np.empty(self.task.num_aps)
-        measure_interference(obs["gain"], serving, active, interference)
-        # What a user's signal is worth, for the interference that it causes.
-        merit = weight * own / (1 + cross)
-        best_merit = np.zeros(self.task.num_aps)
-        np.maximum.at(best_merit, serving, merit)
+    def features(self, scene: Scene, memory: Memory) -> Array:
+        serving, addressed = scene["serving"], scene["addressed"].astype(np.float64)
+        own, cross, merit, noise = measured = np.empty((4, *serving.shape))
+        _measure(scene["gain"], serving, scene["weight"], addressed, *measured)
+        mean_own = np.take_along_axis(scene["mean_gain"], serving[..., None], axis=2)[..., 0]
         features = _Features(
             own_gain=np.log10(own + 1e-3) / 2 - 1,
             cross_gain=np.log10(cross + 1e-3) / 2 - 0.5,
-            fading=np.log10(own / (mean_own + TINY) + 1e-2),
-            merit=np.log10(merit / (best_merit[serving] + TINY) + 1e-3) + 1,
-            weight=log_weight(self.task, obs),
-            energy=2 * obs["energy"] / options_of(self.task).bucket_size - 1,
-            noise=np.log10(interference[serving]) / 2 - 1,
-            cell_users=np.log10(np.maximum(np.bincount(serving, active)[serving], 1)),
+            fading=np.log10(own / (mean_own.astype(np.float64) + TINY) + 1e-2),
+            merit=np.log10(merit + 1e-3) + 1,
+            weight=log_weight(scene),
+            energy=2 * scene["energy"] / options_of(self.task).bucket_size - 1,
+            noise=np.log10(noise) / 2 - 1,
+            cell_users=np.log10(np.maximum(ap_totals(addressed, serving, self.task.num_aps), 1)),
         )
-        return np.asarray(np.stack(features, axis=-1) * active[:, None])
+        return rows(features, addressed > 0)
 
-    def task_action(self, action: Array, obs: Observation) -> Array:
-        """(U,) powers: (1 + action)⁴ budgets, from silence to 16, as far as they are allowed."""
-        return affordable((1 + action) ** _ACTION_EXPONENT, self.task, obs)
+    def decide(self, entries: Array, scene: Scene, memory: Memory) -> Decision:
+        return {"power": affordable((1 + entries) ** _ACTION_EXPONENT, self.task, scene)}
 
-    def view_action(self, action: Array, obs: Observation) -> Array:
-        """(U,) actions for (U,) powers."""
+    def nearest_entries(self, action: Array, scene: Scene, memory: Memory) -> Array:
         return np.asarray(np.maximum(action, 0) ** (1 / _ACTION_EXPONENT) - 1)
 
+    def row_links(self, scene: Scene) -> RowLinks:
+        return own_links(scene)
 
-class UserAgents(FlatRows):
+
+@kernel
+def _measure(
+    gain: Array,
+    serving: Array,
+    weight: Array,
+    addressed: Array,
+    own: Array,
+    cross: Array,
+    merit: Array,
+    noise: Array,
+) -> None:
+    """Fill the last four, all (B, U), with the quantities behind the features of their names."""
+    interference, best_merit = np.empty(gain.shape[2]), np.empty(gain.shape[2])
+    for member in range(len(gain)):
+        own_gain, cross_gain = own_and_cross_gains(gain[member], serving[member])
+        measure_interference(gain[member], serving[member], addressed[member], interference)
+        best_merit[:] = 0
+        for user, ap in enumerate(serving[member]):
+            own[member, user], cross[member, user] = own_gain[user], cross_gain[user]
+            noise[member, user] = interference[ap]
+            # What a user's signal is worth, for the interference that it causes.
+            merit[member, user] = weight[member, user] * own_gain[user] / (1 + cross_gain[user])
+            best_merit[ap] = max(best_merit[ap], merit[member, user])
+        for user, ap in enumerate(serving[member]):
+            merit[member, user] /= best_merit[ap] + TINY
+
+
+class UserAgents(AgentView, UplinkView):
     """The agent `user_u` sets the power of user u.
 
     Its one action x sends (1 + x)⁴ budgets, as far as the user is allowed to. Its local reward is
@@ -97,50 +118,59 @@ class UserAgents(FlatRows):
     """
 
     kind = "user"
-    feature_type = _Features
 
-    def __init__(self, task: TaskSpec) -> None:
-        super().__init__(UplinkView(task), (task.num_users,))
-
-    def local_rewards(
-        self, action: Array, obs: Observation, memory: Memory, info: dict[str, Any]
-    ) -> Array:
-        """The user's weighted rate, less what all others would gain by its silence."""
-        gain, serving, power = obs["gain"], obs["serving"], info["power"]
-        order, first = cancellation_order(gain, serving, obs["weight"])
-        cancellation = options_of(self.task).cancellation
-        outside = np.empty(self.task.num_aps)
-        measure_interference(gain, serving, power, outside)
-        signal = own_signals(gain, serving, power)
-        disturbance = np.empty(len(power))
-        sum_in_cells(signal, outside, order, first, cancellation, disturbance)
-        place = np.argsort(order) if cancellation else np.zeros_like(order)
-        weight = relative_weight(self.task, obs)
-        harm = _harm(gain, serving, place, power, weight, disturbance)
-        return np.asarray(weight * np.log2(1 + signal / disturbance) - harm)
+    def local_rewards(self, decision: Decision, truth: Observation, applied: Decision) -> Array:
+        rewards = np.zeros(truth["serving"].shape)
+        _add_contributions(
+            truth["gain"],
+            truth["serving"],
+            truth["weight"],
+            relative_weight(truth),
+            applied["power"],
+            options_of(self.task).cancellation,
+            *shannon_of(self.task),
+            rewards,
+        )
+        return rewards
 
 
 @kernel
-def _harm(
-    gain: Array, serving: Array, place: Array, power: Array, weight: Array, disturbance: Array
-) -> Array:
-    """(U,) weighted rate that each user takes from the others.
+def _add_contributions(
+    gain: Array,
+    serving: Array,
+    priority: Array,
+    weight: Array,
+    power: Array,
+    cancellation: bool,
+    gap: float,
+    cap: float,
+    rewards: Array,
+) -> None:
+    """Add to the (B, U) `rewards` each user's weighted rate, less what it takes from the others.
 
-    `place` is each user's in the order of cancellation: within a cell, a user is not disturbed by
-    those with a later one. `disturbance` is the (U,) noise plus interference that each meets.
+    The observed weights, `priority`, set the order of cancellation.
     """
-    harm = np.zeros(len(power))
-    senders = np.flatnonzero(power)
-    for victim in senders:
-        ap = serving[victim]
-        noise = disturbance[victim]
-        signal = gain[victim, ap] * power[victim]
-        for user in senders:
-            if user != victim and (serving[user] != ap or place[user] <= place[victim]):
-                quieter = max(noise - gain[user, ap] * power[user], 1.0)
-                ratio = (1 + signal / quieter) / (1 + signal / noise)
-                harm[user] += weight[victim] * np.log2(ratio)
-    return harm
+    members, users, aps = gain.shape
+    outside, disturbance, place = np.empty(aps), np.empty(users), np.zeros(users, np.int64)
+    for member in range(members):
+        own_aps, sent = serving[member], power[member]
+        order, first = cancellation_order(gain[member], own_aps, priority[member])
+        measure_interference(gain[member], own_aps, sent, outside)
+        signal = own_signals(gain[member], own_aps, sent)
+        sum_in_cells(signal, outside, order, first, cancellation, disturbance)
+        if cancellation:  # within a cell, a user is not disturbed by those with a later place
+            for index in range(users):
+                place[order[index]] = index
+        senders = np.flatnonzero(sent)
+        for victim in senders:
+            ap, noise = own_aps[victim], disturbance[victim]
+            sinr, worth = signal[victim] / noise, weight[member, victim]
+            rewards[member, victim] += worth * rate_difference(sinr, 0.0, gap, cap)
+            for user in senders:
+                if user != victim and (own_aps[user] != ap or place[user] <= place[victim]):
+                    quieter = max(noise - gain[member, user, ap] * sent[user], 1.0)
+                    relief = rate_difference(signal[victim] / quieter, sinr, gap, cap)
+                    rewards[member, user] -= worth * relief
 
 
 VIEWS = TaskViews(flat=UplinkView, per_agent=UserAgents)

@@ -11,13 +11,14 @@ import gymnasium as gym
 import numpy as np
 
 from ranenv.envs.env import unwrap
-from ranenv.experiments.environments import added_layers, may_change_rewards, wrapping_spec
+from ranenv.experiments.environments import wrapping_spec
 from ranenv.experiments.evaluation import Evaluation
 from ranenv.experiments.pairing import describe_wrapper
 from ranenv.experiments.results.wording import outline
 from ranenv.experiments.statistics import Estimate, estimate_over_seeds
 from ranenv.support.arrays import Array
 from ranenv.tasks import task_type_of
+from ranenv.wrappers.layers import added_layers, may_change_rewards
 
 FORMAT = 1
 COSTS = ("iterations", "messages", "converged", "act_time_s")

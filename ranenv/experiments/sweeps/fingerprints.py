@@ -16,7 +16,7 @@ from ranenv import __version__
 from ranenv.controllers.common.base import MultiTaskController, variant_type
 from ranenv.envs.env import unwrap
 from ranenv.experiments.entrants import Entrant, names_built_in
-from ranenv.experiments.environments import added_layers, wrapping_spec
+from ranenv.experiments.environments import wrapping_spec
 from ranenv.experiments.results import documents
 from ranenv.experiments.results.files import RESULT_FILES
 from ranenv.experiments.results.storage import to_json
@@ -24,6 +24,7 @@ from ranenv.experiments.sweeps import sources
 from ranenv.experiments.sweeps.sweep_file import looks_like_file
 from ranenv.support.settings import SettingsError
 from ranenv.tasks.own import own_task_type
+from ranenv.wrappers.layers import added_layers
 
 _FINGERPRINT_CHARS = 20
 _MAX_FOLDER_FILES = 10_000

@@ -9,7 +9,7 @@ import gymnasium as gym
 from pydantic import BeforeValidator, Field
 
 from ranenv.envs.env import unwrap, variant_of
-from ranenv.experiments.environments import added_layers, may_change_rewards, remade, wrapping_spec
+from ranenv.experiments.environments import remade, wrapping_spec
 from ranenv.experiments.tracking.result import Disturbance
 from ranenv.scenarios.events import TIME_SLACK_S, ApFailure
 from ranenv.scenarios.scenario import Scenario
@@ -17,6 +17,7 @@ from ranenv.scenarios.unused import unused_settings
 from ranenv.support.settings import SettingsError
 from ranenv.wrappers import ForLearning
 from ranenv.wrappers.impairments import ChannelImpairment, DelayedAction
+from ranenv.wrappers.layers import added_layers, may_change_rewards
 
 SPEEDS_KMH = (0.3, 3.0, 30.0)
 _DEFAULT_STEPS = 60

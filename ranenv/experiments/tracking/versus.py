@@ -11,7 +11,6 @@ from pydantic import Field
 from ranenv.controller import Controller
 from ranenv.envs.env import unwrap
 from ranenv.experiments.entrants import Entrant
-from ranenv.experiments.environments import may_change_rewards
 from ranenv.experiments.evaluation import check_warmup, evaluate
 from ranenv.experiments.progress import Progress
 from ranenv.experiments.tracking.conditions import (
@@ -27,6 +26,7 @@ from ranenv.support.arrays import Array
 from ranenv.support.settings import Settings, SettingsError
 from ranenv.tasks.actions import ActionError
 from ranenv.wrappers.impairments import DelayedChannel
+from ranenv.wrappers.layers import may_change_rewards
 
 
 class Conditions(Settings):

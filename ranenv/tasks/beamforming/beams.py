@@ -16,14 +16,19 @@ def unit_rows(vectors: Array) -> Array:
 
 def schedule(downlink: Downlink, eligible: Array) -> Array:
     """(U,) mask: in each cell, the N `eligible` users of the highest weighted rate when alone."""
-    gain = np.linalg.norm(downlink.own_channel, axis=1) ** 2
-    weighted_rate = downlink.weight * np.log1p(gain)
+    return schedule_cells(downlink.own_channel, downlink.serving, downlink.weight, eligible)
+
+
+def schedule_cells(own_channel: Array, cell: Array, weight: Array, eligible: Array) -> Array:
+    """The same from (U, N) channels and each user's `cell`, which may span several networks."""
+    gain = np.linalg.norm(own_channel, axis=1) ** 2
+    weighted_rate = weight * np.log1p(gain)
     # The last key leads: by cell, then the eligible first, then by weighted rate, then by gain.
-    order = np.lexsort((-gain, -weighted_rate, ~eligible, downlink.serving))
-    cells = downlink.serving[order]
+    order = np.lexsort((-gain, -weighted_rate, ~eligible, cell))
+    cells = cell[order]
     rank_in_cell = np.empty_like(order)
     rank_in_cell[order] = np.arange(len(order)) - np.searchsorted(cells, cells)
-    return np.asarray(eligible & (rank_in_cell < downlink.channel.shape[2]))
+    return np.asarray(eligible & (rank_in_cell < own_channel.shape[1]))
 
 
 @kernel

@@ -141,6 +141,9 @@ class Links(BatchTask):
             obs["outer_loop_db"] = self._outer_loop.observe()
         return obs
 
+    def link_state(self) -> Observation:
+        return self._outer_loop.state(self._shown or self.true_view()) if self._outer_loop else {}
+
     def batch_of_one(self, action: Any) -> Any:
         checked = self._checked(action, self._only_subband.shape[1:])
         if isinstance(checked, dict):

@@ -34,7 +34,7 @@ class Cells(NamedTuple):
         curve = RateCurve.from_observation(task, obs)
         each = np.arange(len(blocks))
         even_density = np.full((len(blocks), task.num_aps), options_of(task).even_density)
-        by_block = _efficiencies(blocks, serving, *curve, even_density, each, each)
+        by_block = own_efficiencies(blocks, serving, *curve, even_density, each, each)
         efficiency = by_block[0] if len(blocks) == 1 else by_block.mean(axis=0)
         objective = Objective.from_observation(task, obs, efficiency)
         return cls(serving, efficiency, objective, blocks, curve, by_block)
@@ -53,12 +53,12 @@ class Cells(NamedTuple):
         if len(self.blocks) == 1:
             if density is None:
                 return self.block_efficiency
-            return _efficiencies(self.blocks, self.serving, *self.curve, density, each, 0 * each)
+            return own_efficiencies(self.blocks, self.serving, *self.curve, density, each, 0 * each)
         pieces = cut(widths, len(self.blocks))
         if density is None:
             by_piece = self.block_efficiency[pieces.block]
         else:
-            by_piece = _efficiencies(
+            by_piece = own_efficiencies(
                 self.blocks, self.serving, *self.curve, density, pieces.subband, pieces.block
             )
         return _mean_by_subband(by_piece, pieces.subband, pieces.width, widths, self.efficiency)
@@ -71,7 +71,7 @@ class Cells(NamedTuple):
         efficiency = self.subband_efficiency(widths, density)
         pairing = np.full((len(widths), self.blocks.shape[2]), -1, np.int64)
         widest_first = np.argsort(-widths, kind="stable")
-        _schedule(self.serving, efficiency, self.objective, widths, widest_first, pairing)
+        fill_pairing(self.serving, efficiency, self.objective, widths, widest_first, pairing)
         return pairing
 
 
@@ -95,7 +95,7 @@ def equal_subbands(task: TaskSpec) -> Array:
 
 
 @kernel
-def _efficiencies(
+def own_efficiencies(
     blocks: Array,
     serving: Array,
     gap: Array,
@@ -141,7 +141,7 @@ def _mean_by_subband(
 
 
 @kernel
-def _schedule(
+def fill_pairing(
     serving: Array,
     efficiency: Array,
     objective: Objective,

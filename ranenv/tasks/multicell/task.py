@@ -158,6 +158,9 @@ class Multicell(BatchTask):
             obs["outer_loop_db"] = self._outer_loop.observe()
         return obs
 
+    def link_state(self) -> Observation:
+        return self._outer_loop.state(self._shown or self.true_view()) if self._adapts_links else {}
+
     def batch_of_one(self, action: Any) -> dict[str, Array]:
         parts = shaped_parts(action, self._grid)
         checked = checked_batch(parts, (1, *self._grid), self._num_users)

@@ -2,34 +2,104 @@
 
 import numpy as np
 
+from ranenv.kernels import kernel
 from ranenv.support.arrays import Array, Observation
 from ranenv.tasks import TaskSpec
-from ranenv.tasks.base import users_to_serve
 from ranenv.tasks.multicell.options import options_of
-from ranenv.tasks.multicell.scheduling import Cells, as_action, equal_subbands
-from ranenv.tasks.planning import own_aps
+from ranenv.tasks.multicell.scheduling import as_action
 
-NEAREST_USERS = 6  # an AP's candidates, beside the user of `default_pairing`
-DEFAULT_LEAD = 0.5  # of that user's score, so that the zero action is `equal-power`
+from ..base import Decision, Scene, View, ViewOptions
+from ..features import members_of
+from .default_pairing import default_pairing
+
+DEFAULT_LEAD = 0.5  # of the score of `equal-power`'s user, so that the zero action is that rule
 POWER_RANGE_NEPERS = 4.0
+WIDTH_RANGE_NEPERS = 2.0
+
+_NEAREST_USERS = 6  # an AP's candidates, beside the user of `default_pairing`
 
 
-def default_pairing(task: TaskSpec, obs: Observation) -> Array:
-    """(L, A): the users that an uncoordinated network serves on equal subbands."""
-    return Cells.from_observation(task, obs).schedule(equal_subbands(task))
+class CandidateView(View):
+    """A view in which each AP chooses among the user of `equal-power` and its K nearest."""
+
+    def __init__(self, task: TaskSpec, options: ViewOptions) -> None:
+        super().__init__(task, options)
+        self._task_options = options_of(task)
+        self._num_nearest = min(_NEAREST_USERS, task.num_users)
+        self._is_fixed = self._task_options.association == "fixed"
+
+    def read(self, obs: Observation) -> Scene:
+        """Adds each user's `own_ap` (B, U), and the `default` pairing (B, L, A).
+
+        `nearest` (B, A, K) has each AP's users by falling `_nearness`, and last those whom it
+        cannot serve. For these `may_serve` (B, A, K) is false.
+        """
+        scene = super().read(obs)
+        own_ap = obs["serving"] if self._is_fixed else obs["mean_gain"].argmax(axis=2)
+        nearest = np.empty((len(own_ap), self.task.num_aps, self._num_nearest), np.int64)
+        nearness = np.empty(nearest.shape)
+        is_addressed = scene["addressed"] > 0
+        _rank(self._nearness(obs), is_addressed, own_ap, self._is_fixed, nearest, nearness)
+        return scene | {
+            "own_ap": own_ap,
+            "default": default_pairing(self.task, scene, own_ap),
+            "nearest": nearest,
+            "may_serve": nearness >= 0,
+        }
+
+    def _nearness(self, obs: Observation) -> Array:
+        """(B, U, A), and not negative."""
+        return obs["mean_gain"]
+
+    def _within_peak(self, level: Array) -> Array:
+        """The densities that the entries `level` ask for, before the budgets."""
+        density = self._task_options.even_density * np.exp(POWER_RANGE_NEPERS * level)
+        return np.asarray(np.minimum(density, self._task_options.peak_density or np.inf))
 
 
-def may_serve(task: TaskSpec, obs: Observation) -> Array:
-    """(A, U) mask of the links that would send: to users to serve, from APs that may serve them."""
-    allowed = np.broadcast_to(users_to_serve(task, obs) > 0, (task.num_aps, task.num_users))
-    if options_of(task).association == "fixed":
-        return np.asarray(allowed & (own_aps(task, obs) == np.arange(task.num_aps)[:, None]))
-    return allowed
+@kernel
+def _rank(
+    nearness: Array, is_addressed: Array, own_ap: Array, is_fixed: bool, users: Array, kept: Array
+) -> None:
+    """Fill the (B, A, K) `users` with each AP's nearest, and `kept` with their nearness.
+
+    That is -1 for a link that would not send. Of equally near users, the first comes first.
+    """
+    members, num_users, aps = nearness.shape
+    kept[:] = -np.inf
+    last = users.shape[2] - 1
+    for member in range(members):
+        for user in range(num_users):
+            for ap in range(aps):
+                sends = is_addressed[member, user] and (not is_fixed or own_ap[member, user] == ap)
+                value = nearness[member, user, ap] if sends else -1.0
+                if value <= kept[member, ap, last]:
+                    continue
+                place = last
+                while place > 0 and kept[member, ap, place - 1] < value:
+                    kept[member, ap, place] = kept[member, ap, place - 1]
+                    users[member, ap, place] = users[member, ap, place - 1]
+                    place -= 1
+                kept[member, ap, place], users[member, ap, place] = value, user
 
 
-def feasible_action(
-    task: TaskSpec, widths: Array, pairing: Array, density: Array
-) -> dict[str, Array]:
-    """The action with (L, A) `density` cut to the peak, and then scaled down to the budgets."""
-    density = np.minimum(density, options_of(task).peak_density or np.inf) * (pairing >= 0)
-    return as_action(widths, pairing, density / np.maximum(widths @ density, 1))
+def of_users(values: Array, users: Array) -> Array:
+    """The entries of the (B, U) `values` for each member's (B, ...) `users`."""
+    return np.asarray(values[members_of(users), users])
+
+
+def widths_for(level: Array) -> Array:
+    """(B, L) widths that go as e^(2 · level), and sum to 1."""
+    widths = np.exp(WIDTH_RANGE_NEPERS * level)
+    return np.asarray(widths / widths.sum(axis=1, keepdims=True))
+
+
+def overspending(widths: Array, density: Array) -> Array:
+    """(B, 1, A) what each AP's (B, L, A) `density` must be divided by, to keep its budget."""
+    return np.asarray(np.maximum(np.einsum("bl,bla->ba", widths, density), 1)[:, None])
+
+
+def feasible_action(widths: Array, pairing: Array, density: Array) -> Decision:
+    """The actions with the (B, L, A) `density` scaled down to the budgets."""
+    density = density * (pairing >= 0)
+    return as_action(widths, pairing, density / overspending(widths, density))

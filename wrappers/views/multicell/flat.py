@@ -5,23 +5,22 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from ranenv.support.arrays import Array, Observation
+from ranenv.kernels import kernel
+from ranenv.support.arrays import Array, Memory
 from ranenv.tasks import TaskSpec
-from ranenv.tasks.multicell.options import options_of
-from ranenv.tasks.planning import own_aps
 
-from ..base import FlatView
-from ..features import TINY, log_weight
+from ..base import Decision, Scene, ViewOptions
+from ..conditions import RowLinks
+from ..features import TINY, log_weight, members_of, rows
 from .actions import (
     DEFAULT_LEAD,
-    NEAREST_USERS,
     POWER_RANGE_NEPERS,
-    default_pairing,
+    WIDTH_RANGE_NEPERS,
+    CandidateView,
     feasible_action,
-    may_serve,
+    of_users,
+    widths_for,
 )
-
-_WIDTH_RANGE_NEPERS = 2.0
 
 
 class _Features(NamedTuple):
@@ -37,7 +36,7 @@ class _Features(NamedTuple):
     demand: Annotated[Array, "The user's `demand` over its `average_rate`, but at most 2."]
 
 
-class MulticellView(FlatView):
+class MulticellView(CandidateView):
     """The observation is (A, K, F), for each AP's K = min(6, U) strongest users in `mean_gain`.
 
     The action begins with an entry x for each of the L subbands, whose widths go as e^(2x). Then
@@ -48,82 +47,96 @@ class MulticellView(FlatView):
 
     A user whose empty queue silences its links, or who is tied to another AP, comes last among an
     AP's K. Its features are 0, and its score does not count.
+
+    In version 2, and where the band fades in L blocks, L more features follow those below: log10 of
+    the link's gain on each block over its `gain`.
     """
 
     feature_type = _Features
     controls = "power, pairing, spectrum"
 
-    def __init__(self, task: TaskSpec) -> None:
-        super().__init__(task)
-        self._options = options_of(task)
-        self._num_nearest = min(NEAREST_USERS, task.num_users)
-        subbands = self._options.subbands
+    def __init__(self, task: TaskSpec, options: ViewOptions) -> None:
+        super().__init__(task, options)
+        subbands = self._task_options.subbands
         # For each subband and AP: a power, the default user's score, and the nearest users' scores.
         self._per_ap_shape = (subbands, task.num_aps, 2 + self._num_nearest)
-        self.num_rows = task.num_aps * self._num_nearest
-        self.num_actions = subbands + math.prod(self._per_ap_shape)
+        self._sees_blocks = self.version > 1 and "block_gain" in task.observation_space.spaces
+        self.grid = (task.num_aps, self._num_nearest)
+        self.action_size = subbands + math.prod(self._per_ap_shape)
 
-    def features(self, obs: Observation) -> Array:
-        """(A, K, F), mostly within ±2, and zero for an absent user."""
-        users = self._candidates(obs)
-        aps = np.arange(self.task.num_aps)[:, None]
-        gain = obs["gain"].astype(np.float64)
-        link = gain[users, aps]
-        noise = 1 + np.maximum(gain.sum(axis=1)[users] - link, 0)
-        average = obs["average_rate"].astype(np.float64)[users]
-        features = _Features(
+    @property
+    def row_length(self) -> int:
+        return super().row_length + self._sees_blocks * self._task_options.subbands
+
+    def features(self, scene: Scene, memory: Memory) -> Array:
+        users = scene["nearest"]
+        members, aps = members_of(users), np.arange(self.task.num_aps)[:, None]
+        link = scene["gain"][members, users, aps].astype(np.float64)
+        total = of_users(scene["gain"].sum(axis=2, dtype=np.float64), users)
+        average = scene["average_rate"].astype(np.float64)
+        features: tuple[Array, ...] = _Features(
             gain=np.log10(link + 1e-3) / 2 - 0.5,
-            sinr=np.log10(link / noise + 1e-3),
-            is_strongest_ap=np.where(own_aps(self.task, obs)[users] == aps, 1.0, -1.0),
-            weight=log_weight(self.task, obs)[users],
-            average_rate=np.log10(average + 1e-2),
-            demand=np.minimum(obs["demand"][users] / (average + TINY), 2),
+            sinr=np.log10(link / (1 + np.maximum(total - link, 0)) + 1e-3),
+            is_strongest_ap=2.0 * (of_users(scene["own_ap"], users) == aps) - 1,
+            weight=of_users(log_weight(scene), users),
+            average_rate=of_users(np.log10(average + 1e-2), users),
+            demand=of_users(np.minimum(scene["demand"] / (average + TINY), 2), users),
         )
-        return np.asarray(np.stack(features, axis=-1) * may_serve(self.task, obs)[aps, users, None])
+        if self._sees_blocks:
+            by_block = scene["block_gain"].swapaxes(0, 1)[:, members, users, aps]
+            features = (*features, *np.log10(by_block / (link + TINY) + 1e-3))
+        return rows(features, scene["may_serve"])
 
-    def task_action(self, action: Array, obs: Observation) -> dict[str, Array]:
-        """Widths go as e^(2·action) and densities as e^(4·action); a power of -1 is silence."""
-        subbands, aps, _ = self._per_ap_shape
-        widths = np.exp(_WIDTH_RANGE_NEPERS * action[:subbands])
-        widths /= widths.sum()
-        per_ap = action[subbands:].reshape(self._per_ap_shape)
-        level = per_ap[..., 0]
-        scores = per_ap[..., 1:].copy()
-        scores[..., 0] += DEFAULT_LEAD
-        users = self._candidates(obs)
-        is_allowed = np.take_along_axis(may_serve(self.task, obs), users, axis=1)
-        is_barred = ~is_allowed & (obs["active"][users] > 0)
-        scores[..., 1:][:, is_barred] = -np.inf
-        choice = scores.argmax(axis=2)
-        default = default_pairing(self.task, obs)
-        pairing = np.where(choice == 0, default, users[np.arange(aps), choice - 1])
-        density = self._options.even_density * np.exp(POWER_RANGE_NEPERS * level)
-        density *= (level > -1) & (obs["active"][pairing] > 0)
-        return feasible_action(self.task, widths, pairing, density)
+    def decide(self, entries: Array, scene: Scene, memory: Memory) -> Decision:
+        subbands = self._task_options.subbands
+        per_ap = entries[:, subbands:].copy().reshape(-1, *self._per_ap_shape)
+        # An absent user's score counts, and silences the AP if it wins.
+        is_present = scene["active"] > 0
+        is_counted = scene["may_serve"] | ~of_users(is_present, scene["nearest"])
+        pairing = scene["default"].copy()
+        _choose_users(per_ap, scene["nearest"], is_counted, is_present, pairing)
+        density = self._within_peak(per_ap[..., 0])
+        return feasible_action(widths_for(entries[:, :subbands]), pairing, density)
 
-    def view_action(self, action: dict[str, Array], obs: Observation) -> Array:
-        """The nearest action. An AP whose user is not among its choices falls silent."""
+    def nearest_entries(self, action: dict[str, Array], scene: Scene, memory: Memory) -> Array:
+        """An AP whose user is not among its choices falls silent."""
         widths = np.maximum(action["spectrum"], TINY)
         pairing = action["pairing"]
-        width_level = np.log(widths / widths.max()) / _WIDTH_RANGE_NEPERS + 1
-        is_default = (pairing == default_pairing(self.task, obs))[..., None]
-        is_nearest = (pairing[..., None] == self._candidates(obs)) & ~is_default
+        width_level = np.log(widths / widths.max()) / WIDTH_RANGE_NEPERS + 1
+        is_default = (pairing == scene["default"])[..., None]
+        is_nearest = (pairing[..., None] == scene["nearest"]) & ~is_default
         chosen = np.concatenate([is_default, is_nearest], axis=2) & (pairing >= 0)[..., None]
-        density = np.maximum(action["power"] / self._options.even_density, TINY)
+        density = np.maximum(action["power"] / self._task_options.even_density, TINY)
         level = np.where(chosen.any(axis=2), np.log(density) / POWER_RANGE_NEPERS, -1)
         per_ap = np.concatenate([level[..., None], 2.0 * chosen - 1], axis=2)
         return np.concatenate([width_level, per_ap.ravel()])
 
-    def corrected_action(
-        self, proposal: Any, powers: Array, change: Array, obs: Observation
-    ) -> Any:
+    def row_links(self, scene: Scene) -> RowLinks:
+        users = np.where(scene["may_serve"], scene["nearest"], -1)
+        return RowLinks(users, np.arange(self.task.num_aps)[:, None])
+
+    def corrected_action(self, proposal: Any, powers: Array, change: Array, scene: Scene) -> Any:
         """A silent AP whose power is raised needs a user, and gets that of `equal-power`."""
-        pairing = proposal["pairing"]
-        default = default_pairing(self.task, obs)
+        pairing, default = proposal["pairing"], scene["default"]
         woken = (pairing < 0) & (change > 0).reshape(default.shape)
         return {**proposal, "power": powers, "pairing": np.where(woken, default, pairing)}
 
-    def _candidates(self, obs: Observation) -> Array:
-        """(A, K) users, strongest in `mean_gain` first, and last those whom the AP cannot serve."""
-        strength = np.where(may_serve(self.task, obs), obs["mean_gain"].T, -1)
-        return np.argsort(-strength, axis=1, kind="stable")[:, : self._num_nearest]
+
+@kernel
+def _choose_users(
+    entries: Array, nearest: Array, is_counted: Array, is_present: Array, pairing: Array
+) -> None:
+    """Turn the (B, L, A) `pairing` from the default one into that of (B, L, A, K + 2) `entries`."""
+    members, subbands, aps = pairing.shape
+    for member in range(members):
+        for subband in range(subbands):
+            for ap in range(aps):
+                user = pairing[member, subband, ap]
+                best = entries[member, subband, ap, 1] + DEFAULT_LEAD
+                for rank in range(nearest.shape[2]):
+                    score = entries[member, subband, ap, 2 + rank]
+                    leads = is_counted[member, ap, rank] & (score > best)
+                    user = nearest[member, ap, rank] if leads else user
+                    best = score if leads else best
+                sends = entries[member, subband, ap, 0] > -1 and is_present[member, user]
+                pairing[member, subband, ap] = user if sends else -1

@@ -1,34 +1,32 @@
 """Multicell with an agent for each user that an AP may serve on a subband."""
 
-from typing import Annotated, Any, NamedTuple
+import math
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from ranenv.kernels import kernel
-from ranenv.network.memory import require_memory
 from ranenv.support.arrays import Array, Memory, Observation
 from ranenv.tasks import TaskSpec
-from ranenv.tasks.multicell.options import options_of
-from ranenv.tasks.multicell.rates import efficiencies
 from ranenv.tasks.multicell.scheduling import equal_subbands
-from ranenv.tasks.planning import own_aps
 
-from ..base import AgentView
-from ..features import TINY, relative_weight, stacked
+from ..base import AgentView, Decision, Scene, ViewOptions
+from ..conditions import RowLinks
+from ..features import TINY, gain_by_block, relative_weight, rows
 from .actions import (
     DEFAULT_LEAD,
-    NEAREST_USERS,
     POWER_RANGE_NEPERS,
-    default_pairing,
+    WIDTH_RANGE_NEPERS,
+    CandidateView,
     feasible_action,
-    may_serve,
+    overspending,
+    widths_for,
 )
-from .prospects import OtherAps, margin_over_best_other
+from .local_rewards import gains_over_runners_up
+from .prospects import survey
 
-_BYTES_PER_CHOICE = 140  # for each subband, AP and user, while features are computed
-_CHOICES_AT_ONCE = 2**20
 _LOSING_BID = -0.2  # close to 0, so that an imitator who wavers between users is not silent
-_LOW_DENSITY = 0.05  # of the even one
+_BID, _POWER, _VOTE = range(3)  # an agent's entries; version 1 has no vote
 
 
 class _Features(NamedTuple):
@@ -76,18 +74,17 @@ class _Features(NamedTuple):
     ]
 
 
-class _TopBids(NamedTuple):
-    """Each AP's two highest bids on each subband. All are (L, A, 2), with the winner first."""
+class _WidthFeatures(NamedTuple):
+    """Of a candidate's subband, in version 2."""
 
-    candidate: Array  # the index k of the bidder
-    pairing: Array  # its user, or -1 if the bid is not positive
-    density: Array  # within the peak, but not yet within the budget
+    last_width: Array
+    worth: Array
 
 
-class PairingAgents(AgentView):
+class PairingAgents(AgentView, CandidateView):
     """The agent `pair_l_a_k` bids for AP a's subband l on behalf of the AP's k-th candidate.
 
-    Subbands have equal widths. Candidate 0 is the user whom `equal-power` would serve, and its bid
+    Candidate 0 is the user whom `equal-power` would serve, and its bid
     has a lead of 0.5. The others are the min(6, U) users of whose `mean_gain` the AP has the
     largest share. The two actions are a bid and a power x. The highest bid is served at the density
     of `equal-power` times e^(4x), within the peak and the budget, and an AP with no positive bid is
@@ -97,166 +94,156 @@ class PairingAgents(AgentView):
     A user whose empty queue silences its links, or who is tied to another AP, is no candidate. An
     empty or repeated candidate has -1 in every feature. From `sinr_if_served` on, features are
     taken while the other APs repeat their last action.
+
+    In version 1 subbands have equal widths. In version 2 a third action y is a vote: a subband's
+    width goes as e^(2y), for the mean y of its APs' winning bids, where a silent AP has 0. The
+    local reward is then L times what the whole band gains over the runner-up. Gains are those of
+    block l, and two more features follow those below: the logarithm of the subband's last width
+    over an equal one, and its Σ weight · rate per hertz over the mean of all subbands, minus 1.
     """
 
     kind = "pair"
     feature_type = _Features
     controls = "power, pairing"
-    num_actions = 2
 
-    def __init__(self, task: TaskSpec) -> None:
-        super().__init__(task)
-        self._options = options_of(task)
-        subbands = self._options.subbands
-        self._num_candidates = 1 + min(NEAREST_USERS, task.num_users)
-        self.grid = (subbands, task.num_aps, self._num_candidates)
-        self._is_default = np.arange(self._num_candidates) == 0
-        self._lead = DEFAULT_LEAD * self._is_default
-        served = min(task.num_aps, task.num_users)
-        self.local_reward_operations = subbands * task.num_aps**2 * served
-        require_memory(
-            _BYTES_PER_CHOICE * task.num_aps * task.num_users,
-            f"agents for num_aps={task.num_aps} and num_users={task.num_users}",
-        )
+    def __init__(self, task: TaskSpec, options: ViewOptions) -> None:
+        super().__init__(task, options)
+        self._sets_widths = self.version > 1
+        if self._sets_widths:
+            self.controls = "power, pairing, spectrum"
+        self.grid = (self._task_options.subbands, task.num_aps, 1 + self._num_nearest)
+        self.action_size = math.prod(self.grid) * (3 if self._sets_widths else 2)
+        self._is_default = np.arange(self.grid[2]) == 0
+
+    @property
+    def row_length(self) -> int:
+        return super().row_length + self._sets_widths * len(_WidthFeatures._fields)
 
     def initial_memory(self) -> Memory:
-        shape = (self._options.subbands, self.task.num_aps)
-        return {"pairing": np.full(shape, -1), "power": np.zeros(shape, np.float32)}
+        shape = self.grid[:2]
+        memory = {"pairing": np.full(shape, -1), "power": np.zeros(shape, np.float32)}
+        if self._sets_widths:
+            memory["spectrum"] = equal_subbands(self.task).astype(np.float32)
+        return super().initial_memory() | memory
 
-    def remember(self, task_action: dict[str, Array]) -> Memory:
-        return {key: task_action[key].copy() for key in ("pairing", "power")}
+    def remember(self, decision: Decision, scene: Scene, memory: Memory) -> Memory:
+        kept = {key: decision[key] for key in ("pairing", "power", "spectrum") if key in memory}
+        return super().remember(decision, scene, memory) | kept
 
-    def features(self, obs: Observation, memory: Memory) -> Array:
-        """(L, A, K + 1, F). Prospects are taken while the other APs repeat their last action."""
-        subbands, aps, _ = self.grid
-        users = self._candidates(obs)
-        served = np.zeros((subbands, self.task.num_users + 1))  # the last takes the silent APs' -1
-        np.put_along_axis(served, memory["pairing"], 1, axis=1)
-        band_share = served.mean(axis=0)
-        at_once = max(_CHOICES_AT_ONCE // (aps * self.task.num_users), 1)
-        parts = []
-        for first in range(0, subbands, at_once):
-            some = slice(first, first + at_once)
-            last = {key: array[some] for key, array in memory.items()}
-            parts.append(self._subband_features(obs, last, users[some], band_share))
-        return np.concatenate(parts)
+    def read(self, obs: Observation) -> Scene:
+        """Adds `candidates` (B, L, A, K + 1), which are users or -1."""
+        scene = super().read(obs)
+        default = scene["default"][..., None]
+        nearest = np.where(scene["may_serve"], scene["nearest"], -1)[:, None]
+        others = np.where(nearest != default, nearest, -1)
+        return scene | {"candidates": np.concatenate([default, others], axis=3)}
 
-    def _subband_features(
-        self, obs: Observation, memory: Memory, users: Array, band_share: Array
-    ) -> Array:
-        """For the subbands that `memory` and `users` hold. `band_share` is each user's, of all."""
-        even = self._options.even_density
-        gain = obs["gain"].astype(np.float64)
-        weight = relative_weight(self.task, obs)
-        subbands = np.arange(len(users))[:, None, None]
-        aps = np.arange(self.task.num_aps)[:, None]
-        # These two pick the candidates from an (L, A, U) array: at this AP, or at their strongest.
-        here = (subbands, aps, users)
-        is_fixed = self._options.association == "fixed"
-        strongest = own_aps(self.task, obs) if is_fixed else gain.argmax(axis=1)
-        at_strongest = (subbands, strongest[users], users)
-        others = OtherAps(self._options, gain, memory["pairing"], memory["power"])
-        loud = others.prospect(weight, even)
-        soft = others.prospect(weight, _LOW_DENSITY * even)
-        worth = np.maximum(loud.worth, soft.worth)
-        margin = margin_over_best_other(worth * may_serve(self.task, obs) if is_fixed else worth)
-        link = even * gain[users, aps]
-        noise_all_on = 1 + np.maximum(even * gain.sum(axis=1)[users] - link, 0)
-        features = _Features(
-            weight=np.log10(weight[users] + 1e-2),
-            sinr=np.log10(link / noise_all_on + 1e-3),
-            gain_over_best=np.log10(gain[users, aps] / (gain.max(axis=1)[users] + TINY) + 1e-3),
-            snr=np.log10(link + 1e-3) / 2 - 1.5,
-            is_default=np.where(self._is_default, 1.0, -1.0),
-            was_served=np.where(users == memory["pairing"][..., None], 1.0, -1.0),
-            last_density=np.log10(memory["power"][..., None] / even + 1e-3) + 1,
-            sinr_if_served=np.log10(link / others.noise[here] + 1e-3) - 1,
-            rate_without=np.arcsinh(others.rate[here]),
-            partners=others.partners[here] - 1.0,
-            cluster_is_full=np.where(others.has_room[here], 0.0, 1.0),
-            loud_worth=np.arcsinh(loud.worth[here]),
-            soft_worth=np.arcsinh(soft.worth[here]),
-            loud_harm=np.log10(loud.harm[here] + 1e-2),
-            soft_harm=np.log10(soft.harm[here] + 1e-3) + 1,
-            margin=np.arcsinh(2 * margin[here]),
-            margin_at_strongest=np.arcsinh(margin[at_strongest]),
-            band_share=np.log10(band_share[users] + 0.1),
+    def features(self, scene: Scene, memory: Memory) -> Array:
+        users, options = scene["candidates"], self._task_options
+        gain = gain_by_block(scene) if self.version > 1 else scene["gain"][:, None]
+        strongest = scene["own_ap"] if self._is_fixed else scene["gain"].argmax(axis=2)
+        found, subband_worth = survey(
+            options, gain, relative_weight(scene), strongest, users, memory
         )
-        return np.where(users[..., None] >= 0, stacked(features), -1)
-
-    def task_action(self, action: Array, obs: Observation, memory: Memory) -> dict[str, Array]:
-        top = self._top_bids(action, obs)
-        widths = equal_subbands(self.task)
-        return feasible_action(self.task, widths, top.pairing[..., 0], top.density[..., 0])
-
-    def view_action(self, task_action: dict[str, Array], obs: Observation, memory: Memory) -> Array:
-        """Each of the equal subbands copies the one that lies at its centre."""
-        edges = np.cumsum(np.maximum(task_action["spectrum"], TINY))
-        centres = (np.arange(len(edges)) + 0.5) / len(edges) * edges[-1]
-        source = np.searchsorted(edges, centres)
-        pairing = task_action["pairing"][source, :, None]
-        density = task_action["power"][source, :, None]
-        served = (self._candidates(obs) == pairing) & (pairing >= 0) & (density > 0)
-        level = np.log(np.maximum(density / self._options.even_density, TINY))
-        bid = np.where(served, 1.0, _LOSING_BID) - self._lead
-        return np.stack([bid, served * level / POWER_RANGE_NEPERS], axis=-1)
-
-    def local_rewards(
-        self, action: Array, obs: Observation, memory: Memory, info: dict[str, Any]
-    ) -> Array:
-        """For a winning bid, what its subband gains over the runner-up; 0 for the others."""
-        top = self._top_bids(action, obs)
-        budget_scale = 1 / np.maximum(top.density[..., 0].mean(axis=0), 1)[:, None]
-        gained = _gains_over_runners_up(
-            obs["gain"],
-            relative_weight(self.task, obs),
-            top.pairing,
-            top.density * budget_scale,
-            self._options.cluster_size,
-            self._options.coherent,
+        features: tuple[Array, ...] = _Features(
+            weight=np.log10(found.weight + 1e-2),
+            sinr=np.log10(found.sinr_all_on + 1e-3),
+            gain_over_best=np.log10(found.gain_over_best + 1e-3),
+            snr=np.log10(found.snr + 1e-3) / 2 - 1.5,
+            is_default=2.0 * self._is_default - 1,
+            was_served=2 * found.was_served - 1,
+            last_density=np.log10(memory["power"][..., None] / options.even_density + 1e-3) + 1,
+            sinr_if_served=np.log10(found.sinr_if_served + 1e-3) - 1,
+            rate_without=np.arcsinh(found.rate_without),
+            partners=found.partners - 1,
+            cluster_is_full=found.partners >= options.cluster_size,
+            loud_worth=np.arcsinh(found.loud_worth),
+            soft_worth=np.arcsinh(found.soft_worth),
+            loud_harm=np.log10(found.loud_harm + 1e-2),
+            soft_harm=np.log10(found.soft_harm + 1e-3) + 1,
+            margin=np.arcsinh(2 * found.margin),
+            margin_at_strongest=np.arcsinh(found.margin_at_strongest),
+            band_share=np.log10(found.band_share + 0.1),
         )
-        has_won = top.candidate[..., :1] == np.arange(self._num_candidates)
+        if self._sets_widths:
+            mean_worth = subband_worth.mean(axis=1, keepdims=True)
+            of_subband = _WidthFeatures(
+                last_width=np.log(memory["spectrum"] * self.grid[0] + 1e-3),
+                worth=(subband_worth - mean_worth) / (mean_worth + TINY),
+            )
+            features = (*features, *(feature[..., None, None] for feature in of_subband))
+        return rows(features, users >= 0, blank=-1.0)
+
+    def decide(self, entries: Array, scene: Scene, memory: Memory) -> Decision:
+        """Beside the action it keeps each AP's `winner` and what its runner-up would change."""
+        users = scene["candidates"]
+        # These three have a first axis for the highest bid and the second.
+        candidate, pairing = np.empty((2, 2, *users.shape[:3]), np.int64)
+        asked = np.zeros((*pairing.shape, _VOTE + 1))
+        _top_bids(entries.reshape(*users.shape, -1), users, candidate, pairing, asked)
+        density, vote = self._within_peak(asked[..., _POWER]), asked[..., _VOTE]
+        widths = widths_for(vote[0].mean(axis=2))
+        spent = overspending(widths, density[0] * (pairing[0] >= 0))
+        return feasible_action(widths, pairing[0], density[0]) | {
+            "winner": np.where(pairing[0] >= 0, candidate[0], -1),
+            "runner_up": pairing[1],
+            "runner_up_power": density[1] / spent,
+            "runner_up_stretch": np.exp(WIDTH_RANGE_NEPERS * (vote[1] - vote[0]) / self.grid[1]),
+        }
+
+    def nearest_entries(self, action: dict[str, Array], scene: Scene, memory: Memory) -> Array:
+        """Where widths are equal, each subband copies the controller's one at its centre."""
+        widths = np.maximum(action["spectrum"], TINY)
+        source = np.arange(len(widths))
+        if not self._sets_widths:
+            edges = np.cumsum(widths)
+            source = np.searchsorted(edges, (source + 0.5) / len(edges) * edges[-1])
+        pairing = action["pairing"][source, :, None]
+        density = action["power"][source, :, None]
+        served = (scene["candidates"] == pairing) & (pairing >= 0) & (density > 0)
+        level = np.log(np.maximum(density / self._task_options.even_density, TINY))
+        bid = np.where(served, 1.0, _LOSING_BID) - DEFAULT_LEAD * self._is_default
+        entries = [bid, served * level / POWER_RANGE_NEPERS]
+        if self._sets_widths:
+            voting_share = np.maximum(served.sum(axis=(1, 2)), 1) / self.task.num_aps
+            vote = np.log(widths / widths.mean()) / WIDTH_RANGE_NEPERS / voting_share
+            entries.append(np.broadcast_to(vote[:, None, None], served.shape))
+        return np.stack(entries, axis=-1)
+
+    def row_links(self, scene: Scene) -> RowLinks:
+        subbands, aps, _ = np.indices(self.grid, sparse=True)
+        return RowLinks(scene["candidates"], aps, subbands)
+
+    def local_rewards(self, decision: Decision, truth: Observation, applied: Decision) -> Array:
+        gained = gains_over_runners_up(self.task, decision, truth, applied)
+        has_won = decision["winner"][..., None] == np.arange(self.grid[2])
         return np.asarray(gained[..., None] * has_won)
 
-    def _candidates(self, obs: Observation) -> Array:
-        """(L, A, K + 1) users, or -1. The nearest are those of whose `mean_gain` an AP has most."""
-        share = obs["mean_gain"] / (obs["mean_gain"].sum(axis=1, keepdims=True) + TINY)
-        is_allowed = may_serve(self.task, obs)
-        strength = np.where(is_allowed, share.T, -1)
-        nearest = np.argsort(-strength, axis=1, kind="stable")[:, : self._num_candidates - 1]
-        default = default_pairing(self.task, obs)[..., None]
-        is_candidate = (nearest != default) & np.take_along_axis(is_allowed, nearest, axis=1)
-        others = np.where(is_candidate, nearest, -1)
-        return np.concatenate([default, others], axis=2)
-
-    def _top_bids(self, action: Array, obs: Observation) -> _TopBids:
-        """Of the agents' (n, 2) actions."""
-        users = self._candidates(obs)
-        bid, level = np.moveaxis(action.reshape(*self.grid, 2), -1, 0)
-        bid = (bid + self._lead) * (users >= 0)
-        highest = np.argsort(-bid, axis=2, kind="stable")[..., :2]
-        pairing = np.take_along_axis(np.where(bid > 0, users, -1), highest, axis=2)
-        density = np.exp(POWER_RANGE_NEPERS * np.take_along_axis(level, highest, axis=2))
-        density = np.minimum(
-            self._options.even_density * density, self._options.peak_density or np.inf
-        )
-        return _TopBids(candidate=highest, pairing=pairing, density=density * (pairing >= 0))
+    def _nearness(self, obs: Observation) -> Array:
+        """The share that each AP has of a user's `mean_gain`."""
+        return np.asarray(obs["mean_gain"] / (obs["mean_gain"].sum(axis=2, keepdims=True) + TINY))
 
 
 @kernel
-def _gains_over_runners_up(
-    gain: Array, weight: Array, pairing: Array, density: Array, cluster_size: int, coherent: bool
-) -> Array:
-    """(L, A) fall in a subband's Σ weight · rate if one AP took the second of its two choices."""
-    gained = np.zeros(pairing.shape[:2])
-    rate = np.empty(len(gain))
-    for subband in range(len(pairing)):
-        users, powers = pairing[subband, :, 0].copy(), density[subband, :, 0].copy()
-        efficiencies(gain, users, powers, cluster_size, coherent, rate)
-        whole = (weight * rate).sum()
-        for ap in np.flatnonzero(users >= 0):
-            users[ap], powers[ap] = pairing[subband, ap, 1], density[subband, ap, 1]
-            efficiencies(gain, users, powers, cluster_size, coherent, rate)
-            gained[subband, ap] = whole - (weight * rate).sum()
-            users[ap], powers[ap] = pairing[subband, ap, 0], density[subband, ap, 0]
-    return gained
+def _top_bids(entries: Array, users: Array, candidate: Array, pairing: Array, asked: Array) -> None:
+    """Find each AP's two highest bids among the (B, L, A, K + 1, D) `entries`.
+
+    It fills the (2, B, L, A) `candidate` with their bidders, and `pairing` with their `users`, or
+    with -1 for a bid that is not positive. The positive ones' entries are copied to `asked`.
+    """
+    for member, subband, ap in np.ndindex(users.shape[:3]):
+        first = second = 0
+        highest = next_highest = 0.0
+        for rank in range(users.shape[3]):
+            bid = entries[member, subband, ap, rank, _BID] + DEFAULT_LEAD * (rank == 0)
+            bid *= users[member, subband, ap, rank] >= 0
+            if bid > highest:
+                first, second, highest, next_highest = rank, first, bid, highest
+            elif bid > next_highest:
+                second, next_highest = rank, bid
+        for place in range(2):
+            rank, bid = (second, next_highest) if place else (first, highest)
+            candidate[place, member, subband, ap] = rank
+            pairing[place, member, subband, ap] = users[member, subband, ap, rank] if bid else -1
+            for entry in range(entries.shape[4] if bid else 0):
+                asked[place, member, subband, ap, entry] = entries[member, subband, ap, rank, entry]
