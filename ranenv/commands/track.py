@@ -86,8 +86,8 @@ def command(
     fields = parse_settings(settings or [])
     if "speed_kmh" in fields:
         raise SettingsError("speed_kmh: is chosen with --speeds, not with --set")
-    if scenario is None and "gains" not in fields and _lacks_jakes(env, fields):
-        fields.setdefault("fading", "jakes")  # no other fading follows the speed
+    if scenario is None and "gains" not in fields and _fading_ignores_speed(env, fields):
+        fields.setdefault("fading", "jakes")
     ran_env = make_env(env, scenario, fields)
     speeds_kmh = _numbers("speeds", speeds)
     base = unwrap(ran_env)
@@ -138,14 +138,14 @@ def command(
         print(f"Wrote {printable(str(figure.save(plot)))}")
 
 
-def _lacks_jakes(env_id: str, fields: dict[str, Any]) -> bool:
-    """Whether the id's own scenario has another model of fading."""
+def _fading_ignores_speed(env_id: str, fields: dict[str, Any]) -> bool:
+    """Whether the id's own scenario has a model of fading that does not follow the speed."""
     if task := task_behind(env_id):
         scenario = Scenario.load(TASKS[task].default_scenario)
     else:
         with warnings.catch_warnings(action="ignore"):  # it is built again
             scenario = unwrap(make_env(env_id, None, fields)).scenario
-    return scenario.fading != "jakes" and scenario.gains is None
+    return not scenario.fading_follows_motion and scenario.gains is None
 
 
 def _refuse_if_given(cause: str, **options: object) -> None:

@@ -71,7 +71,7 @@ def save_channel(env: gym.Env[Any, Any], path: str | os.PathLike[str], seed: int
         arrays["seed"] = str(fading_seed)
     if network.has_positions:
         arrays["ap_positions_m"] = network.ap_positions_m[0]
-    write_bundle(path, Channels(arrays), _settings(scenario))
+    write_bundle(path, Channels(arrays), _settings(network))
 
 
 def _subcarriers(scenario: Scenario) -> int:
@@ -112,14 +112,14 @@ def _stacked(frames: Iterator[dict[str, Array]]) -> dict[str, list[Array]]:
     return {name: [frame[name] for frame in listed] for name in listed[0]}
 
 
-def _settings(scenario: Scenario) -> dict[str, Any]:
+def _settings(network: Network) -> dict[str, Any]:
     """Gains are replayed as path gains, so that another power or noise has its effect."""
+    scenario, serving = network.scenario, network.serving_aps
     normalised = scenario.gains is not None and scenario.gains_unit == "snr"
     snr_per_gain = 10 ** ((scenario.power_dbm - scenario.noise_dbm) / 10)
-    serving = scenario.serving_aps
     return {name: getattr(scenario, name) for name in SETTINGS} | {
         "gains_unit": "snr" if normalised else "linear",
         "snr_per_gain": 1.0 if normalised else snr_per_gain,
         "speed_kmh": min(3.6 * scenario.speed_m_per_s, _MAX_SPEED_KMH),
-        "serving": None if serving is None else np.asarray(serving).tolist(),
+        "serving": None if serving is None else serving[0].tolist(),
     }

@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ranenv.kernels import kernel
-from ranenv.network.fading import Fading, instant_key
+from ranenv.network.fading import Fading, instant_key, with_amplitude_as_power
+from ranenv.network.gauss_markov import GaussMarkovAntennas
 from ranenv.network.jakes import JakesAntennas
 from ranenv.network.streams import Stream, generator, stream_key, subkey, uniform
 from ranenv.scenarios.scenario import Scenario
@@ -42,6 +43,15 @@ class _IndependentAntennas:
         _draw_rayleigh(self._keys, time_s, mean_gain, channel)
 
 
+class _AmplitudeAntennas(_IndependentAntennas):
+    """The same draws, with the powers of `AmplitudeFading`."""
+
+    def apply(self, time_s: Array, travelled_m: Array, mean_gain: Array, channel: Array) -> None:
+        super().apply(time_s, travelled_m, np.ones_like(mean_gain), channel)
+        with_amplitude_as_power(channel, axis=-1)
+        channel *= np.sqrt(mean_gain)[..., None, None]
+
+
 @kernel
 def _draw_rayleigh(keys: Array, time_s: Array, mean_gain: Array, channel: Array) -> None:
     """An exponential power and a uniform phase for each entry of (B, U, A, N, 2) `channel`."""
@@ -61,4 +71,6 @@ ANTENNA_FADING_MODELS: dict[str, Callable[[Scenario, int], Fading]] = {
     "jakes": JakesAntennas,
     "iid": _IndependentAntennas,
     "none": _FixedPhases,
+    "gauss-markov": GaussMarkovAntennas,
+    "iid-amplitude": _AmplitudeAntennas,
 }

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ranenv.kernels import kernel
-from ranenv.network.streams import uniform
+from ranenv.network.streams import subkey, uniform
 from ranenv.support.arrays import Array
 
 _TOLERANCE_M = 1e-6
@@ -54,6 +54,16 @@ def random_point(triangles_m: Array, cumulative_share: Array, key: np.uint64) ->
     for axis in range(2):
         point_m[axis] = (1 - s - t) * corners[0, axis] + s * corners[1, axis] + t * corners[2, axis]
     return point_m
+
+
+@kernel
+def random_points(triangles_m: Array, cumulative_share: Array, key: np.uint64, count: int) -> Array:
+    """(count, 2) such points, which are independent."""
+    points_m = np.empty((count, 2))
+    for index in range(count):
+        point_m = random_point(triangles_m, cumulative_share, subkey(key, index))
+        points_m[index, 0], points_m[index, 1] = point_m[0], point_m[1]
+    return points_m
 
 
 @kernel

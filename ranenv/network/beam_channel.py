@@ -71,6 +71,7 @@ class BeamChannel:
     def follow_network(self, serving: Array) -> None:
         """Catch up with the users' directions, and with their (B, U) serving APs."""
         network, scenario = self._network, self._network.scenario
+        self._model.follow_network()
         if network.has_positions and network.top_speed_m_per_s > 0 and scenario.num_antennas > 1:
             self._angle = angle_index(network.departure_rad)
         if self._cheap and scenario.num_aps > CHEAP_FADED_APS:

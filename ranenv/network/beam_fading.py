@@ -11,7 +11,8 @@ import numpy as np
 
 from ranenv.kernels import kernel
 from ranenv.kernels.lanes import WIDTH, store_in_row
-from ranenv.network.fading import INSTANTS_PER_S
+from ranenv.network.fading import with_amplitude_as_power
+from ranenv.network.gauss_markov import MarkovChains
 from ranenv.network.jakes import (
     GROUP_SIZE,
     SAMPLES_PER_WAVELENGTH,
@@ -24,7 +25,7 @@ from ranenv.network.jakes import (
     traces,
 )
 from ranenv.network.network import Network
-from ranenv.network.streams import subkey, uniform
+from ranenv.network.streams import INSTANTS_PER_S, subkey, uniform
 from ranenv.support.arrays import Array
 
 CHEAP_HOLD_WAVELENGTHS = 1 / 32
@@ -42,6 +43,10 @@ class BeamFading(Protocol):
     def reset(self, member: int, key: int, rng: np.random.Generator) -> None:
         """Draw one member's fading: by counter from `key`, or in turn from `rng`."""
 
+    def follow_network(self) -> None:
+        """Called in every epoch, for a model that remembers the last one."""
+        return
+
     def draw(self, member: int, after_s: float, links: Array, fading: Array) -> None:
         """Fill (links, 2, branches) `fading`, real then imaginary, `after_s` into the epoch.
 
@@ -49,7 +54,7 @@ class BeamFading(Protocol):
         """
 
 
-class _JakesBranches:
+class _JakesBranches(BeamFading):
     """Rayleigh fading that follows the distance that each user has travelled."""
 
     fades: ClassVar[bool] = True
@@ -76,7 +81,7 @@ class _JakesBranches:
         _read_fading(*traces(), self._offsets[member], position, links, fading)
 
 
-class _IndependentBranches:
+class _IndependentBranches(BeamFading):
     """Rayleigh fading, drawn anew for every instant, whether or not users move."""
 
     fades: ClassVar[bool] = True
@@ -97,7 +102,39 @@ class _IndependentBranches:
         _draw_fading(self._keys[member], instant, links, fading)
 
 
-class _UnfadedBranches:
+class _AmplitudeBranches(_IndependentBranches):
+    """The same draws, with the powers of `AmplitudeFading`."""
+
+    def draw(self, member: int, after_s: float, links: Array, fading: Array) -> None:
+        super().draw(member, after_s, links, fading)
+        with_amplitude_as_power(fading, axis=1)
+
+
+class _MarkovBranches(BeamFading):
+    """Gauss-Markov fading, which changes only from one epoch to the next."""
+
+    fades: ClassVar[bool] = True
+    is_frozen_at_rest: ClassVar[bool] = True
+
+    def __init__(self, network: Network, branches: int) -> None:
+        self._network = network
+        self._chains = MarkovChains(network.scenario, network.batch_size, branches)
+
+    def hold_s(self, cheap: bool) -> float:
+        return math.inf
+
+    def reset(self, member: int, key: int, rng: np.random.Generator) -> None:
+        self._chains.reset(member, np.uint64(key))
+
+    def follow_network(self) -> None:
+        self._chains.follow(self._network.time_s, self._network.travelled_m)
+
+    def draw(self, member: int, after_s: float, links: Array, fading: Array) -> None:
+        h = self._chains.h[member]
+        fading[:] = h.reshape(len(h), 2, -1)[..., links].T
+
+
+class _UnfadedBranches(BeamFading):
     """No fading."""
 
     fades: ClassVar[bool] = False
@@ -120,6 +157,8 @@ BEAM_FADING_MODELS: dict[str, Callable[[Network, int], BeamFading]] = {
     "jakes": _JakesBranches,
     "iid": _IndependentBranches,
     "none": _UnfadedBranches,
+    "gauss-markov": _MarkovBranches,
+    "iid-amplitude": _AmplitudeBranches,
 }
 
 

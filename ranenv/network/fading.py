@@ -1,19 +1,21 @@
 """The models of fast fading, behind one interface."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Protocol, TypeVar
 
 import numpy as np
 
 from ranenv.kernels import kernel
+from ranenv.network.gauss_markov import GaussMarkovFading
 from ranenv.network.jakes import JakesFading
 from ranenv.network.recorded import RecordedFading
-from ranenv.network.streams import Stream, stream_key, subkey, uniform
+from ranenv.network.streams import INSTANTS_PER_S, Stream, stream_key, subkey, uniform
 from ranenv.scenarios.scenario import Scenario
 from ranenv.support.arrays import Array
 from ranenv.support.settings import SettingsError
 
-INSTANTS_PER_S = 1e7  # independent fading is keyed by the time, rounded to these
+_MEAN_AMPLITUDE = math.sqrt(math.pi) / 2  # of |h|, for h from CN(0, 1)
 
 _Model = TypeVar("_Model")
 
@@ -57,6 +59,20 @@ class IndependentFading:
         gain *= mean_gain
 
 
+class AmplitudeFading(IndependentFading):
+    """The same draws, but the factor on the power is |h| over its mean, and not |h|²."""
+
+    def apply(self, time_s: Array, travelled_m: Array, mean_gain: Array, gain: Array) -> None:
+        _draw_uniforms(self._keys, time_s, gain)
+        np.multiply(np.sqrt(np.abs(np.log(gain))) / _MEAN_AMPLITUDE, mean_gain, out=gain)
+
+
+def with_amplitude_as_power(parts: Array, axis: int) -> None:
+    """Scale each h, whose two parts lie along `axis`, to the power of `AmplitudeFading`."""
+    amplitude = np.linalg.norm(parts, axis=axis, keepdims=True)
+    np.divide(parts, np.sqrt(amplitude * _MEAN_AMPLITUDE), out=parts, where=amplitude > 0)
+
+
 @kernel
 def instant_key(key: np.uint64, time_s: float, user: int) -> np.uint64:
     """The key of a user's draws, by the time rather than the step."""
@@ -77,6 +93,8 @@ FADING_MODELS: dict[str, Callable[[Scenario, int], Fading]] = {
     "jakes": JakesFading,
     "iid": IndependentFading,
     "none": NoFading,
+    "gauss-markov": GaussMarkovFading,
+    "iid-amplitude": AmplitudeFading,
 }
 """For power gains. antenna_fading.py and beam_fading.py have the tables for arrays and beams."""
 

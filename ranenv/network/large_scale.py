@@ -3,12 +3,13 @@
 import numpy as np
 
 from ranenv.kernels import kernel
+from ranenv.network.independent_shadowing import IndependentShadowing
 from ranenv.network.layout import make_layout
 from ranenv.network.masts import Masts
 from ranenv.network.mobility import Mobility
-from ranenv.network.path_loss import log_distance_snr
+from ranenv.network.path_loss import dual_slope_snr, log_distance_snr
 from ranenv.network.sectors import departure_angles, sector_log_snr, turned
-from ranenv.network.shadowing import Shadowing, add_fields
+from ranenv.network.shadowing import Shadowing, add_fields, shadowing_of
 from ranenv.network.trace_mobility import TraceMobility
 from ranenv.network.vector_math import bounded_exponential
 from ranenv.scenarios.scenario import Scenario
@@ -16,9 +17,14 @@ from ranenv.support.arrays import Array
 
 
 class ModelledGains:
-    """Users who move among sites, under path loss and shadowing."""
+    """Users who move among sites, under path loss and shadowing.
 
-    def __init__(self, scenario: Scenario, batch_size: int, aps_transmit: bool = True) -> None:
+    `serving_aps` (B, U) are the network's ties, if it has any.
+    """
+
+    def __init__(
+        self, scenario: Scenario, batch_size: int, aps_transmit: bool, serving_aps: Array | None
+    ) -> None:
         self.layout = make_layout(scenario)
         self.mobility: Mobility | TraceMobility
         self.present: Array | None = None  # (B, U), where users come and go
@@ -26,19 +32,21 @@ class ModelledGains:
             self.mobility = TraceMobility(scenario, scenario.trace, batch_size)
             self.present = self.mobility.present
         else:
-            self.mobility = Mobility(scenario, self.layout.area, batch_size)
+            self.mobility = Mobility(scenario, self.layout.area, batch_size, serving_aps)
         self.travelled_m = self.mobility.travelled_m
         self.sites_m = np.zeros((batch_size, 2, scenario.num_sites))
         self._scenario = scenario
         self._departure_rad: Array | None = None
         self._path_loss = (scenario.min_distance_m, scenario.path_loss_exponent, scenario.snr_1m_db)
+        self._is_dual_slope = scenario.propagation == "dual-slope"
+        self._direct_aps = serving_aps if scenario.direct_gain_db else None
         self._aps_are_independent = scenario.sectors == 1 and not scenario.site_correlation
         # The extra field is the part of the shadowing that all sites share.
         self._num_fields = scenario.num_sites + (not self._aps_are_independent)
-        self._propagation: Masts | Shadowing = (
+        self._propagation: Masts | Shadowing | IndependentShadowing = (
             Masts(scenario, batch_size, aps_transmit)
             if scenario.has_masts
-            else Shadowing(scenario, batch_size, self._num_fields)
+            else shadowing_of(scenario, batch_size, self._num_fields)
         )
         self.varies = scenario.speed_m_per_s > 0 or scenario.trace is not None
 
@@ -56,16 +64,34 @@ class ModelledGains:
         geometry_m = self.mobility.position_m, self.sites_m, self.layout.shifts_m
         if isinstance(self._propagation, Masts):
             self._propagation.fill(geometry_m, self.departure_rad(), mean_gain)
-            return
-        if self._aps_are_independent:
+        elif not self._aps_are_independent:
+            self._fill_by_site(self._propagation, mean_gain)
+        elif isinstance(self._propagation, Shadowing) and not self._is_dual_slope:
             _mean_gains(*geometry_m, self._path_loss, self._propagation.state, mean_gain)
-            return
+        else:
+            self._fill_path_loss(mean_gain)
+            self._propagation.add(self.mobility.position_m, mean_gain)
+            bounded_exponential(mean_gain.ravel())
+        if self._direct_aps is not None:
+            _scale_links(self._direct_aps, 10 ** (self._scenario.direct_gain_db / 10), mean_gain)
+
+    def _fill_path_loss(self, log_snr: Array) -> None:
+        """(B, U, sites) natural logarithms of the SNR under path loss alone."""
+        geometry_m = self.mobility.position_m, self.sites_m, self.layout.shifts_m
+        if self._is_dual_slope:
+            far_slope = self._scenario.breakpoint_m, self._scenario.far_path_loss_exponent
+            dual_slope_snr(*geometry_m, *self._path_loss, *far_slope, log_snr)
+        else:
+            log_distance_snr(*geometry_m, *self._path_loss, log_snr)
+
+    def _fill_by_site(self, shadowing: Shadowing | IndependentShadowing, mean_gain: Array) -> None:
+        """Where sectors share their site's channel, or sites share a part of their shadowing."""
         scenario = self._scenario
         users = mean_gain.shape[:2]
         site_log_snr = np.empty((*users, scenario.num_sites), np.float32)
         fields = np.zeros((*users, self._num_fields), np.float32)
-        log_distance_snr(*geometry_m, *self._path_loss, site_log_snr)
-        add_fields(self.mobility.position_m, *self._propagation.state, fields)
+        self._fill_path_loss(site_log_snr)
+        shadowing.add(self.mobility.position_m, fields)
         sector_log_snr(
             site_log_snr,
             fields,
@@ -107,6 +133,13 @@ def _mean_gains(
     log_distance_snr(position_m, sites_m, shifts_m, *path_loss, mean_gain)
     add_fields(position_m, *shadowing, mean_gain)
     bounded_exponential(mean_gain.ravel())
+
+
+@kernel
+def _scale_links(aps: Array, factor: float, mean_gain: Array) -> None:
+    """Multiply the gain between each of (B, U) users and its entry of `aps`."""
+    for member, user in np.ndindex(aps.shape):
+        mean_gain[member, user, aps[member, user]] *= factor
 
 
 class GivenGains:

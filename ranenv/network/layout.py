@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ranenv.network import hexagons
-from ranenv.network.area import Area, contains, convex_area
-from ranenv.network.streams import Stream, generator
+from ranenv.network.area import Area, contains, convex_area, random_points
+from ranenv.network.streams import Stream, generator, quick_key
 from ranenv.scenarios.scenario import Scenario
 from ranenv.support.arrays import Array
 from ranenv.support.settings import SettingsError
@@ -24,11 +24,15 @@ class Layout:
     area: Area
     shifts_m: Array  # (S, 2): offsets of the network's copies; only (0, 0) without wrap-around
     fixed_sites_m: Array | None  # (sites, 2); None where each episode draws its own
+    has_pairs: bool
 
     def sites_m(self, seed: int) -> Array:
         """(sites, 2) positions in the episode of `seed`."""
         if self.fixed_sites_m is not None:
             return self.fixed_sites_m
+        if self.has_pairs:  # a drop of pairs may last one step, so making a generator would show
+            area, key = self.area, quick_key(seed, Stream.LAYOUT)
+            return random_points(area.triangles_m, area.cumulative_share, key, self.num_sites)
         corners_m = self.area.walls_m[:, 0]
         rng = generator(seed, Stream.LAYOUT)
         return rng.uniform(corners_m.min(axis=0), corners_m.max(axis=0), (self.num_sites, 2))
@@ -61,7 +65,7 @@ def make_layout(scenario: Scenario) -> Layout:
                 )
     steps = (0, -1, 1) if scenario.wrap_around else (0,)
     shifts_m = np.array([(i, j) for i in steps for j in steps]) @ periods_m
-    return Layout(scenario.num_sites, area, shifts_m, sites_m)
+    return Layout(scenario.num_sites, area, shifts_m, sites_m, scenario.has_pairs)
 
 
 def _hexagonal(scenario: Scenario) -> _Ground:
@@ -78,8 +82,7 @@ def _hexagonal(scenario: Scenario) -> _Ground:
 
 
 def _random(scenario: Scenario) -> _Ground:
-    """A square with as much ground per site as the hexagonal layout has."""
-    side_m = scenario.ap_spacing_m * math.sqrt(scenario.num_sites * math.sqrt(3) / 2)
+    side_m = scenario.square_side_m
     return _rectangle(np.full(2, -side_m / 2), np.full(2, side_m / 2), sites_m=None)
 
 
@@ -125,4 +128,4 @@ def _rectangle(low_m: Array, high_m: Array, sites_m: Array | None) -> _Ground:
     return _Ground(area, periods_m=np.diag(high_m - low_m), sites_m=sites_m)
 
 
-_LAYOUTS = {"hexagonal": _hexagonal, "random": _random, "given": _given}
+_LAYOUTS = {"hexagonal": _hexagonal, "random": _random, "given": _given, "pairs": _random}

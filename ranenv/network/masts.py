@@ -66,7 +66,7 @@ def column_gain_db(below_rad: Array, elements: int, downtilt_deg: float) -> Arra
 
 
 class _LogDistance:
-    """The plain model, over the slant distance."""
+    """The plain model, with one slope or two, over the slant distance."""
 
     height_m = OUTDOOR_HEIGHT_M
 
@@ -83,5 +83,8 @@ class _LogDistance:
         scenario = self._scenario
         slant_m = np.hypot(ground_m, site_height_m - self.height_m)
         loss_db = scenario.path_loss_1m_db + 10 * scenario.path_loss_exponent * np.log10(slant_m)
+        if scenario.propagation == "dual-slope":
+            steeper = scenario.far_path_loss_exponent - scenario.path_loss_exponent
+            loss_db += 10 * steeper * np.log10(np.maximum(slant_m / scenario.breakpoint_m, 1))
         shadowing_db = scenario.shadowing_db * self._fields.at(position_m)[..., self._mast]
         return np.asarray(loss_db - shadowing_db)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ranenv.kernels import kernel
 from ranenv.network.area import Area, contains, first_exit, random_point
+from ranenv.network.homes import homes_of
 from ranenv.network.streams import Stream, generator, stream_key, subkey, uniform
 from ranenv.scenarios.scenario import Scenario
 from ranenv.support.arrays import Array
@@ -31,12 +32,21 @@ _LEG = np.dtype(
 
 
 class Mobility:
-    """`position_m` (B, U, 2), and `travelled_m` (B, U) since the episode began."""
+    """`position_m` (B, U, 2), and `travelled_m` (B, U) since the episode began.
 
-    def __init__(self, scenario: Scenario, area: Area, batch_size: int) -> None:
+    `serving_aps` (B, U) are the network's ties, if it has any. A user with a home walks in that,
+    and not in `area`.
+    """
+
+    def __init__(
+        self, scenario: Scenario, area: Area, batch_size: int, serving_aps: Array | None
+    ) -> None:
         self._scenario = scenario
         self._speed_m_per_s = scenario.speed_m_per_s
-        self._area = area
+        self._serving_aps = serving_aps
+        self._homes = homes_of(scenario)
+        self._area = self._homes.area if self._homes else area
+        self._origin_m = np.zeros((batch_size, scenario.num_users, 2))  # from which legs count
         self._keys = np.zeros(batch_size, np.uint64)
         self._legs = np.zeros((batch_size, scenario.num_users), _LEG)
         self.position_m = np.zeros((batch_size, scenario.num_users, 2))
@@ -45,7 +55,12 @@ class Mobility:
     def reset(self, member: int, seed: int, sites_m: Array) -> None:
         """Drop one member's users, away from its (sites, 2) sites."""
         position_m = self.position_m[member]
-        if self._scenario.users is not None:
+        if self._homes and self._serving_aps is not None:
+            aps = self._serving_aps[member]
+            self._homes.drop(seed, sites_m, aps, position_m)
+            if self._speed_m_per_s > 0:
+                self._origin_m[member] = sites_m[aps // self._scenario.sectors]
+        elif self._scenario.users is not None:
             position_m[:] = self._scenario.users
         elif radius_m := self._scenario.cell_radius_m:
             site, sector = np.divmod(self._scenario.home_aps, self._scenario.sectors)
@@ -60,11 +75,16 @@ class Mobility:
             _drop_users(
                 area.triangles_m, area.cumulative_share, sites_m, clearance_m, key, position_m
             )
+        if self._speed_m_per_s > 0:
+            self._reset_legs(member, seed)
+
+    def _reset_legs(self, member: int, seed: int) -> None:
+        start_m = self.position_m[member] - self._origin_m[member]
         self._keys[member] = stream_key(seed, Stream.MOTION)
         self.travelled_m[member] = 0
         self._legs[member] = 0
         self._legs["wall"][member] = -1
-        self._legs["x_m"][member], self._legs["y_m"][member] = position_m.T
+        self._legs["x_m"][member], self._legs["y_m"][member] = start_m.T
 
     def resting(self, time_s: Array) -> Array:
         """(B, U) true for a user who pauses at the end of a leg, at each member's (B,) time."""
@@ -74,7 +94,9 @@ class Mobility:
     def move_to(self, time_s: Array) -> None:
         """Move every member to its (B,) time, which never decreases between resets."""
         speed_m_per_s = self._speed_m_per_s
-        while speed_m_per_s > 0 and not _follow_legs(
+        if speed_m_per_s == 0:
+            return
+        while not _follow_legs(
             self._legs, speed_m_per_s, time_s, self.position_m, self.travelled_m
         ):
             to_waypoints = self._scenario.mobility == "random-waypoint"
@@ -82,6 +104,8 @@ class Mobility:
             _start_legs(
                 self._legs, self._keys, *self._area, to_waypoints, speed_m_per_s, pause_s, time_s
             )
+        if self._homes:
+            self.position_m += self._origin_m
 
 
 def _drop_in_cells(

@@ -9,8 +9,11 @@ from ranenv.kernels import kernel
 from ranenv.network.blocks import block_fading
 from ranenv.network.disturbances import Outages
 from ranenv.network.fading import FADING_MODELS, Fading, fading_of
+from ranenv.network.homes import draw_own_aps
+from ranenv.network.jakes import SPEED_OF_LIGHT_M_PER_S
 from ranenv.network.large_scale import GivenGains, ModelledGains
 from ranenv.network.memory import check_fits
+from ranenv.network.streams import Stream, quick_key
 from ranenv.network.trace_mobility import TraceMobility
 from ranenv.readers.gain_axes import recorded_steps
 from ranenv.scenarios.scenario import Scenario
@@ -31,9 +34,13 @@ class Network:
         seeds: (B,) each member's, for those who draw a stream of their own.
         time_s: (B,) since each member's reset.
         active: (B, U) 1 for a user who is present.
+        serving_aps: (B, U) the AP that each user is tied to; None where the channel decides.
 
     `recorded_epochs` is how far the scenario's `gains` reach; infinite for a modelled channel.
     Unless `aps_transmit`, the budget is the users', and the sites' own powers do not count.
+
+    Distances and speeds are those that drive fading. They include `doppler_hz`, as a motion of
+    the surroundings by that many wavelengths a second, so a saved channel keeps it too.
     """
 
     def __init__(
@@ -53,8 +60,16 @@ class Network:
         self.mean_gain = np.zeros((batch_size, scenario.num_users, scenario.num_aps), np.float32)
         self.gain = np.zeros_like(self.mean_gain)
         self.active = np.ones((batch_size, scenario.num_users), np.float32)
+        self.serving_aps: Array | None = None
+        if scenario.has_ties:
+            self.serving_aps = np.tile(scenario.home_aps, (batch_size, 1))
+        self._random_ties = self.serving_aps if scenario.has_random_ties else None
+        self._surroundings_m_per_s = 0.0
+        if scenario.fading_follows_motion and scenario.channels is None:
+            wavelength_m = SPEED_OF_LIGHT_M_PER_S / scenario.carrier_hz
+            self._surroundings_m_per_s = scenario.doppler_hz * wavelength_m
         self._large_scale = (
-            ModelledGains(scenario, batch_size, aps_transmit)
+            ModelledGains(scenario, batch_size, aps_transmit, self.serving_aps)
             if scenario.gains is None
             else GivenGains(scenario, scenario.gains, batch_size)
         )
@@ -73,6 +88,9 @@ class Network:
         """Start a new episode for the members that `seeds` names; the others stay as they are."""
         for member, seed in seeds.items():
             self.epoch[member] = self.time_s[member] = 0
+            if self._random_ties is not None:
+                key = quick_key(seed, Stream.TIES)
+                draw_own_aps(key, self.scenario.num_aps, self._random_ties[member])
             self._large_scale.reset(member, seed)
             self.seeds[member] = seed
             if self._outages:
@@ -88,8 +106,11 @@ class Network:
 
     @property
     def travelled_m(self) -> Array:
-        """(B, U) distances since the reset, which drive Jakes fading."""
-        return self._large_scale.travelled_m
+        """(B, U) distances since the reset, which drive Jakes and Gauss-Markov fading."""
+        if not self._surroundings_m_per_s:
+            return self._large_scale.travelled_m
+        surroundings_m = self._surroundings_m_per_s * self.time_s[:, None]
+        return np.asarray(self._large_scale.travelled_m + surroundings_m)
 
     @property
     def planned(self) -> Array:
@@ -103,12 +124,12 @@ class Network:
 
     @functools.cached_property
     def top_speed_m_per_s(self) -> float:
-        """Of any user at any time; 0 only if nobody ever changes place."""
+        """Of any user at any time; 0 only if nothing ever changes place."""
         if self._saved:
             return float(self._saved["top_speed_m_per_s"])
         if (trace := self.scenario.trace) and self.scenario.gains is None and not trace.is_still:
-            return max(trace.top_speed_m_per_s, _JUMPING_M_PER_S)
-        return self.scenario.speed_m_per_s
+            return max(trace.top_speed_m_per_s, _JUMPING_M_PER_S) + self._surroundings_m_per_s
+        return self.scenario.speed_m_per_s + self._surroundings_m_per_s
 
     def fading_seed(self, member: int) -> int | None:
         """For fading that a task draws itself. None where measured channels leave none to draw."""
@@ -139,11 +160,11 @@ class Network:
             return self._saved["speed_m_per_s"].take(self.epoch, axis=0, mode="clip")
         mobility = getattr(self._large_scale, "mobility", None)
         if isinstance(mobility, TraceMobility):
-            return mobility.speed_m_per_s.copy()
+            return mobility.speed_m_per_s + self._surroundings_m_per_s
         speed_m_per_s = np.full(self.active.shape, self.scenario.speed_m_per_s)
         if self.scenario.pause_s and mobility:
             speed_m_per_s[mobility.resting(self.time_s)] = 0
-        return speed_m_per_s
+        return speed_m_per_s + self._surroundings_m_per_s
 
     @property
     def user_positions_m(self) -> Array:

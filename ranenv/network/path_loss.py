@@ -1,4 +1,4 @@
-"""Log-distance path loss."""
+"""Log-distance path loss, with one slope or two."""
 
 import math
 
@@ -29,6 +29,29 @@ def log_distance_snr(
     """
     _squared_distance(position_m, sites_m, shifts_m, min_distance_m, log_snr)
     scaled_logarithm(log_snr.ravel(), -exponent / 2, NEPERS_PER_DB * snr_1m_db)
+
+
+@kernel
+def dual_slope_snr(
+    position_m: Array,
+    sites_m: Array,
+    shifts_m: Array,
+    min_distance_m: float,
+    exponent: float,
+    snr_1m_db: float,
+    breakpoint_m: float,
+    far_exponent: float,
+    log_snr: Array,
+) -> None:
+    """As `log_distance_snr`, but the gain falls by `far_exponent` beyond `breakpoint_m`."""
+    _squared_distance(position_m, sites_m, shifts_m, min_distance_m, log_snr)
+    values = log_snr.ravel()
+    log_breakpoint = np.log(breakpoint_m)
+    scaled_logarithm(values, 0.5, -log_breakpoint)  # of the distance over the breakpoint
+    at_breakpoint = np.float32(NEPERS_PER_DB * snr_1m_db - exponent * log_breakpoint)
+    near, far = np.float32(exponent), np.float32(far_exponent)
+    for link in range(len(values)):
+        values[link] = at_breakpoint - (far if values[link] > 0 else near) * values[link]
 
 
 def ground_distances_m(

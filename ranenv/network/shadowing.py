@@ -25,9 +25,11 @@ from ranenv.kernels.lanes import (
     store_in_row,
     within_row,
 )
+from ranenv.network.independent_shadowing import IndependentShadowing
 from ranenv.network.path_loss import NEPERS_PER_DB
 from ranenv.network.streams import Stream, generator
 from ranenv.network.vector_math import cosine_and_sine
+from ranenv.scenarios.fields.combined import URBAN_MODELS
 from ranenv.scenarios.scenario import Scenario
 from ranenv.support.arrays import Array
 
@@ -75,6 +77,18 @@ class Shadowing:
             self._mix[member, ap // WIDTH, :, ap % WIDTH] = self._amplitude * rows
         self._corners[member] = np.inf
 
+    def add(self, position_m: Array, log_snr: Array) -> None:
+        """Add the fields at (B, U, 2) positions to (B, U, fields) natural logarithms of SNRs."""
+        add_fields(position_m, *self.state, log_snr)
+
+
+def shadowing_of(
+    scenario: Scenario, batch_size: int, fields: int
+) -> Shadowing | IndependentShadowing:
+    """The model that the scenario names. The urban models always have fields over the plane."""
+    is_spatial = scenario.shadowing == "spatial" or scenario.propagation in URBAN_MODELS
+    return (Shadowing if is_spatial else IndependentShadowing)(scenario, batch_size, fields)
+
 
 class UnitFields:
     """`count` such fields of variance 1, any two of which correlate by `correlation`."""
@@ -90,7 +104,7 @@ class UnitFields:
         unit = {"shadowing_db": 1 / NEPERS_PER_DB, "shadowing_distance_m": distance_m}
         self._count, self._correlation = count, correlation
         self._fields = count + (correlation > 0)  # the extra one is the part that all share
-        self._shadowing = Shadowing(scenario.model_copy(update=unit), batch_size, self._fields)
+        self._shadowing = shadowing_of(scenario.model_copy(update=unit), batch_size, self._fields)
 
     def reset(self, member: int, seed: int) -> None:
         """Draw one member's fields."""
@@ -99,7 +113,7 @@ class UnitFields:
     def at(self, position_m: Array) -> Array:
         """(B, U, count) values at (B, U, 2) positions."""
         fields = np.zeros((*position_m.shape[:2], self._fields), np.float32)
-        add_fields(position_m, *self._shadowing.state, fields)
+        self._shadowing.add(position_m, fields)
         own, shared = math.sqrt(1 - self._correlation), math.sqrt(self._correlation)
         return np.asarray(own * fields[..., : self._count] + shared * fields[..., -1:])
 

@@ -1,10 +1,13 @@
 """Random streams: one for each part of the network, so that changing one leaves the rest alone."""
 
 import enum
+import hashlib
 
 import numpy as np
 
 from ranenv.kernels import kernel
+
+INSTANTS_PER_S = 1e7  # draws that are keyed by the time have it rounded to these
 
 
 class Stream(enum.IntEnum):
@@ -25,6 +28,7 @@ class Stream(enum.IntEnum):
     ESTIMATION_ERRORS = 21
     OWN_TASK = 22
     TRACE_START = 30
+    TIES = 31
 
 
 def generator(seed: int, stream: Stream) -> np.random.Generator:
@@ -36,6 +40,12 @@ def stream_key(seed: int, stream: Stream) -> np.uint64:
     """For draws during the episode, which are looked up by counter rather than taken in turn."""
     sequence = np.random.SeedSequence(seed, spawn_key=(stream,))
     return np.uint64(sequence.generate_state(1, np.uint64)[0])
+
+
+def quick_key(seed: int, stream: Stream) -> np.uint64:
+    """Another key than `stream_key`'s, in a tenth of the time. A model must keep the one it has."""
+    digest = hashlib.blake2b(b"%x %x" % (seed, stream), digest_size=8).digest()
+    return np.uint64(int.from_bytes(digest, "little"))
 
 
 @kernel

@@ -13,16 +13,56 @@ from ranenv.support.hints import field_hint
 
 MAX_SNR_DB = 250.0  # leaves room for shadowing and fading below float32's 385 dB
 MAX_CHANNELS_PER_BAND = 1e6
+_MIN_REACH_M = 0.1  # a receiver with less room to walk in would do nothing but turn
 
 
 def check_scenario(scenario: ScenarioFields) -> None:
     """Raise `ValueError` for the first misfit. Its message begins with a field's name."""
+    _check_pairs(scenario)
     _check_sizes(scenario)
+    _check_home_cells(scenario)
     _check_places(scenario)
     _check_channels(scenario)
     _check_traffic(scenario)
     _check_events(scenario)
     _check_gains(scenario)
+
+
+def _check_pairs(scenario: ScenarioFields) -> None:
+    shortest_m, longest_m = scenario.pair_distance_m
+    if shortest_m > longest_m or longest_m < _MIN_REACH_M:
+        raise ValueError(
+            "pair_distance_m: should be the shortest distance and then the longest, which is at "
+            f"least {_MIN_REACH_M:g} m"
+        )
+    if scenario.layout != "pairs" or scenario.gains is not None or scenario.sites is not None:
+        return
+    if not scenario.drops_users:
+        raise ValueError(
+            "layout: 'pairs' places the users itself; for pairs of your own, give sites and serving"
+        )
+    if scenario.sectors > 1:
+        raise ValueError("sectors: should be 1 under the layout 'pairs'")
+    if scenario.num_users != scenario.num_aps:
+        raise ValueError(
+            f"num_users: is {scenario.num_users} and num_aps is {scenario.num_aps}, but the layout "
+            "'pairs' has one user for each AP; give only one of them, or choose another layout"
+        )
+    if shortest_m > scenario.square_side_m / 2:
+        raise ValueError(
+            f"pair_distance_m: begins at {shortest_m:g} m, which is over half the side of the "
+            f"square of {scenario.square_side_m:.4g} m; raise ap_spacing_m"
+        )
+
+
+def _check_home_cells(scenario: ScenarioFields) -> None:
+    if scenario.home_cell is not None and scenario.cell_radius_m is not None:
+        raise ValueError("home_cell: cannot be given beside cell_radius_m; both place the users")
+    if scenario.has_home_cells and scenario.min_distance_m > scenario.ap_spacing_m / 2:
+        raise ValueError(
+            "min_distance_m: is over half of ap_spacing_m, which leaves users no room in their "
+            "home_cell"
+        )
 
 
 def _check_sizes(scenario: ScenarioFields) -> None:
@@ -74,6 +114,11 @@ def _check_places(scenario: ScenarioFields) -> None:
 
 
 def _check_channels(scenario: ScenarioFields) -> None:
+    if scenario.fading == "iid-amplitude" and scenario.delay_profile.startswith("tdl"):
+        raise ValueError(
+            "delay_profile: a tapped delay line mixes Rayleigh channels, which 'iid-amplitude' "
+            "does not give; choose 'flat' or 'independent'"
+        )
     if scenario.channels is None:
         return
     frames, users, aps, antennas = scenario.channels["channel"].shape
@@ -114,7 +159,7 @@ def _check_events(scenario: ScenarioFields) -> None:
 def _check_gains(scenario: ScenarioFields) -> None:
     if scenario.gains is None:
         loss_db = 10 * scenario.path_loss_exponent * math.log10(scenario.min_distance_m)
-        peak_db = scenario.snr_1m_db - loss_db
+        peak_db = scenario.snr_1m_db - loss_db + max(scenario.direct_gain_db, 0)
         if peak_db > MAX_SNR_DB:
             raise ValueError(
                 f"power_dbm: with this path loss, the SNR at min_distance_m is "

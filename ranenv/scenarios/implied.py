@@ -38,6 +38,10 @@ def with_implied(settings: Mapping[str, Any], base: Mapping[str, Any]) -> dict[s
     """Read the files that `settings` names, and add the fields that their data decide."""
     settings = dict(settings)
     implied = _implied_by_places(settings, base) | implied_by_gains(settings, base)
+    implied |= _implied_by_pairs(settings, base, implied)
+    for name, other in (("home_cell", "cell_radius_m"), ("cell_radius_m", "home_cell")):
+        if not means_none(settings.get(name)):  # either takes the other's place
+            implied[other] = None
     gives_packets = any(
         not means_none(settings.get(name)) for name in ("arrivals_per_s", "buffer_packets")
     )
@@ -49,6 +53,23 @@ def with_implied(settings: Mapping[str, Any], base: Mapping[str, Any]) -> dict[s
     if not means_none(settings.get("weights")):  # a preset's groups would bend them in silence
         implied["strong_user_weight"] = 1.0
     return implied | settings
+
+
+def _implied_by_pairs(
+    settings: Mapping[str, Any], base: Mapping[str, Any], implied: Mapping[str, Any]
+) -> dict[str, Any]:
+    """For the layout "pairs", where it is given or lies underneath. `implied` is what data set."""
+    fields = {**base, **implied, **settings}
+    if str(settings.get("layout", base["layout"])) != "pairs" or not means_none(fields["gains"]):
+        return {}
+    if not means_none(fields["sites"]):
+        are_pairs = not means_none(fields["users"]) and len(fields["users"]) == len(fields["sites"])
+        has_sectors = str(fields["sectors"]) != "1"
+        return {"serving": range(len(fields["users"]))} if are_pairs and not has_sectors else {}
+    if not (means_none(fields["users"]) and means_none(fields["trace"])):
+        return {"layout": "random"}
+    count = settings.get("num_users", settings.get("num_aps", base["num_users"]))
+    return {"num_users": count, "num_aps": count}
 
 
 def _implied_by_places(settings: dict[str, Any], base: Mapping[str, Any]) -> dict[str, Any]:

@@ -50,6 +50,10 @@ class Scenario(ScenarioFields):
     - A saved channel as `gains` sets the sizes, `horizon`, `epoch_s`, `fading`, `speed_kmh`,
       `serving`, `gains_unit`, the carrier, the band, the power and the noise as they were saved.
       One with blocks also sets `subbands`.
+    - Under the layout "pairs", `num_users` and `num_aps` set each other. Square `gains`, or as many
+      `sites` as `users`, are then taken as pairs, in their order. `users` or a `trace` without
+      `sites` set `layout` to "random".
+    - `home_cell` and `cell_radius_m` take each other's place.
     - The utility "delay", `arrivals_per_s` and `buffer_packets` set `traffic` to "poisson".
     - The utility "backlog" sets `traffic` to "poisson" and `idle_links` to "silent". Where there
       are no real queues yet, it sets `buffer_packets` to 1000.

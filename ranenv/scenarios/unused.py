@@ -3,22 +3,26 @@
 import math
 
 from ranenv.readers.gain_axes import recorded_steps
+from ranenv.scenarios.conditions import turned_on
+from ranenv.scenarios.fields.combined import URBAN_MODELS
 from ranenv.scenarios.fields.places import SITE_FIELDS
 from ranenv.scenarios.scenario import Scenario
 
 _PATTERN = ("sector_beamwidth_deg", "front_to_back_db")
 _URBAN = ("line_of_sight", "indoor_share", "high_loss_share")
-_LOG_DISTANCE = ("path_loss_1m_db", "path_loss_exponent", "shadowing_distance_m")
-_MOTION = ("mobility", "speed_kmh", "pause_s", "cell_radius_m")
+_LOG_DISTANCE = ("path_loss_1m_db", "path_loss_exponent", "shadowing", "shadowing_distance_m")
+_DUAL_SLOPE = ("breakpoint_m", "far_path_loss_exponent")
+_MOTION = ("mobility", "speed_kmh", "pause_s", "cell_radius_m", "home_cell")
 _PROPAGATION = (
-    "layout",
     "ap_spacing_m",
+    "pair_distance_m",
     "sites",
     *SITE_FIELDS,
     "users",
     "trace",
     "trace_start",
     "cell_radius_m",
+    "home_cell",
     "wrap_around",
     "sectors",
     *_PATTERN,
@@ -28,6 +32,8 @@ _PROPAGATION = (
     "propagation",
     *_URBAN,
     *_LOG_DISTANCE,
+    *_DUAL_SLOPE,
+    "direct_gain_db",
     "min_distance_m",
     "shadowing_db",
     "site_correlation",
@@ -44,7 +50,7 @@ _TRAFFIC = (
     "buffer_packets",
 )
 
-NAMED_WHEREVER_SET = (
+_NAMED_WHEREVER_SET = (
     "delay_profile",
     "csi_delay_steps",
     "csi_phase_bits",
@@ -55,17 +61,26 @@ NAMED_WHEREVER_SET = (
     "sinr_gap_db",
     "report_sinr",
 )
-"""Fields that are off by default. Whoever picks a preset or a file that turns one on expects its
-effect, so they are warned of even then. Others are warned of only when given as keywords."""
+
+
+def expected_settings(scenario: Scenario) -> set[str]:
+    """Fields that are warned of even if a preset or a file has set them, not only as keywords.
+
+    They are off by default, so whoever picks a scenario that turns one on expects its effect.
+    """
+    expected = set(turned_on(scenario, _NAMED_WHEREVER_SET))
+    if scenario.subbands == 1:  # the profile only says what further subbands would do
+        expected.discard("delay_profile")
+    return expected
 
 
 def unused_settings(scenario: Scenario) -> dict[str, str]:
     """The fields that have no effect under any task, each with the reason."""
-    unused = {}
+    unused = _unused_ties(scenario)
     if scenario.mobility == "static" and scenario.speed_kmh > 0:
         unused["speed_kmh"] = "mobility is 'static'"
     if scenario.users is not None:
-        unused["cell_radius_m"] = "users fixes the positions"
+        unused |= dict.fromkeys(("cell_radius_m", "home_cell"), "users fixes the positions")
     if scenario.trace is not None and scenario.gains is None:
         unused |= dict.fromkeys(_MOTION, "the trace moves the users")
     if not scenario.unplayed_trace_s:
@@ -76,8 +91,14 @@ def unused_settings(scenario: Scenario) -> dict[str, str]:
         unused["downtilt_deg"] = "vertical_elements is 1"
     if not scenario.indoor_share:
         unused["high_loss_share"] = "indoor_share is 0"
-    if scenario.propagation == "log-distance":
-        unused |= dict.fromkeys(_URBAN, "propagation is 'log-distance'")
+    if scenario.shadowing == "independent":
+        unused["shadowing_distance_m"] = "shadowing is 'independent'"
+    if not scenario.shadowing_db:
+        unused["shadowing"] = "shadowing_db is 0"
+    if scenario.propagation != "dual-slope":
+        unused |= dict.fromkeys(_DUAL_SLOPE, f"propagation is {scenario.propagation!r}")
+    if scenario.propagation not in URBAN_MODELS:
+        unused |= dict.fromkeys(_URBAN, f"propagation is {scenario.propagation!r}")
     else:
         fixed = list(_LOG_DISTANCE)
         if scenario.shadowing_db > 0:  # 0 still turns shadowing off
@@ -91,18 +112,34 @@ def unused_settings(scenario: Scenario) -> dict[str, str]:
         unused |= dict.fromkeys(_TRAFFIC, "traffic is 'full-buffer'")
     if not scenario.has_queues:
         unused["idle_links"] = "there are no real queues; set buffer_packets"
+    if not scenario.fading_follows_motion:
+        unused["doppler_hz"] = f"fading is {scenario.fading!r}"
     if _stands_still(scenario):
         unused["csi_delay_steps"] = "the channel never changes"
     unused |= _unused_selectivity(scenario)
     if scenario.gains is None:
         return unused | {"gains_unit": "there are no gains"}
     if scenario.channels is not None:
-        unused["speed_kmh"] = "gains has its own fading"
+        unused |= dict.fromkeys(("speed_kmh", "doppler_hz"), "gains has its own fading")
         if "seed" not in scenario.channels:  # else SectorPower draws its subbands by the model
             unused["fading"] = "gains has its own fading"
     if scenario.gains_unit == "snr":
         unused |= dict.fromkeys(("power_dbm", "noise_figure_db"), "gains_unit is 'snr'")
-    return unused | dict.fromkeys(_PROPAGATION, "gains replaces the channel model")
+    replaced = _PROPAGATION if scenario.has_pairs else ("layout", *_PROPAGATION)
+    return unused | dict.fromkeys(replaced, "gains replaces the channel model")
+
+
+def _unused_ties(scenario: Scenario) -> dict[str, str]:
+    unused = {}
+    if scenario.layout == "pairs":
+        unused["cell_radius_m"] = "pair_distance_m places the users of pairs"
+    else:
+        unused["pair_distance_m"] = f"layout is {scenario.layout!r}"
+    if scenario.layout != "hexagonal":
+        unused["home_cell"] = f"the layout {scenario.layout!r} has no hexagons"
+    if not scenario.has_ties:
+        unused["direct_gain_db"] = "no user is tied to an AP; set serving"
+    return unused
 
 
 def _unused_selectivity(scenario: Scenario) -> dict[str, str]:
@@ -122,8 +159,10 @@ def _stands_still(scenario: Scenario) -> bool:
     """Whether the channel is the same in every step, and is observed without fresh errors."""
     is_given_by_step = math.isfinite(recorded_steps(scenario.gains))
     has_fresh_errors = scenario.csi_error_share > 0 or scenario.csi_mean_error_db > 0
-    if is_given_by_step or has_fresh_errors or scenario.events or scenario.fading == "iid":
+    is_drawn_anew = scenario.fading in ("iid", "iid-amplitude")
+    if is_given_by_step or has_fresh_errors or scenario.events or is_drawn_anew:
         return False
     if scenario.gains is not None and (scenario.fading == "none" or scenario.channels is not None):
         return True
-    return scenario.trace is None and scenario.speed_m_per_s == 0
+    fades_at_rest = scenario.fading_follows_motion and scenario.doppler_hz > 0
+    return scenario.trace is None and scenario.speed_m_per_s == 0 and not fades_at_rest

@@ -12,20 +12,22 @@ class Serving:
 
     def __init__(self, network: Network, hysteresis_db: float) -> None:
         self._network = network
-        self._fixed = network.scenario.serving_aps
         self._hysteresis = 10 ** (hysteresis_db / 10)
         self.aps = np.zeros(network.active.shape, np.int64)
 
     def reset(self, members: list[int]) -> None:
         """Begin the episodes of some members."""
+        tied_aps = self._network.serving_aps
         for member in members:
-            mean_gain = self._network.mean_gain[member]
-            self.aps[member] = mean_gain.argmax(axis=1) if self._fixed is None else self._fixed
+            if tied_aps is None:
+                self.aps[member] = self._network.mean_gain[member].argmax(axis=1)
+            else:
+                self.aps[member] = tied_aps[member]
 
     def follow_network(self) -> Array:
         """Returns the (B, U) mask of the users who were handed over."""
         handed_over = np.zeros(self.aps.shape, np.bool_)
-        if self._fixed is None:
+        if self._network.serving_aps is None:
             clusters = self.aps.reshape(*self.aps.shape, 1)
             renew_clusters(self._network.mean_gain, self._hysteresis, 0, clusters, handed_over)
         return handed_over

@@ -81,9 +81,10 @@ def warn_if_speed_is_unused(env: gym.Env[Any, Any]) -> None:
     moving = scenario.model_copy(update={"speed_kmh": 1})
     if reason := unused_settings(moving).get("speed_kmh"):
         warnings.warn(f"speeds_kmh: has no effect, because {reason}", stacklevel=3)
-    elif scenario.fading == "iid":
+    elif scenario.fading in ("iid", "iid-amplitude"):
         warnings.warn(
-            "fading: 'iid' is new in every step at any speed; 'jakes' follows the speed",
+            f"fading: {scenario.fading!r} is new in every step at any speed; 'jakes' follows the "
+            "speed",
             stacklevel=3,
         )
 

@@ -103,7 +103,7 @@ def track(
     Args:
         env: an environment with a built-in task. It may be wrapped in `DelayedChannel`,
             `NoisyChannel` and `QuantisedChannel`, or come from a registered id that adds wrappers.
-            Of the fading models, only "jakes" follows the speed.
+            Of the fading models, "jakes" and "gauss-markov" follow the speed.
         policy: a controller's name, or any policy that `evaluate` takes. None means the
             controller of the task's paper.
         options: the named controller's options, other than `iterations` and `warm_start`.

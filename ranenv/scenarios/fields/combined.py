@@ -15,6 +15,7 @@ from ranenv.support.arrays import Array
 from ranenv.support.settings import Settings
 
 THERMAL_NOISE_DBM_PER_HZ = -174.0
+URBAN_MODELS = ("uma", "umi")
 
 FIELD_GROUPS: dict[str, type[Settings]] = {
     "Sites": SiteFields,
@@ -66,6 +67,16 @@ class ScenarioFields(
         return (self.num_aps + self.sectors - 1) // self.sectors
 
     @property
+    def square_side_m(self) -> float:
+        """The side of a square with as much ground per site as the hexagonal layout has."""
+        return self.ap_spacing_m * math.sqrt(self.num_sites * math.sqrt(3) / 2)
+
+    @property
+    def fading_follows_motion(self) -> bool:
+        """Whether the model of fading changes by the users' speed and by `doppler_hz`."""
+        return self.fading in ("jakes", "gauss-markov")
+
+    @property
     def speed_m_per_s(self) -> float:
         """How fast users really move: static ones ignore `speed_kmh`, and a trace has its mean."""
         if self.trace is not None and self.gains is None:
@@ -109,21 +120,46 @@ class ScenarioFields(
     def has_masts(self) -> bool:
         """Whether the gains depend on more than the ground distance and the sectors."""
         described = any(getattr(self, name) is not None for name in SITE_FIELDS)
-        return described or self.propagation != "log-distance" or self.vertical_elements > 1
+        return described or self.propagation in URBAN_MODELS or self.vertical_elements > 1
 
     @property
     def home_aps(self) -> Array:
-        """For each user, the index of the AP around which `cell_radius_m` drops it."""
+        """For each user, the index of its AP: as `serving` says, or else dealt evenly."""
         if self.serving is not None:
             return np.array(self.serving)
         return np.arange(self.num_users) * self.num_aps // self.num_users
 
     @property
+    def drops_users(self) -> bool:
+        """Whether the users' positions are drawn for each seed."""
+        return self.users is None and self.trace is None and self.gains is None
+
+    @property
+    def has_home_cells(self) -> bool:
+        """Whether `home_cell` places the users."""
+        return self.home_cell is not None and self.layout == "hexagonal" and self.drops_users
+
+    @property
+    def has_pairs(self) -> bool:
+        """Whether users and APs are pairs. Square `gains` are; a saved channel has its own ties."""
+        is_saved = "active" in (self.channels or ())
+        return self.layout == "pairs" and self.num_users == self.num_aps and not is_saved
+
+    @property
+    def has_ties(self) -> bool:
+        """Whether each user keeps an AP of its own throughout an episode."""
+        are_in_discs = self.drops_users and self.cell_radius_m is not None
+        return are_in_discs or self.has_home_cells or self.has_pairs or self.serving is not None
+
+    @property
+    def has_random_ties(self) -> bool:
+        """Whether the seed decides which AP that is."""
+        return self.has_home_cells and self.home_cell == "random" and self.serving is None
+
+    @property
     def serving_aps(self) -> Array | None:
-        """For each user, the index of the AP that it is tied to; None if the channel decides."""
-        are_dropped = self.users is None and self.trace is None and self.gains is None
-        are_in_cells = are_dropped and self.cell_radius_m is not None
-        return self.home_aps if are_in_cells or self.serving is not None else None
+        """For each user, the index of its own AP; None if the channel or the seed decides."""
+        return self.home_aps if self.has_ties and not self.has_random_ties else None
 
     def given_snr(self, gains: Array) -> Array:
         """`gains`, in `gains_unit`, as linear SNRs at the whole budget over the whole band."""

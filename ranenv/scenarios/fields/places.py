@@ -12,15 +12,17 @@ SITE_FIELDS = ("site_height_m", "site_azimuth_deg", "site_power_dbm")  # an entr
 
 Positions: TypeAlias = tuple[tuple[float, float], ...]
 Height: TypeAlias = Annotated[float, Field(gt=0, le=1e5)]
+Distance: TypeAlias = Annotated[float, Field(ge=0, le=1e6)]
 
 
 class SiteFields(Settings):
     """A site is a place with one AP, or with one for each sector."""
 
-    layout: Literal["hexagonal", "random", "given"] = Field(
+    layout: Literal["hexagonal", "random", "given", "pairs"] = Field(
         default="hexagonal",
         description='Where the sites stand: on a "hexagonal" lattice, at "random" in a square, '
-        'drawn anew for each seed, or as "given" by `sites`.',
+        'drawn anew for each seed, or as "given" by `sites`. "pairs" is "random" with one user '
+        "near each AP: user u is tied to AP u, and walks only within reach of it.",
     )
     num_aps: int = Field(
         default=7,
@@ -34,7 +36,13 @@ class SiteFields(Settings):
         ge=1,
         le=1e6,
         description='The distance between neighbouring sites of the "hexagonal" layout, in '
-        'metres. The "random" layout has the same ground per site.',
+        'metres. The layouts "random" and "pairs" have the same ground per site.',
+    )
+    pair_distance_m: tuple[Distance, Distance] = Field(
+        default=(2.0, 65.0),
+        description='Under the layout "pairs", the shortest and the longest distance from a user '
+        "to its AP, in metres. The distance and the direction are uniform, and are drawn again "
+        "until the user is inside the square.",
     )
     sites: Positions | None = Field(
         default=None,
@@ -158,6 +166,12 @@ class UserFields(Settings):
         "within this many metres of its AP, which then counts as its `serving` AP. With None, "
         "users are dropped over the whole area.",
     )
+    home_cell: Literal["random", "even"] | None = Field(
+        default=None,
+        description='On the "hexagonal" layout, ties each user to an AP, drops it uniformly in '
+        'that hexagon, and keeps it there. Each user gets a "random" AP for each seed, or all APs '
+        'get an "even" number, unless `serving` names them. With None, users are not tied.',
+    )
     mobility: Literal["static", "random-direction", "random-waypoint"] = Field(
         default="random-direction",
         description='How users move. Under "random-direction" they walk straight on, and turn at '
@@ -168,7 +182,8 @@ class UserFields(Settings):
         default=3.0,
         ge=0,
         le=2000,
-        description="The speed of every user, in km/h. It also sets how fast Jakes fading changes.",
+        description="The speed of every user, in km/h. It also sets how fast Jakes and "
+        "Gauss-Markov fading change.",
     )
     pause_s: float = Field(
         default=0.0, ge=0, description="How long a user rests at each waypoint or turn, in seconds."
@@ -176,6 +191,6 @@ class UserFields(Settings):
     serving: tuple[Annotated[int, Field(ge=0)], ...] | None = Field(
         default=None,
         description="For each user, the index of an AP that always serves it. With None, the mean "
-        "gains decide, unless `cell_radius_m` is set. On Multicell, the action still says who "
-        "sends to whom.",
+        "gains decide, unless `cell_radius_m`, `home_cell` or pairs tie the users. On Multicell, "
+        "the action still says who sends to whom.",
     )

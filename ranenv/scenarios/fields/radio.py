@@ -23,8 +23,8 @@ class LinkBudgetFields(Settings):
         default=2e9,
         ge=1e6,
         le=1e13,
-        description="The carrier frequency, in Hz. It sets the wavelength of Jakes fading, and "
-        "the path loss of the urban models.",
+        description="The carrier frequency, in Hz. It sets the wavelength of Jakes and "
+        "Gauss-Markov fading, and the path loss of the urban models.",
     )
     bandwidth_hz: float = Field(
         default=10e6, ge=1e3, le=1e12, description="The width of the whole band, in Hz."
@@ -47,11 +47,12 @@ class LinkBudgetFields(Settings):
 class ChannelFields(Settings):
     """Path loss, shadowing and fast fading, or a user's own gains in their place."""
 
-    propagation: Literal["log-distance", "uma", "umi"] = Field(
+    propagation: Literal["log-distance", "dual-slope", "uma", "umi"] = Field(
         default="log-distance",
-        description='The model of path loss and shadowing: "log-distance", or one of the urban '
-        'models of 3GPP TR 38.901, which are "uma" for macro cells and "umi" for micro cells in '
-        "street canyons.",
+        description='The model of path loss and shadowing: "log-distance"; "dual-slope", which is '
+        "that model with another exponent beyond `breakpoint_m`; or one of the urban models of "
+        '3GPP TR 38.901, which are "uma" for macro cells and "umi" for micro cells in street '
+        "canyons.",
     )
     line_of_sight: Literal["random", "always", "never"] = Field(
         default="random",
@@ -85,12 +86,38 @@ class ChannelFields(Settings):
         description="Under the log-distance model, the power of the distance by which the gain "
         "falls.",
     )
+    breakpoint_m: float = Field(
+        default=72.05,
+        ge=1,
+        le=1e6,
+        description="Under the dual-slope model, the distance at which the exponent changes, in "
+        "metres. Up to there, the loss is that of the log-distance model.",
+    )
+    far_path_loss_exponent: float = Field(
+        default=4.0,
+        ge=0,
+        le=10,
+        description="Under the dual-slope model, the exponent beyond `breakpoint_m`.",
+    )
+    direct_gain_db: float = Field(
+        default=0.0,
+        ge=-60,
+        le=60,
+        description="An extra gain between each user and the AP that it is tied to, in dB, as "
+        "from antennas that point at each other.",
+    )
     min_distance_m: float = Field(
         default=10.0,
         ge=0.01,
         le=1e6,
         description="The least ground distance from a site that counts, in metres. A user who "
         "comes nearer has the path loss of this distance.",
+    )
+    shadowing: Literal["spatial", "independent"] = Field(
+        default="spatial",
+        description='Outside the urban models, how links share their shadowing. "spatial" is a '
+        'field over the plane for each site, so near users are shadowed alike. Under "independent" '
+        "each user draws one value for each site, and keeps it for the episode.",
     )
     shadowing_db: float = Field(
         default=8.0,
@@ -102,7 +129,7 @@ class ChannelFields(Settings):
     shadowing_distance_m: float = Field(
         default=50.0,
         ge=0.01,
-        description="Under the log-distance model, the distance at which the correlation of "
+        description="Outside the urban models, the distance at which the correlation of spatial "
         "shadowing has fallen to 1/e, in metres.",
     )
     site_correlation: float = Field(
@@ -112,11 +139,22 @@ class ChannelFields(Settings):
         description="The correlation between the shadowing, in dB, that one user sees from any "
         "two sites.",
     )
-    fading: Literal["jakes", "iid", "none"] = Field(
+    fading: Literal["jakes", "iid", "none", "gauss-markov", "iid-amplitude"] = Field(
         default="jakes",
         description='The model of fast fading. "jakes" is Rayleigh fading that changes with the '
         'distance that a user travels, and so stands still when the user does. "iid" is Rayleigh '
-        'fading that is drawn anew at every instant. "none" leaves the mean gains as they are.',
+        'fading that is drawn anew at every instant. "none" leaves the mean gains as they are. '
+        '"gauss-markov" is Rayleigh fading that has the correlation of "jakes" from one step to '
+        'the next, and its k-th power over k steps. "iid-amplitude" is "iid" with the amplitude '
+        "|h| in place of the power |h|², scaled to a mean of 1.",
+    )
+    doppler_hz: float = Field(
+        default=0.0,
+        ge=0,
+        le=1e5,
+        description="The Doppler frequency of Jakes and Gauss-Markov fading for a user who stands "
+        "still, in Hz, as if the surroundings moved. A moving user's speed over the wavelength is "
+        "added to it.",
     )
     delay_profile: Literal["flat", "independent", "tdl-a", "tdl-b", "tdl-c"] = Field(
         default="flat",
@@ -144,7 +182,8 @@ class ChannelFields(Settings):
         default="linear",
         description='What `gains` holds. "linear" and "db" are path gains and "loss_db" is path '
         'losses, to all of which the power and the noise are applied. "snr" is linear '
-        "signal-to-noise ratios at the whole budget over the whole band.",
+        "signal-to-noise ratios at the whole budget over the whole band. CompPower and Links "
+        "take them as they are, as the ratios on one channel or subband.",
     )
     channels: Channels | None = Field(
         default=None,

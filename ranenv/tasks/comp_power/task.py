@@ -68,12 +68,10 @@ class CompPower(BatchTask):
     usage = staticmethod(drawing.usage)
 
     def __init__(self, network: Network, options: CompPowerOptions) -> None:
-        scenario = network.scenario
         batch, users, aps = network.gain.shape
         self._network = network
         self._rates = SingleSinrRates(options)
         self._hysteresis = 10 ** (options.hysteresis_db / 10)
-        self._fixed_aps = scenario.serving_aps
         self._action_shape = (users, min(CLUSTER_SIZE, aps))
         self._cluster = np.zeros((batch, *self._action_shape), np.int64)
         self._channel = np.zeros((batch, users), np.int64)
@@ -116,7 +114,8 @@ class CompPower(BatchTask):
         """Returns the number of channels, which then stays for the episode."""
         network = self._network
         mean_gain, planned = network.mean_gain[member], network.planned[member]
-        cluster = strongest_clusters(mean_gain, self._action_shape[1], self._fixed_aps)
+        tied_aps = None if network.serving_aps is None else network.serving_aps[member]
+        cluster = strongest_clusters(mean_gain, self._action_shape[1], tied_aps)
         channel, num_channels = assign_channels(mean_gain, cluster, planned)
         self._cluster[member] = cluster
         self._channel[member] = channel
@@ -143,7 +142,7 @@ class CompPower(BatchTask):
             self._network.mean_gain,
             self._network.active,
             self._hysteresis,
-            0 if self._fixed_aps is None else 1,
+            0 if self._network.serving_aps is None else 1,
             self._num_channels,
             self._cluster,
             self._reviewed_gain,

@@ -93,7 +93,6 @@ class Multicell(BatchTask):
             self.observes_blocks = True
             self.observation_spaces["block_gain"] = nonnegative_box(*network.block_gain.shape[1:])
         self._is_fixed = options.association == "fixed"
-        self._tied_aps = network.scenario.serving_aps
         if self._is_fixed:
             self.observation_spaces["serving"] = index_box(aps, self._num_users)
         self._adapts_links = options.rate_model == "link-adaptation"
@@ -115,7 +114,7 @@ class Multicell(BatchTask):
         unused["channel_hz"] = "the action sets the widths"
         if scenario.association == "fixed":
             unused |= dict.fromkeys(("cooperation", "max_cluster"), "association is 'fixed'")
-        elif scenario.cell_radius_m is None:
+        elif not _ties_shape_the_channel(scenario):
             unused["serving"] = "the action says who serves whom; set association='fixed'"
         if scenario.cooperation == "none":
             unused["max_cluster"] = "cooperation is 'none'"
@@ -246,12 +245,19 @@ class Multicell(BatchTask):
         """(B, U) each user's own AP. The network knows the gains no better than a policy."""
         if self._own_aps is not None:
             return self._own_aps
-        if self._tied_aps is None:
+        if self._network.serving_aps is None:
             mean_gain = self._shown["mean_gain"] if self._shown else self._network.mean_gain
             self._own_aps = own_aps = np.asarray(mean_gain.argmax(axis=2))
         else:
-            self._own_aps = own_aps = np.tile(self._tied_aps, (self._network.batch_size, 1))
+            self._own_aps = own_aps = self._network.serving_aps.copy()
         return own_aps
+
+
+def _ties_shape_the_channel(scenario: Scenario) -> bool:
+    """Whether a user's own AP decides where it is dropped, or which of its links gains."""
+    places_users = scenario.cell_radius_m is not None or scenario.has_home_cells
+    has_direct_gain = scenario.gains is None and scenario.direct_gain_db != 0
+    return places_users or has_direct_gain or (scenario.has_pairs and scenario.drops_users)
 
 
 def _by_block(view: Observation) -> Array:
