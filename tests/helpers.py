@@ -10,6 +10,9 @@ import numpy as np
 import pytest
 
 import ranenv
+from ranenv.scenarios.presets import PRESETS
+from ranenv.support.ids import built_in_name
+from ranenv.tasks import TASKS
 
 ROOT = Path(__file__).parent.parent
 COMP_POWER = "ranenv/CompPower-v0"
@@ -33,8 +36,21 @@ def installed_copy(site):
     return package
 
 
+def fitted(task, **settings):
+    """`settings` for a task or an id, in a test of every task that has unequal sizes.
+
+    A preset of pairs then gets what the others have: users who roam, in episodes of many steps.
+    """
+    task = built_in_name(task)
+    preset = PRESETS[TASKS[task].default_scenario] if task in TASKS else {}
+    sizes = {settings[name] for name in ("num_aps", "num_users") if name in settings}
+    if preset.get("layout") != "pairs" or "scenario" in settings or len(sizes) < 2:
+        return settings
+    return {"layout": "random", "horizon": 200} | settings
+
+
 def make(env_id=COMP_POWER, **settings) -> ranenv.RanEnv:
-    return gym.make(env_id, **settings).unwrapped
+    return gym.make(env_id, **fitted(env_id, **settings)).unwrapped
 
 
 def play(env, policy, obs, steps):

@@ -11,6 +11,7 @@ from ranenv.experiments.results.wording import (
     NO_SPREAD_NOTE,
     conditions,
     count,
+    fading,
     margin,
     printable,
 )
@@ -118,7 +119,7 @@ def _tolerance(tracking: Tracking) -> str:
 def _network(scenario: Scenario, left_out: Collection[str]) -> str:
     return (
         f"num_aps {scenario.num_aps}, num_users {scenario.num_users}, "
-        f"epoch_s {scenario.epoch_s:g}, fading {scenario.fading}, {scenario.utility}"
+        f"epoch_s {scenario.epoch_s:g}, fading {fading(scenario)}, {scenario.utility}"
         f"{conditions(scenario, left_out)}"
     )
 

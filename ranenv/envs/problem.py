@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ranenv.scenarios.scenario import Scenario, ScenarioSource
-from ranenv.scenarios.unused import expected_settings
+from ranenv.scenarios.unused import is_expected_to_act
 from ranenv.support.settings import Settings, SettingsError, reject_unknown, unknown_name
 from ranenv.tasks import TASKS, BatchTask, TaskSpec
 
@@ -71,10 +71,9 @@ def _doubts(
     task_type: type[BatchTask], scenario: Scenario, base: Scenario, keywords: Collection[str]
 ) -> Iterator[str]:
     """Name the settings that have no effect, or not the one that their user may expect."""
-    expected = expected_settings(scenario)
     for name, reason in task_type.unused_settings(scenario).items():
         is_changed = name in keywords and getattr(scenario, name) != getattr(base, name)
-        if name in expected or is_changed:
+        if is_expected_to_act(scenario, name, is_changed):
             yield f"{name}: has no effect, because {reason}"
     yield from task_type.misleading_settings(scenario, keywords)
 

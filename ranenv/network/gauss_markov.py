@@ -36,12 +36,13 @@ class MarkovChains:
 
     def follow(self, time_s: Array, travelled_m: Array) -> None:
         """Take one step for each user who has moved. It must be called in every epoch."""
-        moved_m = travelled_m - self._travelled_m
-        if moved_m.any():
-            from scipy.special import j0  # slow to import
+        if travelled_m.tobytes() == self._travelled_m.tobytes():  # quicker than NumPy's comparison
+            return
+        from scipy.special import j0  # slow to import
 
-            _step(self._keys, time_s, j0(self._rad_per_m * moved_m), self.h)
-            self._travelled_m[:] = travelled_m
+        correlation = j0(self._rad_per_m * (travelled_m - self._travelled_m))
+        _step(self._keys, time_s, correlation, self.h)
+        self._travelled_m[:] = travelled_m
 
 
 class GaussMarkovFading:

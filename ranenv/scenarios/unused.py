@@ -63,15 +63,17 @@ _NAMED_WHEREVER_SET = (
 )
 
 
-def expected_settings(scenario: Scenario) -> set[str]:
-    """Fields that are warned of even if a preset or a file has set them, not only as keywords.
+def is_expected_to_act(scenario: Scenario, name: str, is_keyword: bool) -> bool:
+    """Whether a field deserves a warning if it has no effect. `is_keyword` if one has changed it.
 
-    They are off by default, so whoever picks a scenario that turns one on expects its effect.
+    Some are off by default. Whoever picks a preset or a file that turns one on expects its effect,
+    and whoever turns it off expects none.
     """
-    expected = set(turned_on(scenario, _NAMED_WHEREVER_SET))
-    if scenario.subbands == 1:  # the profile only says what further subbands would do
-        expected.discard("delay_profile")
-    return expected
+    if name not in _NAMED_WHEREVER_SET:
+        return is_keyword
+    # With one subband, a preset's profile only says what further subbands would do.
+    is_dormant = name == "delay_profile" and scenario.subbands == 1 and not is_keyword
+    return bool(turned_on(scenario, [name])) and not is_dormant
 
 
 def unused_settings(scenario: Scenario) -> dict[str, str]:

@@ -12,7 +12,7 @@ from own_task_helpers import Links
 from scipy.special import j0
 
 import ranenv
-from helpers import make, play
+from helpers import fitted, make, play
 from ranenv import SettingsError
 from ranenv.controllers.common.forecast import Forecast
 from ranenv.controllers.common.least_squares import fit
@@ -40,7 +40,9 @@ class Watcher(ranenv.controllers.RandomPolicy):
 
 
 def small(task="Multicell", **fields):
-    return ranenv.RanEnv(task, **{"num_aps": 3, "num_users": 6, **WALKING, **fields})
+    return ranenv.RanEnv(
+        task, **fitted(task, **{"num_aps": 3, "num_users": 6, **WALKING, **fields})
+    )
 
 
 def watched(env, steps=70, **options):

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_equal
 
 import ranenv
-from helpers import episode, play
+from helpers import episode, fitted, play
 from ranenv import SettingsError
 from ranenv.registry import controller_type
 from ranenv.support.ids import BUILT_IN_TASKS, built_in_name
@@ -25,7 +25,7 @@ ADAPTED = ["wmmse", "proximal-comp", "virtual-oa", "virtual-vsa", "primal-decomp
 
 
 def small(task):
-    return ranenv.RanEnv(task, num_aps=3, num_users=5)
+    return ranenv.RanEnv(task, **fitted(task, num_aps=3, num_users=5))
 
 
 def public_class(name):
@@ -76,7 +76,7 @@ def test_a_subclass_enters_only_the_comparisons_that_it_was_written_for():
 
 @pytest.mark.parametrize("task", ranenv.controllers.Wmmse.tasks)
 def test_options_and_task_are_plain_attributes(task):
-    env, larger = small(task), ranenv.RanEnv(task, num_aps=4, num_users=9)
+    env, larger = small(task), ranenv.RanEnv(task, **fitted(task, num_aps=4, num_users=9))
     original = ranenv.make_controller("wmmse", env)
     expected = actions_of(original, env)
     changed = copy.copy(original)

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_equal
 
 import ranenv
-from helpers import MULTICELL, make
+from helpers import MULTICELL, fitted, make
 from ranenv.support.ids import BUILT_IN_TASKS
 from ranenv.wrappers import DelayedAction, DelayedChannel, NoisyChannel, QuantisedChannel
 
@@ -68,7 +68,7 @@ def test_fields_and_wrappers_give_the_same_episodes(env_id, settings, kinds):
 @pytest.mark.parametrize("threads", [1, 2])
 def test_a_member_that_restarts_alone_disturbs_no_other(env_id, settings, threads):
     settings = BUSY | settings | ALL_FIELDS
-    envs = gym.make_vec(env_id, 3, threads=threads, **settings)
+    envs = gym.make_vec(env_id, 3, threads=threads, **fitted(env_id, **settings))
     singles = [make(env_id, **settings) for _ in range(3)]
     envs.action_space.seed(0)
     envs.reset(seed=5)

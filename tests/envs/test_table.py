@@ -1,6 +1,7 @@
 """One table: every registered environment, with every controller that plays it."""
 
 import copy
+import functools
 import json
 import pickle
 import warnings
@@ -15,7 +16,7 @@ from stable_baselines3.common.vec_env import SubprocVecEnv
 
 import ranenv
 import twins
-from helpers import episode, make, play
+from helpers import episode, fitted, make, play
 
 ENVS = sorted(env_id for env_id in gym.registry if env_id.startswith("ranenv/"))
 PAIRS = [(env_id, name) for env_id in ENVS for name in ranenv.list_controllers(env_id)]
@@ -150,7 +151,7 @@ def test_the_channel_does_not_depend_on_actions(env_id, name, fading):
 @every_pair
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda x: pickle.loads(pickle.dumps(x))])
 def test_a_copy_made_mid_episode_goes_on_alike(env_id, name, clone):
-    env = gym.make(env_id, **BUSY)
+    env = gym.make(env_id, **fitted(env_id, **BUSY))
     policy = ranenv.make_controller(name, env)
     _, obs = play(env, policy, env.reset(seed=0)[0], 3)
     env_copy, policy_copy = clone((env, policy))
@@ -172,7 +173,9 @@ def test_a_controllers_state_survives_json(env_id, name):
 @pytest.fixture(scope="module")
 def subprocesses():
     started = {
-        env_id: SubprocVecEnv([lambda env_id=env_id: gym.make(f"ranenv:{env_id}", **BUSY)] * 2)
+        env_id: SubprocVecEnv(
+            [functools.partial(gym.make, f"ranenv:{env_id}", **fitted(env_id, **BUSY))] * 2
+        )
         for env_id in ENVS
     }
     yield started

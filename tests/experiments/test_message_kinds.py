@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import ranenv
-from helpers import table
+from helpers import fitted, table
 from ranenv import SettingsError
 from ranenv.experiments.results import charts
 from ranenv.experiments.results.text import results_text
@@ -37,7 +37,7 @@ def comparison():
 
 @pytest.mark.parametrize(("task", "name"), PLAYED)
 def test_every_built_in_controller_that_sends_messages_says_which_kind(task, name):
-    env = ranenv.RanEnv(task, num_aps=3, num_users=6, horizon=1)
+    env = ranenv.RanEnv(task, **fitted(task, num_aps=3, num_users=6, horizon=1))
     result = ranenv.evaluate(env, ranenv.make_controller(name, env), 1)
     assert (result.message_kind is not None) == (result.messages[0] > 0)
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_equal
 
-from helpers import MULTICELL, ROOT, episode, make
+from helpers import MULTICELL, ROOT, episode, fitted, make
 from ranenv import Scenario, SettingsError, save_channel
 from ranenv.tasks import TASKS
 
@@ -89,7 +89,9 @@ def test_blocks_follow_outages_fading_and_each_member_of_a_batch():
 def test_saved_blocks_replay_to_the_bit(task, source, tmp_path):
     env_id, path = TASKS[task].env_id(), tmp_path / "saved.npz"
     small = {"num_aps": 2, "horizon": 3, "subbands": 4, "strong_user_weight": 1}
-    scenario = Scenario.load(TASKS[task].default_scenario).replace(**small | SOURCES[source])
+    scenario = Scenario.load(TASKS[task].default_scenario).replace(
+        **fitted(task, **small | SOURCES[source])
+    )
     with warnings.catch_warnings(action="ignore"):  # most tasks have no use for a delay profile
         env = make(env_id, scenario=scenario)
     save_channel(env, path, seed=5)

@@ -10,7 +10,7 @@ import pytest
 import scipy.io
 from numpy.testing import assert_allclose, assert_equal
 
-from helpers import MULTICELL, ROOT, episode, make, outside_data
+from helpers import MULTICELL, ROOT, episode, fitted, make, outside_data
 from ranenv import Scenario, SettingsError, read_gains, read_trace, save_channel
 from ranenv.network import Network
 from ranenv.network.antennas import AntennaChannel
@@ -199,7 +199,7 @@ def test_the_public_miso_channels_give_their_known_answer():
 
 def small(task, **settings):
     sizes = {"num_aps": 3, "num_users": 6, "horizon": 4, "speed_kmh": 30}
-    return Scenario.load(TASKS[task].default_scenario).replace(**sizes | settings)
+    return Scenario.load(TASKS[task].default_scenario).replace(**fitted(task, **sizes | settings))
 
 
 def whole_episode(env, seed):

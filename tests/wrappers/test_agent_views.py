@@ -16,7 +16,7 @@ from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env import DummyVecEnv
 
 import ranenv
-from helpers import ROOT, episode
+from helpers import ROOT, episode, fitted
 from ranenv import RanEnv, SettingsError
 from ranenv.tasks import TASKS
 from ranenv.wrappers import ForLearning, parallel_env, shared_policy_env
@@ -29,7 +29,7 @@ WEIGHTS = np.array([0.2, 0.5, 0.8, 1.0, 1.5, 2.0])  # of mean 1
 
 def small(task, **settings):
     fewer = {"subbands": 2} if task in ("Multicell", "SectorPower") else {}
-    return RanEnv(task, **{**SMALL, **fewer, **settings})
+    return RanEnv(task, **fitted(task, **{**SMALL, **fewer, **settings}))
 
 
 def random_actions(agents, seed=0):
@@ -100,7 +100,10 @@ def test_the_agents_zero_action_is_equal_power(task):
 
 @every_task
 def test_an_agents_spaces_do_not_depend_on_the_network(task):
-    one, other = parallel_env(small(task)), parallel_env(task, num_aps=12, num_users=31)
+    one, other = (
+        parallel_env(small(task)),
+        parallel_env(task, **fitted(task, num_aps=12, num_users=31)),
+    )
     assert len(one.possible_agents) < len(other.possible_agents)
     first, last = one.possible_agents[0], other.possible_agents[-1]
     assert one.observation_space(first) == other.observation_space(last)

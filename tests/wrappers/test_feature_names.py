@@ -4,6 +4,7 @@ import re
 
 import pytest
 
+from helpers import fitted
 from ranenv import RanEnv
 from ranenv.support.ids import BUILT_IN_TASKS, built_in_name
 from ranenv.wrappers import ForLearning, parallel_env
@@ -20,7 +21,7 @@ def listed_features(documented, task):
 
 @every_task
 def test_help_names_each_feature_of_a_flat_row(task):
-    env = RanEnv(task, num_aps=2, num_users=3)
+    env = RanEnv(task, **fitted(task, num_aps=2, num_users=3))
     view = BUILT_IN_VIEWS[task].flat(env.task_spec)
     rows = view.features(env.reset(seed=0)[0])
     names = listed_features(ForLearning, task)
@@ -30,7 +31,7 @@ def test_help_names_each_feature_of_a_flat_row(task):
 
 @every_task
 def test_help_names_each_feature_of_an_agent(task):
-    env = RanEnv(task, num_aps=2, num_users=3)
+    env = RanEnv(task, **fitted(task, num_aps=2, num_users=3))
     view = BUILT_IN_VIEWS[task].per_agent(env.task_spec)
     features = view.features(env.reset(seed=0)[0], view.initial_memory())
     names = listed_features(parallel_env, task)

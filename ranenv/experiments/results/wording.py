@@ -37,6 +37,13 @@ def conditions(scenario: Scenario, left_out: Collection[str] = ()) -> str:
     )
 
 
+def fading(scenario: Scenario) -> str:
+    """The model's name, with the Doppler frequency that it has for users who stand still."""
+    if scenario.doppler_hz and "doppler_hz" not in unused_settings(scenario):
+        return f"{scenario.fading} ({scenario.doppler_hz:g} Hz at rest)"
+    return scenario.fading
+
+
 def outline(scenario: Scenario, unused: Collection[str] = ()) -> str:
     """The main settings, in one line. Conditions that are `unused` are left out."""
     power = (
@@ -45,5 +52,5 @@ def outline(scenario: Scenario, unused: Collection[str] = ()) -> str:
     return (
         f"{count(scenario.num_aps, 'AP')}, {count(scenario.num_users, 'user')}, "
         f"{power}, {KMH_PER_M_PER_S * scenario.speed_m_per_s:g} km/h, "
-        f"fading {scenario.fading}, {scenario.utility}{conditions(scenario, unused)}"
+        f"fading {fading(scenario)}, {scenario.utility}{conditions(scenario, unused)}"
     )

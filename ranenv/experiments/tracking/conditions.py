@@ -89,14 +89,20 @@ def warn_if_speed_is_unused(env: gym.Env[Any, Any]) -> None:
         )
 
 
+def tracked_horizon(scenario: Scenario) -> int:
+    """The scenario's, but pairs that are dropped anew in every step leave nothing to follow."""
+    is_one_drop = scenario.horizon == 1 and scenario.has_pairs and scenario.drops_users
+    return _DEFAULT_STEPS if is_one_drop else scenario.horizon
+
+
 def horizon_and_events(scenario: Scenario, steps: int | None) -> dict[str, Any]:
     """The fields that a study replaces in `scenario`.
 
     Without events of its own, every fourth AP fails halfway, and returns after three quarters.
     """
     if scenario.events:
-        return {"horizon": steps or scenario.horizon}
-    steps = steps or min(_DEFAULT_STEPS, scenario.horizon)
+        return {"horizon": steps or tracked_horizon(scenario)}
+    steps = steps or min(_DEFAULT_STEPS, tracked_horizon(scenario))
     if scenario.num_aps == 1 or steps < _LEAST_STEPS_FOR_FAILURE:
         return {"horizon": steps}
     failure = ApFailure(

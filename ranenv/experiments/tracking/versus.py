@@ -18,6 +18,7 @@ from ranenv.experiments.tracking.conditions import (
     ONE_OR_MORE,
     Speeds,
     at_speed,
+    tracked_horizon,
     warn_if_speed_is_unused,
 )
 from ranenv.experiments.warmup import warn_if_unsettled
@@ -68,13 +69,15 @@ def run_versus(
 ) -> Versus:
     """Score by the reward; under proportional fairness, by the throughput that it stands for."""
     scenario = unwrap(env).scenario
-    check_warmup(warmup, scenario.horizon)
+    if (horizon := tracked_horizon(scenario)) != scenario.horizon:
+        scenario = scenario.replace(horizon=horizon)
+    check_warmup(warmup, horizon)
     warn_if_unsettled(scenario, warmup)
     warn_if_speed_is_unused(env)
     # Each delay replaces the scenario's, as each speed does.
     up_to_date = {"csi_delay_steps": 0} if scenario.csi_delay_steps else {}
     envs = [
-        DelayedChannel(at_speed(env, speed_kmh, **up_to_date), delay)
+        DelayedChannel(at_speed(env, speed_kmh, horizon=horizon, **up_to_date), delay)
         for speed_kmh in conditions.speeds_kmh
         for delay in conditions.delays
     ]

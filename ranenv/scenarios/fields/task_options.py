@@ -49,7 +49,7 @@ class TransmissionFields(Settings):
         default="free",
         description='Whom an AP may serve on Multicell. Under "free" it may serve anybody. Under '
         '"fixed" it may serve only its own users, and is silent where the action names another. A '
-        "user's own AP is the one that `serving` or `cell_radius_m` ties it to, or else the "
+        "user's own AP is the one that the scenario ties it to, as by `serving`, or else the "
         "strongest in the observed `mean_gain`.",
     )
 

@@ -124,11 +124,12 @@ class Multicell(BatchTask):
     def misleading_settings(cls, scenario: Scenario, keywords: Collection[str]) -> list[str]:
         messages = super().misleading_settings(scenario, keywords)
         is_left_free = scenario.association == "free" and "association" not in keywords
-        if is_left_free and "cell_radius_m" in keywords and scenario.cell_radius_m is not None:
-            messages.append(
-                "cell_radius_m: only places the users, since on Multicell any AP may serve them; "
-                "set association='fixed' to tie them to their APs, or 'free' if this is meant"
-            )
+        for name in ("cell_radius_m", "home_cell"):
+            if is_left_free and name in keywords and getattr(scenario, name) is not None:
+                messages.append(
+                    f"{name}: only places the users, since on Multicell any AP may serve them; "
+                    "set association='fixed' to tie them to their APs, or 'free' if this is meant"
+                )
         return messages
 
     def reset(self, members: list[int]) -> None:

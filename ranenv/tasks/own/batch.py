@@ -184,6 +184,7 @@ class OwnBatchTask(base.BatchTask):
                 ap_positions_m=None if aps_m is None else aps_m[member].copy(),
                 user_positions_m=None if users_m is None else users_m[member].copy(),
                 block_gain=None if blocks is None else blocks[member].astype(np.float64),
+                serving=None if network.serving_aps is None else network.serving_aps[member].copy(),
             )
             for member in range(network.batch_size)
         ]

@@ -35,6 +35,7 @@ class NetworkState:
         user_positions_m: (U, 2) likewise.
         block_gain: (L, U, A) the gain on each of L equal blocks of the band, whose mean `gain` is;
             None where the channel is flat.
+        serving: (U,) the AP that the scenario ties each user to; None where it ties none.
 
     Example:
         >>> import numpy as np
@@ -56,6 +57,7 @@ class NetworkState:
     ap_positions_m: Array | None
     user_positions_m: Array | None
     block_gain: Array | None = None
+    serving: Array | None = None
 
 
 class Task(abc.ABC):
