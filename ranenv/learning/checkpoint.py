@@ -8,10 +8,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import torch
 
-from ranenv.learning.models import Model
+from ranenv.learning.learner import Learner
 from ranenv.readers.bulk import digest
 from ranenv.readers.channels import Channels
 from ranenv.readers.trace import Trace
@@ -32,23 +31,17 @@ class History:
     rewards: list[list[float]] = field(default_factory=list)
 
 
-def save_checkpoint(path: Path, model: Model, history: History) -> None:
-    """Networks, optimisers and the rewards' scale are saved; SAC's replay buffer is not."""
-    state = {
-        "format": FORMAT,
-        "history": json.dumps(vars(history), default=str),
-        "parameters": model.get_parameters(),
-        "returns": {name: float(value) for name, value in vars(_return_statistics(model)).items()},
-        "log_entropy_weight": getattr(model, "log_ent_coef", None),
-    }
+def save_checkpoint(path: Path, learner: Learner, history: History) -> None:
+    """Write the file that `load_checkpoint` reads."""
+    state = {"format": FORMAT, "history": json.dumps(vars(history), default=str), **learner.state()}
     content = io.BytesIO()
     torch.save(state, content)
     with writing_to(path), replacing(path) as file:
         file.write(content.getvalue())
 
 
-def load_checkpoint(path: Path, model: Model, settings: dict[str, Any]) -> History:
-    """Put the saved parameters into `model`, if the run had these `settings`."""
+def load_checkpoint(path: Path, learner: Learner, settings: dict[str, Any]) -> History:
+    """Put the saved state into `learner`, if the run had these `settings`."""
     try:
         state = torch.load(path, weights_only=True)
         if state["format"] != FORMAT:
@@ -58,11 +51,8 @@ def load_checkpoint(path: Path, model: Model, settings: dict[str, Any]) -> Histo
         history = History(**json.loads(state["history"]))
         as_stored = json.loads(json.dumps(settings, default=str))  # tuples become lists, and so on
         _check_settings(path, history.settings, as_stored)
-        model.set_parameters(state["parameters"], device="cpu")
-        for name, value in state.get("returns", {}).items():
-            setattr(_return_statistics(model), name, np.float64(value))
-        if (entropy_weight := getattr(model, "log_ent_coef", None)) is not None:
-            entropy_weight.data.copy_(state["log_entropy_weight"])
+        learner.load_state(state)
+        learner.steps = history.steps[-1]
     except SettingsError:
         raise
     except FileNotFoundError:
@@ -97,8 +87,3 @@ def _check_settings(path: Path, stored: dict[str, Any], settings: dict[str, Any]
                 f"{path}: was trained with {name}={reprlib.repr(before)}, "
                 f"so it cannot go on with {reprlib.repr(value)}"
             )
-
-
-def _return_statistics(model: Any) -> Any:
-    """The running mean and variance by which rewards are scaled. The critic has learned those."""
-    return model.get_vec_normalize_env().ret_rms

@@ -1,17 +1,23 @@
 """What a training run can be told."""
 
-from typing import Literal
+from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
-from ranenv.support.settings import Settings
+from ranenv.learning.algorithms import ALGORITHMS
+from ranenv.support.settings import Settings, SettingsError
+
+DEFAULT_ALGO = "ppo"
 
 
 class TrainingOptions(Settings):
-    """The options of `ranenv train`. Steps are the environment's, counted over all copies."""
+    """The options of `ranenv train`. Steps are the environment's, counted over all copies.
 
-    algo: Literal["ppo", "sac"] = Field(
-        default="ppo",
+    An entry of `ALGORITHMS` may replace the defaults below, and refuse some of the options.
+    """
+
+    algo: str = Field(
+        default=DEFAULT_ALGO,
         description='The algorithm of Stable-Baselines3: "ppo" is proximal policy optimisation, '
         'and "sac" is soft actor-critic.',
     )
@@ -83,3 +89,24 @@ class TrainingOptions(Settings):
         description="How many episodes lie behind each point of the learning curve. Training never "
         "plays them.",
     )
+
+    def __init__(self, /, **given: Any) -> None:
+        """Fill in the algorithm's defaults, and refuse the options that it does not use."""
+        algorithm = ALGORITHMS.get(given.get("algo", DEFAULT_ALGO))
+        super().__init__(**{**(algorithm.defaults if algorithm else {}), **given})
+        for name, reason in ALGORITHMS[self.algo].unused.items():
+            if name in given:
+                raise SettingsError(
+                    f"{name}: has no effect with --algo {self.algo}, because {reason}; leave it out"
+                )
+
+    def record(self) -> dict[str, Any]:
+        """The options that the algorithm uses, as plain values."""
+        return self.model_dump(exclude=set(ALGORITHMS[self.algo].unused))
+
+    @field_validator("algo")
+    @classmethod
+    def _known_algorithm(cls, algo: str) -> str:
+        if algo not in ALGORITHMS:
+            raise ValueError(f"should be {' or '.join(map(repr, ALGORITHMS))}, not {algo!r}")
+        return algo

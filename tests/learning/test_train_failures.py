@@ -10,7 +10,7 @@ import torch
 from stable_baselines3 import PPO, SAC
 
 from ranenv.controllers.learned.agent import Agent
-from ranenv.learning import training
+from ranenv.learning.sb3 import learner
 
 TRAIN = "train comppower --scenario tiny --set horizon=5 --against equal-power --out out/a.npz"
 
@@ -46,7 +46,7 @@ def test_resume_is_advised_only_where_it_goes_on_with_this_run(run, tmp_path, mo
     old = contents(tmp_path / "out")
     other_run = f"{TRAIN} --overwrite --width 8 --steps 1"
     with monkeypatch.context() as patch:
-        patch.setattr(training, "imitate", interrupt)
+        patch.setattr(learner, "imitate", interrupt)
         assert "--resume" not in run(f"{other_run} --imitate proximal-comp", 130).err
         assert contents(tmp_path / "out") == old
         patch.setattr(PPO, "learn", interrupt)

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 
 from ranenv.controller import Controller
-from ranenv.learning.models import FLOAT_BYTES, Model, mean_action
+from ranenv.learning.sb3.models import FLOAT_BYTES, Model, mean_action
 from ranenv.support.arrays import Array
 from ranenv.wrappers.multi_agent import MultiAgentEnv
 

@@ -1,0 +1,145 @@
+"""PPO and SAC as a `Learner`."""
+
+import copy
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from stable_baselines3 import PPO
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import Logger
+
+from ranenv.controller import Controller
+from ranenv.controllers.learned.agent import Agent
+from ranenv.controllers.learned.controller import ViewPolicy
+from ranenv.envs.env import unwrap
+from ranenv.experiments.arguments import parse_controllers
+from ranenv.experiments.progress import Progress
+from ranenv.learning.export import to_agent
+from ranenv.learning.learner import DivergedError, Learner, Report
+from ranenv.learning.options import TrainingOptions
+from ranenv.learning.sb3.imitation import imitate
+from ranenv.learning.sb3.models import has_diverged, make_model
+from ranenv.registry import make_controller
+from ranenv.support.settings import SettingsError
+from ranenv.wrappers.multi_agent import MultiAgentEnv
+from ranenv.wrappers.shared_policy import SharedPolicyVecEnv
+from ranenv.wrappers.views import make_agent_view
+
+_TORCHS_REFUSAL = "of distribution Normal"
+
+
+class Sb3Learner(Learner):
+    """One policy for all agents of a view. SAC's replay buffer is not part of its state."""
+
+    def __init__(self, env: gym.Env[Any, Any], options: TrainingOptions) -> None:
+        if options.view == "flat" and options.reward == "local":
+            raise SettingsError("reward: a single agent has no local reward; use 'shared'")
+        super().__init__(env, options)
+        self._teacher = None
+        if options.imitate is not None:
+            teacher, *others = parse_controllers(options.imitate)
+            if others:
+                raise SettingsError(f"imitate: takes one controller, not {options.imitate!r}")
+            self._teacher = make_controller(teacher.name, env, **teacher.options)
+        self._agents = SharedPolicyVecEnv(
+            env, options.reward, options.copies, options.view, bootstraps=options.discount > 0
+        )
+        self._model = make_model(self._agents, options, self.learning_rate)
+        self._model.set_logger(Logger(folder=None, output_formats=[]))
+
+    @property
+    def steps_per_update(self) -> int:
+        """PPO can stop only after a whole rollout."""
+        return self.options.copies * (self._model.n_steps if isinstance(self._model, PPO) else 1)
+
+    def warm_start(self, seed: int, progress: Progress) -> None:
+        """Imitate the teacher, if there is one."""
+        if self._teacher is None:
+            return
+        options = self.options
+        envs = [
+            MultiAgentEnv(copy.deepcopy(self.env), "shared", options.view)
+            for _ in range(options.copies)
+        ]
+        on_step = progress(f"Imitating {options.imitate}", options.imitation_steps)
+        imitate(self._model, envs, self._teacher, options.imitation_steps, seed, on_step)
+
+    def seed_episodes(self, seed: int) -> None:
+        """The model resets the environments when it first learns."""
+        self._agents.seed(seed)
+
+    def learn(self, until_steps: int, report: Report) -> None:
+        """The scalars are those that Stable-Baselines3 records under "train/"."""
+        model = self._model
+
+        def count_steps() -> None:
+            self.steps += self.options.copies
+            report(self._new_scalars())
+
+        samples = math.ceil((until_steps - self.steps) / self.options.copies) * model.n_envs
+        try:
+            model.learn(samples, _OnStep(count_steps), reset_num_timesteps=False)
+        except (ValueError, RuntimeError) as error:
+            # An output may overflow on some observations only.
+            if has_diverged(model) or _TORCHS_REFUSAL in str(error):
+                raise DivergedError from None
+            raise
+        if has_diverged(model):
+            raise DivergedError
+        report(self._new_scalars())
+
+    def agent(self, training: Mapping[str, Any]) -> Agent:
+        """A copy of the actor."""
+        return to_agent(self._model, self.env, training)
+
+    def controller(self) -> Controller:
+        """The actor's mean action, for every agent of the view."""
+        view = make_agent_view(unwrap(self.env).task_spec, self.options.view)
+        return ViewPolicy(view, self.agent({}))
+
+    def state(self) -> dict[str, Any]:
+        """The networks, their optimisers and the rewards' scale."""
+        returns = vars(self._return_statistics())
+        return {
+            "parameters": self._model.get_parameters(),
+            "returns": {name: float(value) for name, value in returns.items()},
+            "log_entropy_weight": getattr(self._model, "log_ent_coef", None),
+        }
+
+    def load_state(self, state: Mapping[str, Any]) -> None:
+        """Early checkpoints lack the rewards' scale."""
+        self._model.set_parameters(state["parameters"], device="cpu")
+        for name, value in state.get("returns", {}).items():
+            setattr(self._return_statistics(), name, np.float64(value))
+        if (entropy_weight := getattr(self._model, "log_ent_coef", None)) is not None:
+            entropy_weight.data.copy_(state["log_entropy_weight"])
+
+    def _return_statistics(self) -> Any:
+        """The running mean and variance by which rewards are scaled, as the critic knows them."""
+        normaliser: Any = self._model.get_vec_normalize_env()
+        return normaliser.ret_rms
+
+    def _new_scalars(self) -> dict[str, float]:
+        recorded = self._model.logger.name_to_value
+        scalars = {
+            name.removeprefix("train/"): float(value)
+            for name, value in recorded.items()
+            if name.startswith("train/")
+        }
+        recorded.clear()
+        return scalars
+
+
+class _OnStep(BaseCallback):
+    """Makes a call whenever all copies have taken a step."""
+
+    def __init__(self, call: Callable[[], object]) -> None:
+        super().__init__()
+        self._call = call
+
+    def _on_step(self) -> bool:
+        self._call()
+        return True
