@@ -2,8 +2,9 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
+import numpy as np
 import typer
 
 from ranenv.commands.shared import INTERRUPTED_STATUS, EnvArgument
@@ -15,10 +16,17 @@ from ranenv.experiments.progress import progress_bars
 from ranenv.learning.algorithms import ALGORITHMS
 from ranenv.learning.files import Files
 from ranenv.learning.options import DEFAULT_ALGO, TrainingOptions
+from ranenv.learning.ranges import parse_ranges
+from ranenv.learning.variation import Variation
 from ranenv.support.extras import needs_extra
 from ranenv.support.settings import SettingsError
 from ranenv.tasks import task_type_of
 from ranenv.tasks.own import require_built_in
+
+if TYPE_CHECKING:
+    from ranenv.learning.training import Outcome
+
+_MAX_SEEDS = 1000
 
 
 def _option(name: str, meaning: str) -> Any:
@@ -39,6 +47,13 @@ def command(
     scenario: Annotated[str | None, typer.Option(help="A preset or a TOML file.")] = None,
     settings: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="As for compare.")
+    ] = None,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=RANGE",
+            help="Train on a setting drawn from LOW:HIGH, LOW:HIGH:log or the choices A,B.",
+        ),
     ] = None,
     steps: Annotated[int | None, _option("steps", "Steps of the environment.")] = None,
     view: Annotated[
@@ -65,6 +80,10 @@ def command(
     ] = None,
     discount: Annotated[float | None, _option("discount", "Of later rewards.")] = None,
     seed: Annotated[int | None, _option("seed", "Of the model and its episodes.")] = None,
+    seeds: Annotated[
+        int,
+        typer.Option(min=1, max=_MAX_SEEDS, help="How many agents, seeded from --seed upwards."),
+    ] = 1,
     checkpoints: Annotated[
         int | None, _option("checkpoints", "How often to measure and save.")
     ] = None,
@@ -75,7 +94,8 @@ def command(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace old files.")] = False,
 ) -> None:
     """Train an agent, and draw its learning curve against controllers."""
-    ran_env = make_env(env, scenario, parse_settings(settings or []))
+    fixed = parse_settings(settings or [])
+    ran_env = make_env(env, scenario, fixed)
     flags = {
         "algo": algo,
         "view": view,
@@ -101,31 +121,50 @@ def command(
     require_built_in(task, "views to train on", "train on its own spaces in Python")
     usual_rivals = filter(None, [task_type_of(task).paper_controller, DEFAULT_BASELINE])
     rivals = parse_controllers(against) if against else default_forms(usual_rivals, ran_env)
-    files = Files.beside(out)
-    files.prepare(may_replace=resume or overwrite)
+    variation = Variation(ran_env, parse_ranges(vary or []), fixed)
+    files = Files.beside(out, range(options.seed, options.seed + seeds))
+    files.prepare(resume, overwrite)
     with needs_extra("rl", "ranenv train"):
         from ranenv.learning.training import Training
-    training = Training(ran_env, options, rivals, files)
-    if resume:
-        training.resume()
+    training = Training(ran_env, options, variation, rivals, files, resume, overwrite)
     try:
         with progress_bars() as progress:
-            rewards = training.run(progress, _report)
+            outcome = training.run(progress, lambda line: print(line, file=sys.stderr))
     except KeyboardInterrupt:
-        if training.saved_steps is None:
+        if (point := training.resuming_point()) is None:
             print("Interrupted before the first checkpoint.", file=sys.stderr)
         else:
             print(
-                f"Interrupted; the same command with --resume goes on from step "
-                f"{training.saved_steps:,}.",
+                f"Interrupted; the same command with --resume goes on from {point}.",
                 file=sys.stderr,
             )
         raise typer.Exit(INTERRUPTED_STATUS) from None
-    print(f"Mean reward on {options.curve_seeds} unseen seeds:")
-    for label, episodes in rewards.items():
+    where = f", {variation.where_measured()}" if variation.ranges else ""
+    print(f"Mean reward on {options.curve_seeds} unseen seeds{where}:")
+    _print_rewards(outcome)
+    _print_files(files)
+
+
+def _print_rewards(outcome: "Outcome") -> None:
+    means = [history.mean_rewards[-1] for history in outcome.agents.values()]
+    for (name, history), mean in zip(outcome.agents.items(), means, strict=True):
+        # A rival may be the agent that this file held before.
+        label = f"{name} (new)" if name in outcome.rivals else name
+        steps = f", after {history.steps[-1]:,} steps" if len(means) > 1 else ""
+        print(f"  {mean:9.4g}  {label}{steps}")
+    if len(means) > 1:
+        print(
+            f"  {np.median(means):9.4g}  the median of {len(means)} training seeds, "
+            f"which range from {min(means):.4g} to {max(means):.4g}"
+        )
+    for label, episodes in outcome.rivals.items():
         print(f"  {episodes.mean():9.4g}  {label}")
-    print(f"Agent: {files.agent}\nCurve: {files.curve}")
 
 
-def _report(steps: int, reward: float) -> None:
-    print(f"{steps:,} steps: reward {reward:.4g}", file=sys.stderr)
+def _print_files(files: Files) -> None:
+    for run in files.runs.values():
+        print(f"Agent: {run.agent}")
+    print(f"Curve: {files.curve}")
+    for run in files.runs.values():
+        if run.log.is_dir():
+            print(f"Log: {run.log}")

@@ -19,7 +19,7 @@ def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
         key, equals, value = (part.strip() for part in assignment.partition("="))
         if not (key and equals and value):
             raise SettingsError(f"{assignment!r}: should be written as key=value")
-        settings[key] = _parse_value(value)
+        settings[key] = parse_value(value)
     return settings
 
 
@@ -35,7 +35,7 @@ def parse_controllers(text: str) -> list[Entrant]:
     return entrants
 
 
-def _parse_value(text: str) -> Any:
+def parse_value(text: str) -> Any:
     """A TOML value, or a list of them without its brackets; anything else is text."""
     for candidate in (text, f"[{text}]"):
         try:

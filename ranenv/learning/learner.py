@@ -10,6 +10,7 @@ import gymnasium as gym
 from ranenv.controller import Controller
 from ranenv.experiments.progress import Progress
 from ranenv.learning.options import TrainingOptions
+from ranenv.learning.variation import Variation
 
 Report: TypeAlias = Callable[[Mapping[str, float]], object]
 """Takes the scalars that are new, such as {"loss": 0.3}, and may be given none."""
@@ -35,15 +36,19 @@ class Learner(ABC):
     `load_state` or `warm_start`, then `seed_episodes`, and then `learn` up to each checkpoint.
 
     Attributes:
-        env: the environment that the curve is measured on. Train on copies of it.
+        env: the environment that the curve is measured on.
         options: those of this run.
+        variation: builds the environments to train on.
         steps: the environment's steps so far, over all copies. `learn` counts them, and the
             caller sets them when a run resumes.
     """
 
-    def __init__(self, env: gym.Env[Any, Any], options: TrainingOptions) -> None:
+    def __init__(
+        self, env: gym.Env[Any, Any], options: TrainingOptions, variation: Variation
+    ) -> None:
         self.env = env
         self.options = options
+        self.variation = variation
         self.steps = 0
 
     @property

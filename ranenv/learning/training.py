@@ -1,162 +1,138 @@
-"""The work behind `ranenv train`."""
+"""The work behind `ranenv train`: its rivals, its training seeds and their curve."""
 
-import math
-import pkgutil
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+import contextlib
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import gymnasium as gym
-import numpy as np
 import torch
 
-from ranenv.controller import Controller
 from ranenv.envs.env import unwrap
 from ranenv.experiments.entrants import Entrant
-from ranenv.experiments.environments import wrapping_spec
-from ranenv.experiments.evaluation import evaluate
 from ranenv.experiments.progress import Progress
 from ranenv.learning.algorithms import ALGORITHMS
-from ranenv.learning.checkpoint import History, load_checkpoint, save_checkpoint
-from ranenv.learning.curve import draw_curve
-from ranenv.learning.export import scenario_record
+from ranenv.learning.checkpoint import History
+from ranenv.learning.curve import draw_curve, measure
 from ranenv.learning.files import Files
-from ranenv.learning.learner import DivergedError, Learner
+from ranenv.learning.learner import Learner
+from ranenv.learning.log import Log, find_writer_type
 from ranenv.learning.options import TrainingOptions
+from ranenv.learning.run import Run
+from ranenv.learning.variation import Variation
 from ranenv.registry import make_controller
 from ranenv.support.arrays import Array
-from ranenv.support.extras import needs_extra
-from ranenv.support.settings import SettingsError
 
-# Far from the seeds that anyone counts from 0 to evaluate.
-_FIRST_CURVE_SEED = 2**40
-_FIRST_TRAINING_SEED = 2**41
-_TRAINING_SEEDS = 2**60
+
+class Outcome(NamedTuple):
+    """The curve of each agent file, and each rival's (curve_seeds,) mean rewards."""
+
+    agents: dict[str, History]
+    rivals: dict[str, Array]
 
 
 class Training:
-    """One run. Building it checks all input, and `run` does the work.
+    """The runs of one command. Building it checks all input, and `run` does the work.
 
-    Attributes:
-        saved_steps: those behind this run's checkpoint. It is None while the checkpoint's file is
-            missing, or is still that of a run which this one is to overwrite.
+    The seeds are trained one after another, each exactly as it would be alone. With `resume`,
+    those that have a checkpoint go on from it.
     """
 
     def __init__(
         self,
         env: gym.Env[Any, Any],
         options: TrainingOptions,
+        variation: Variation,
         against: Sequence[Entrant],
         files: Files,
+        resume: bool,
+        overwrite: bool,
     ) -> None:
         torch.set_num_threads(1)  # more threads only slow so small a network
         self._env = env
-        self._base = unwrap(env)
         self._options = options
-        self._files = files
-        self._rivals = {entrant.label: self._controller(entrant) for entrant in against}
-        self._algorithm = ALGORITHMS[options.algo]
-        with needs_extra("rl", "ranenv train"):
-            learner_type = pkgutil.resolve_name(self._algorithm.learner)
-        self._learner: Learner = learner_type(env, options)
-        self.saved_steps: int | None = None
-        fixed_options = options.record()
-        del fixed_options["steps"], fixed_options["checkpoints"]
-        self._history = History(
-            {
-                "task": self._base.task_spec.name,
-                **scenario_record(self._base.scenario),
-                **self._base.task_spec.options.model_dump(),
-                **({"env": spec.id} if (spec := wrapping_spec(env)) else {}),
-                **fixed_options,
-            }
-        )
+        self._curve = files.curve
+        self._title = f"{ALGORITHMS[options.algo].title} on {unwrap(env).task_spec.name}"
+        if variation.ranges:
+            self._title += f", measured {variation.where_measured()}"
+        self._rivals = {
+            entrant.label: make_controller(entrant.name, env, **entrant.options)
+            for entrant in against
+        }
+        self._runs = [
+            Run(
+                env,
+                options.model_copy(update={"seed": seed}),
+                variation,
+                its_files,
+                resume and its_files.checkpoint.exists(),
+            )
+            for seed, its_files in files.runs.items()
+        ]
+        self._replaced = [run for run in self._runs if overwrite and not run.history.steps]
+        self._present = self._runs[0]
+        self._learner: Learner | None = self._present.make_learner()
+        self._writer_type = find_writer_type()
 
-    def resume(self) -> None:
-        """Go on from the last checkpoint, on new episodes."""
-        self._history = load_checkpoint(
-            self._files.checkpoint, self._learner, self._history.settings
-        )
-        self.saved_steps = self._learner.steps
-
-    def run(self, progress: Progress, report: Callable[[int, float], object]) -> dict[str, Array]:
-        """Train, and return the agent's and each controller's rewards on the curve's seeds.
-
-        `report` gets the steps taken and the mean reward at each checkpoint.
-        """
-        options = self._options
-        rival_rewards = {}
+    def run(self, progress: Progress, report: Callable[[str], object]) -> Outcome:
+        """Measure the rivals, and train every seed. `report` gets a line at each checkpoint."""
+        episodes = self._options.curve_seeds
+        rivals = {}
         for label, rival in self._rivals.items():
-            advance = progress(label, options.curve_seeds * self._base.scenario.horizon)
-            rival_rewards[label] = self._rewards(rival, advance)
-        # A stream of episodes for this seed and starting point alone.
-        stream = np.random.default_rng([options.seed, self._learner.steps])
-        warm_seed, first_seed = _FIRST_TRAINING_SEED + stream.integers(_TRAINING_SEEDS, size=2)
+            advance = progress(label, episodes * unwrap(self._env).scenario.horizon)
+            rivals[label] = measure(self._env, rival, episodes, advance)
+        for run in self._runs:
+            self._present = run
+            self._train(run, rivals, progress, report)
+        return Outcome({run.files.agent.name: run.history for run in self._runs}, rivals)
 
-        def checkpoint() -> None:
-            report(self._learner.steps, self._checkpoint(rival_rewards))
+    def resuming_point(self) -> str | None:
+        """Where `--resume` would go on, or None while this command has no checkpoint."""
+        if not any(run.history.steps for run in self._runs):
+            return None
+        run = self._present
+        point = f"step {max(run.history.steps, default=0):,}"
+        return point if len(self._runs) == 1 else f"{point} of seed {run.options.seed}"
 
-        if self._history.steps:
-            self._write_results(rival_rewards)  # the interruption may have come between the files
-        else:
-            self._learner.warm_start(int(warm_seed), progress)
-            checkpoint()
-        self._learner.seed_episodes(int(first_seed))
-        self._learn(progress, checkpoint)
-        label = self._files.agent.name
-        if label in rival_rewards:  # a rival may be the agent that this file held before
-            label += " (new)"
-        return {label: np.array(self._history.rewards[-1]), **rival_rewards}
+    def _train(
+        self,
+        run: Run,
+        rivals: dict[str, Array],
+        progress: Progress,
+        report: Callable[[str], object],
+    ) -> None:
+        prefix = "" if len(self._runs) == 1 else f"Seed {run.options.seed}: "
 
-    def _learn(self, progress: Progress, checkpoint: Callable[[], None]) -> None:
-        """Take the steps that remain, and call `checkpoint` at even intervals and at the end."""
-        options, learner = self._options, self._learner
-        advance = progress(
-            "Training", math.ceil(max(options.steps - learner.steps, 0) / options.copies)
-        )
-        shown_steps = learner.steps
+        def its_progress(stage: str, steps: int) -> Callable[[], object]:
+            return progress(prefix + stage, steps)
 
-        def report(scalars: Mapping[str, float]) -> None:
-            nonlocal shown_steps
-            while shown_steps < learner.steps:
-                shown_steps += options.copies
-                advance()
+        def show(is_new: bool) -> None:
+            draw_curve(self._curve, self._title, [each.history for each in self._runs], rivals)
+            if is_new:
+                steps, reward = run.history.steps[-1], run.history.mean_rewards[-1]
+                report(f"{prefix}{steps:,} steps: reward {reward:.4g}")
 
-        interval = max(options.steps / options.checkpoints, learner.steps_per_update)
-        while learner.steps < options.steps:
-            goal = min((learner.steps // interval + 1) * interval, options.steps)
-            try:
-                learner.learn(max(math.ceil(goal), learner.steps + 1), report)
-            except DivergedError:
-                raise SettingsError(
-                    f"{self._algorithm.title} diverged by step {learner.steps:,}: its numbers are "
-                    f"no longer finite. {self._files.agent} keeps the agent of step "
-                    f"{self.saved_steps:,}. Start again with a --learning-rate below "
-                    f"{options.learning_rate:g}"
-                ) from None
-            checkpoint()
+        learner = self._take_learner(run)
+        is_new = not run.history.steps
+        run.begin(learner, its_progress)
+        self._clear_replaced(run)
+        show(is_new)
+        means = {label: float(rewards.mean()) for label, rewards in rivals.items()}
+        with contextlib.closing(Log(self._writer_type, self._options.steps)) as log:
+            for _ in run.learn(learner, log, means, its_progress):
+                show(is_new=True)
 
-    def _checkpoint(self, rival_rewards: dict[str, Array]) -> float:
-        """Measure the agent and write all three files. Returns its mean reward."""
-        rewards = self._rewards(self._learner.controller())
-        self._history.steps.append(self._learner.steps)
-        self._history.rewards.append(rewards.tolist())
-        save_checkpoint(self._files.checkpoint, self._learner, self._history)
-        self.saved_steps = self._learner.steps
-        self._write_results(rival_rewards)
-        return float(rewards.mean())
+    def _take_learner(self, run: Run) -> Learner:
+        """The first was built as a check. Only one exists at a time, since SAC's is large."""
+        learner, self._learner = self._learner, None
+        with warnings.catch_warnings(action="ignore"):  # the first has given them
+            return learner or run.make_learner()
 
-    def _write_results(self, rival_rewards: dict[str, Array]) -> None:
-        files, history = self._files, self._history
-        self._learner.agent(self._options.record() | {"steps": self._learner.steps}).save(
-            files.agent
-        )
-        title = f"{self._algorithm.title} on {self._base.task_spec.name}"
-        draw_curve(files.curve, title, history.steps, np.array(history.rewards), rival_rewards)
-
-    def _rewards(self, policy: Controller, on_step: Callable[[], object] | None = None) -> Array:
-        """The (curve_seeds,) mean rewards of `policy` on the curve's episodes."""
-        seeds = range(_FIRST_CURVE_SEED, _FIRST_CURVE_SEED + self._options.curve_seeds)
-        return evaluate(self._env, policy, seeds, on_step=on_step).episode_rewards
-
-    def _controller(self, entrant: Entrant) -> Controller:
-        return make_controller(entrant.name, self._env, **entrant.options)
+    def _clear_replaced(self, begun: Run) -> None:
+        """Once there is a new checkpoint, `--resume` must not mix old runs into this set."""
+        for run in self._replaced:
+            if run is begun:
+                run.files.clear_log()
+            else:
+                run.files.clear()
+        self._replaced = []

@@ -14,7 +14,7 @@ from ranenv.support.settings import SettingsError, means_none, unknown_name
 from ranenv.support.writing import replacing
 
 FORMAT = 1
-_FILE_FIELDS = ("sites", "users", "trace", "gains")
+FILE_FIELDS = ("sites", "users", "trace", "gains")
 
 
 def read_scenario_file(path: Path) -> tuple[str | None, dict[str, Any]]:
@@ -35,11 +35,11 @@ def read_scenario_file(path: Path) -> tuple[str | None, dict[str, Any]]:
     if base is not None and str(base) not in PRESETS:
         raise SettingsError(f"{path}: base: {unknown_name('preset', base, PRESETS)}")
     for name, value in settings.items():
-        if isinstance(value, dict) and name not in (*_FILE_FIELDS, "channels"):
+        if isinstance(value, dict) and name not in (*FILE_FIELDS, "channels"):
             raise SettingsError(f"{path}: [{name}] is a table; write fields at the top level")
-        if name in _FILE_FIELDS and isinstance(value, dict) and "path" in value:
+        if name in FILE_FIELDS and isinstance(value, dict) and "path" in value:
             value["path"] = _located(value["path"], path.parent)
-        elif name in _FILE_FIELDS and not means_none(value):
+        elif name in FILE_FIELDS and not means_none(value):
             settings[name] = _located(value, path.parent)
     return base, settings
 

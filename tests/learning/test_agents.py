@@ -72,9 +72,9 @@ def test_equal_seeds_train_equal_agents(run, tmp_path):
 def test_an_interrupted_run_resumes_from_its_checkpoint(run, monkeypatch, tmp_path, how):
     line, save = f"{TRAIN} {how}", training.draw_curve
 
-    def save_and_interrupt(path, title, steps, *curves):
-        save(path, title, steps, *curves)
-        if len(steps) == 2:
+    def save_and_interrupt(path, title, histories, lines):
+        save(path, title, histories, lines)
+        if len(histories[0].steps) == 2:
             raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:

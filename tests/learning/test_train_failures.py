@@ -16,7 +16,7 @@ TRAIN = "train comppower --scenario tiny --set horizon=5 --against equal-power -
 
 
 def contents(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir()}
+    return {path.name: path.read_bytes() for path in folder.iterdir() if path.is_file()}
 
 
 def test_a_read_only_folder_is_found_before_any_work(run, tmp_path, monkeypatch):

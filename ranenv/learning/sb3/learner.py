@@ -1,7 +1,7 @@
 """PPO and SAC as a `Learner`."""
 
-import copy
 import math
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -10,43 +10,52 @@ import numpy as np
 from stable_baselines3 import PPO
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.vec_env import VecEnv
 
 from ranenv.controller import Controller
 from ranenv.controllers.learned.agent import Agent
 from ranenv.controllers.learned.controller import ViewPolicy
 from ranenv.envs.env import unwrap
 from ranenv.experiments.arguments import parse_controllers
+from ranenv.experiments.entrants import Entrant
 from ranenv.experiments.progress import Progress
 from ranenv.learning.export import to_agent
 from ranenv.learning.learner import DivergedError, Learner, Report
 from ranenv.learning.options import TrainingOptions
-from ranenv.learning.sb3.imitation import imitate
+from ranenv.learning.sb3.imitation import Lesson, imitate
 from ranenv.learning.sb3.models import has_diverged, make_model
+from ranenv.learning.sb3.varied_agents import VariedAgents
+from ranenv.learning.variation import Variation, blaming, warn_once_each
 from ranenv.registry import make_controller
+from ranenv.support.arrays import Array
 from ranenv.support.settings import SettingsError
 from ranenv.wrappers.multi_agent import MultiAgentEnv
 from ranenv.wrappers.shared_policy import SharedPolicyVecEnv
 from ranenv.wrappers.views import make_agent_view
 
 _TORCHS_REFUSAL = "of distribution Normal"
+_STEPS_PER_CALL = (
+    16  # of each copy; under --vary, the steps that a call takes are known only afterwards
+)
 
 
 class Sb3Learner(Learner):
     """One policy for all agents of a view. SAC's replay buffer is not part of its state."""
 
-    def __init__(self, env: gym.Env[Any, Any], options: TrainingOptions) -> None:
+    def __init__(
+        self, env: gym.Env[Any, Any], options: TrainingOptions, variation: Variation
+    ) -> None:
         if options.view == "flat" and options.reward == "local":
             raise SettingsError("reward: a single agent has no local reward; use 'shared'")
-        super().__init__(env, options)
-        self._teacher = None
-        if options.imitate is not None:
-            teacher, *others = parse_controllers(options.imitate)
-            if others:
-                raise SettingsError(f"imitate: takes one controller, not {options.imitate!r}")
-            self._teacher = make_controller(teacher.name, env, **teacher.options)
-        self._agents = SharedPolicyVecEnv(
-            env, options.reward, options.copies, options.view, bootstraps=options.discount > 0
-        )
+        super().__init__(env, options, variation)
+        self._teacher = self._checked_teacher()
+        self._agents: VecEnv
+        if variation.ranges:
+            self._agents = VariedAgents(env, options, variation, self._explore)
+        else:
+            self._agents = SharedPolicyVecEnv(
+                env, options.reward, options.copies, options.view, bootstraps=options.discount > 0
+            )
         self._model = make_model(self._agents, options, self.learning_rate)
         self._model.set_logger(Logger(folder=None, output_formats=[]))
 
@@ -57,15 +66,21 @@ class Sb3Learner(Learner):
 
     def warm_start(self, seed: int, progress: Progress) -> None:
         """Imitate the teacher, if there is one."""
-        if self._teacher is None:
+        teacher, options, variation = self._teacher, self.options, self.variation
+        if teacher is None:
             return
-        options = self.options
-        envs = [
-            MultiAgentEnv(copy.deepcopy(self.env), "shared", options.view)
-            for _ in range(options.copies)
-        ]
+        rng = np.random.default_rng([seed, 1])  # apart from the stream that `imitate` seeds
+
+        def make_classroom() -> tuple[MultiAgentEnv, Controller]:
+            env = variation.make_env(variation.draw(rng))
+            with warnings.catch_warnings(action="ignore"):  # the check has given them
+                controller = make_controller(teacher.name, env, **teacher.options)
+            return MultiAgentEnv(env, "shared", options.view), controller
+
         on_step = progress(f"Imitating {options.imitate}", options.imitation_steps)
-        imitate(self._model, envs, self._teacher, options.imitation_steps, seed, on_step)
+        varies = bool(variation.ranges)
+        lessons = [Lesson(make_classroom, seed + index, varies) for index in range(options.copies)]
+        imitate(self._model, lessons, options.imitation_steps, seed, on_step)
 
     def seed_episodes(self, seed: int) -> None:
         """The model resets the environments when it first learns."""
@@ -73,15 +88,16 @@ class Sb3Learner(Learner):
 
     def learn(self, until_steps: int, report: Report) -> None:
         """The scalars are those that Stable-Baselines3 records under "train/"."""
-        model = self._model
+        model, agents, copies = self._model, self._agents, self.options.copies
 
         def count_steps() -> None:
-            self.steps += self.options.copies
+            self.steps += agents.networks_stepped if isinstance(agents, VariedAgents) else copies
             report(self._new_scalars())
 
-        samples = math.ceil((until_steps - self.steps) / self.options.copies) * model.n_envs
         try:
-            model.learn(samples, _OnStep(count_steps), reset_num_timesteps=False)
+            while self.steps < until_steps:
+                steps = min(math.ceil((until_steps - self.steps) / copies), _STEPS_PER_CALL)
+                model.learn(steps * model.n_envs, _OnStep(count_steps), reset_num_timesteps=False)
         except (ValueError, RuntimeError) as error:
             # An output may overflow on some observations only.
             if has_diverged(model) or _TORCHS_REFUSAL in str(error):
@@ -116,6 +132,24 @@ class Sb3Learner(Learner):
             setattr(self._return_statistics(), name, np.float64(value))
         if (entropy_weight := getattr(self._model, "log_ent_coef", None)) is not None:
             entropy_weight.data.copy_(state["log_entropy_weight"])
+
+    def _checked_teacher(self) -> Entrant | None:
+        if self.options.imitate is None:
+            return None
+        teacher, *others = parse_controllers(self.options.imitate)
+        if others:
+            raise SettingsError(f"imitate: takes one controller, not {self.options.imitate!r}")
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            for corner in [{}, *self.variation.corners]:
+                env = self.variation.make_env(corner)
+                with blaming(corner):
+                    make_controller(teacher.name, env, **teacher.options)
+        warn_once_each(caught)
+        return teacher
+
+    def _explore(self, features: Array) -> Array:
+        """(n, D) actions for (n, F) features, drawn as in training."""
+        return self._model.predict(features, deterministic=False)[0]
 
     def _return_statistics(self) -> Any:
         """The running mean and variance by which rewards are scaled, as the critic knows them."""
