@@ -103,7 +103,8 @@ def _check_settings(path: Path, stored: dict[str, Any], settings: dict[str, Any]
     varied. Any other setting that was not stored may be anything.
     """
     later_fields = Scenario.model_fields.keys() - RESERVED_FIELDS
-    stored = {name: Scenario.model_fields[name].default for name in later_fields} | stored
+    defaults = Scenario().summary()
+    stored = {name: defaults[name] for name in later_fields} | stored
     stored.setdefault("vary", {})
     for name, read in (("trace", Trace.from_arrays), ("channels", Channels)):
         if stored.get(name) and "sha256" not in stored[name]:  # early checkpoints hold all the data

@@ -16,16 +16,15 @@ class IndependentShadowing:
     """It stands in for `Shadowing`, with that many independent values for each user."""
 
     def __init__(self, scenario: Scenario, batch_size: int, fields: int) -> None:
-        # Either part of a complex draw has half its variance.
+        # The real part of a complex draw has half its variance.
         self._amplitude = np.float32(NEPERS_PER_DB * scenario.shadowing_db * math.sqrt(2))
-        parts = math.ceil(scenario.num_users * fields / 2)
-        self._draws = np.zeros((batch_size, 2, parts), np.float32)
+        self._draws = np.zeros((batch_size, scenario.num_users * fields), np.float32)
 
     def reset(self, member: int, seed: int) -> None:
         """Draw one member's shadowing."""
         if self._amplitude:
-            key = quick_key(seed, Stream.SHADOWING)
-            complex_normals(key, self._draws[member, 0], self._draws[member, 1])
+            draws = self._draws[member]
+            complex_normals(quick_key(seed, Stream.SHADOWING), draws, np.empty_like(draws))
 
     def add(self, position_m: Array, log_snr: Array) -> None:
         """Add the shadowing to (B, U, fields) natural logarithms of SNRs."""
@@ -35,6 +34,6 @@ class IndependentShadowing:
 @kernel
 def _add_draws(amplitude: np.float32, draws: Array, log_snr: Array) -> None:
     for member in range(len(log_snr)):
-        own, total = draws[member].ravel(), log_snr[member].ravel()
+        total = log_snr[member].ravel()
         for link in range(len(total)):
-            total[link] += amplitude * own[link]
+            total[link] += amplitude * draws[member, link]

@@ -30,7 +30,7 @@ class Layout:
         """(sites, 2) positions in the episode of `seed`."""
         if self.fixed_sites_m is not None:
             return self.fixed_sites_m
-        if self.has_pairs:  # a drop of pairs may last one step, so making a generator would show
+        if self.has_pairs:  # pairs are dropped so often that making a generator would show
             area, key = self.area, quick_key(seed, Stream.LAYOUT)
             return random_points(area.triangles_m, area.cumulative_share, key, self.num_sites)
         corners_m = self.area.walls_m[:, 0]

@@ -71,9 +71,10 @@ def is_expected_to_act(scenario: Scenario, name: str, is_keyword: bool) -> bool:
     """
     if name not in _NAMED_WHEREVER_SET:
         return is_keyword
-    # With one subband, a preset's profile only says what further subbands would do.
-    is_dormant = name == "delay_profile" and scenario.subbands == 1 and not is_keyword
-    return bool(turned_on(scenario, [name])) and not is_dormant
+    has_one_subband = scenario.subbands == 1
+    if name == "delay_profile" and scenario.delay_profile == "independent" and has_one_subband:
+        return is_keyword  # a preset only says by it what further subbands would do
+    return bool(turned_on(scenario, [name]))
 
 
 def unused_settings(scenario: Scenario) -> dict[str, str]:

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_equal
 
 import ranenv
-from helpers import MULTICELL, ROOT, episode, make
+from helpers import MULTICELL, ROOT, episode, fitted, make
 
 ENVS = sorted(env_id for env_id in gym.registry if env_id.startswith("ranenv/"))
 PAIRS = [(env_id, name) for env_id in ENVS for name in ranenv.list_controllers(env_id)]
@@ -100,7 +100,7 @@ def test_events_do_not_depend_on_how_time_is_cut():
 @pytest.mark.parametrize("env_id", ENVS)
 def test_members_of_a_batch_meet_their_events_in_their_own_time(env_id):
     settings = SMALL | {"traffic": "poisson", "hot_spots": 1, "events": [*STORM, CHURN]}
-    batch = gym.make_vec(env_id, 3, **settings)
+    batch = gym.make_vec(env_id, 3, **fitted(env_id, **settings))
     single = make(env_id, **settings)
     batch.reset(seed=5)
     for _ in range(3):

@@ -35,7 +35,7 @@ SCENARIOS = [
         ({"power_dbm": 290}, "power_dbm: .*at most 250 dB"),
         ({"speed_kmh": -1}, "speed_kmh: .*not -1"),
         ({"epoch_s": 0}, "epoch_s: "),
-        ({"fading": "rician"}, "fading: .*'jakes', 'iid' or 'none', not 'rician'"),
+        ({"fading": "rician"}, "fading: .*'jakes', 'iid', 'none', .*, not 'rician'"),
         ({"hysteresis_db": -1}, "hysteresis_db: "),
         ({"weights": [1, 2]}, "weights: has 2 entries, but num_users is 70"),
         ({"num_users": 2, "weights": [1, -2]}, r"weights\[1\]: .*not -2"),

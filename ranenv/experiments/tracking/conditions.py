@@ -90,8 +90,8 @@ def warn_if_speed_is_unused(env: gym.Env[Any, Any]) -> None:
 
 
 def tracked_horizon(scenario: Scenario) -> int:
-    """The scenario's, but pairs that are dropped anew in every step leave nothing to follow."""
-    is_one_drop = scenario.horizon == 1 and scenario.has_pairs and scenario.drops_users
+    """The scenario's, but pairs that are dropped anew every other step leave nothing to follow."""
+    is_one_drop = scenario.horizon <= 2 and scenario.has_pairs and scenario.drops_users
     return _DEFAULT_STEPS if is_one_drop else scenario.horizon
 
 

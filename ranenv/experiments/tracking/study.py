@@ -112,7 +112,7 @@ def track(
             usual ones, which are 1, 3, 10 and 30 for most.
         seeds: the seeds, or how many, counted from 0.
         steps: the length of an episode. None means the scenario's horizon, but at most 60 if the
-            scenario has no events. Pairs with a horizon of 1 get 60.
+            scenario has no events. Pairs with a horizon of 1 or 2 get 60.
         warmup: how many first steps the steady gaps leave out.
         tolerance: the gap that counts as reached, as a share.
         reference: a controller or its name, in place of the default reference.

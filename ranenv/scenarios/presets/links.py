@@ -11,14 +11,15 @@ _LINKS: dict[str, Any] = {
     "utility": "sum_rate",
 }
 
-# The papers on pairs average over independent drops, so an episode is one step.
+# The papers on pairs average over independent drops, so an episode is as short as Gymnasium's
+# checker allows.
 _PAIRS: dict[str, Any] = {
     **_LINKS,
     "layout": "pairs",
     "ap_spacing_m": 1000 / math.sqrt(50 * math.sqrt(3) / 2),  # 50 pairs on a square kilometre
     "pair_distance_m": (2.0, 65.0),
     "min_distance_m": 1.0,
-    "horizon": 1,
+    "horizon": 2,
 }
 
 # Nasir and Guo state a noise of -114 dBm in each subband, which is the thermal noise of 1 MHz.
