@@ -4,7 +4,7 @@ import numpy as np
 from machine import print_machine
 
 import ranenv
-from ranenv.controllers.learned.controller import ViewPolicy
+from ranenv.controllers.learned.view_policy import ViewPolicy
 from ranenv.experiments.statistics import estimate_mean
 from ranenv.tasks import TASKS
 from ranenv.wrappers.views import make_agent_view

@@ -172,8 +172,8 @@ def make_controller(
     """
     task = _task_spec(env)
     if isinstance(name, os.PathLike) or _is_file_name(name):
-        if options.keys() - {"forecast"}:
-            raise SettingsError(f"{name}: an agent file takes no options but forecast")
+        if options.keys() - {"forecast", "patterns"}:
+            raise SettingsError(f"{name}: an agent file takes no options but forecast and patterns")
         options["file"] = os.fspath(name)
         return controller_type(_AGENT_PLAYER)(copy.deepcopy(task), **options)
     controller = controller_type(name, task.name)

@@ -1,73 +1,63 @@
-"""Controllers that play a trained policy through a view."""
+"""The controller `learned`."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+from pydantic import Field
 
-from ranenv.controller import Stats
+from ranenv.controller import Controller
 from ranenv.support.arrays import Array, Observation
-from ranenv.support.settings import SettingsError
+from ranenv.support.settings import Settings, SettingsError
 from ranenv.tasks import BatchTask, TaskSpec
 from ranenv.tasks.own import own_task_type
-from ranenv.wrappers.views import AgentView, make_agent_view
 
 from ..common.base import checked_spec
 from ..common.forecasting import ForecastingController
-from .agent import SUFFIX, Agent
-
-SHIPPED = Path(__file__).parent / "shipped"
-
-
-class ViewPolicy(ForecastingController):
-    """Gives every agent of a view the same `policy`, from (n, F) features to (n, D) actions.
-
-    Features draw on other stations' measurements in ways that depend on the deployment, so
-    `messages` is not reported.
-    """
-
-    _kernels_read_memory = True
-
-    def __init__(self, view: AgentView, policy: Callable[[Array], Array]) -> None:
-        super().__init__(view.task)
-        self._view = view
-        self._policy = policy
-
-    def initial_memory(self) -> dict[str, Array]:
-        """What the view keeps of the last action, as it is before the first one."""
-        return self._view.initial_memory()
-
-    def act(self, obs: Observation) -> Any:
-        """The policy's action for the environment's own `obs`, in the task's action space."""
-        obs = self._checked_observation(obs)
-        view = self._view
-        action = self._policy(view.observe(obs, self.memory)).astype(np.float64).clip(-1, 1)
-        task_action = view.task_action(action, obs, self.memory)
-        self.memory = view.remember(task_action)
-        self.stats = Stats(iterations=1)
-        return task_action
+from .agent import Agent
+from .catalogue import (
+    AnyAgent,
+    load_agent,
+    shipped_path,
+    view_agent_path,
+    warn_outside_training,
+)
+from .graph.agent import PLAYERS, GraphAgent
+from .graph.policy import DEFAULT_PATTERNS, GraphPolicy
+from .view_policy import ViewPolicy, fitting_view
 
 
-class Learned(ViewPolicy):
-    """A trained agent: the one in a file, or else the one that ranenv ships for the task.
+class _PatternsOption(Settings):
+    patterns: int = Field(ge=1, le=4096, description="The most patterns in a step.")
+
+
+class Learned(ForecastingController):
+    """A trained agent: the one in a file, or else the one that ranenv ships for the scenario.
 
     This is `learned`, which plays every built-in task. `make_controller` also builds it when it is
     given the path of an agent file in place of a name. `ranenv train` and `ranenv.export_agent`
-    write such files. The agent is a small neural network that runs on NumPy, without torch.
+    write such files. The agent is a small neural network that runs without torch, calls no
+    controller, and plays a network of any size unless it was trained through `ForLearning`.
 
-    A shipped agent is one policy that all agents of `ranenv.wrappers.parallel_env` share, so it
-    plays a network of any size. It was trained on one scenario and one utility, and may do badly on
-    others: train your own before you conclude anything about learning there.
+    On Multicell and Links the shipped agents are graph networks, and Multicell has a second one for
+    stale knowledge. That one always looks at a forecast from the past observations. On the other
+    tasks they are one policy that all agents of `ranenv.wrappers.parallel_env` share. A shipped
+    agent warns under a utility, a load, a delay or a model of rates that it was not trained on:
+    train your own before you conclude anything about learning there.
 
-    The action lies in the task's action space. `stats` holds 1 for `iterations`. Its `messages` and
-    `converged` are NaN, since the messages that the features need depend on the deployment.
+    The action lies in the task's action space. In `stats`, `iterations` counts the runs of the
+    network. `messages` and `converged` are NaN, since the messages that the features need depend
+    on the deployment.
 
     Args:
         task: `env.unwrapped.task_spec`, for the environment that it is to play.
         file: the path of an agent file, or None for the shipped agent.
+        patterns: how many times at most a graph agent runs in a step of Multicell. Each run
+            decides the users and powers of some subbands, and every decision is sent as it is.
+            With None there is a run for each subband, but no more than 16.
 
     Attributes:
         agent: the neural network. Its `description` says how it was trained.
@@ -78,7 +68,7 @@ class Learned(ViewPolicy):
 
     Example:
         >>> import ranenv
-        >>> env = ranenv.RanEnv("Uplink", num_aps=2, num_users=3)
+        >>> env = ranenv.RanEnv("Uplink", num_aps=2, num_users=20)
         >>> policy = ranenv.controllers.Learned(env.task_spec)
         >>> policy.act(env.reset(seed=0)[0]) in env.action_space
         True
@@ -86,47 +76,89 @@ class Learned(ViewPolicy):
         'per-agent'
     """
 
+    _kernels_read_memory = True
+
     def __init__(
-        self, task: TaskSpec, /, file: str | Path | None = None, *, forecast: bool = False
+        self,
+        task: TaskSpec,
+        /,
+        file: str | Path | None = None,
+        *,
+        forecast: bool = False,
+        patterns: int | None = None,
     ) -> None:
-        checked_spec(task)
+        super().__init__(checked_spec(task))
         if not isinstance(file, str | Path | None):
             raise SettingsError(f"file: should be a path, not {file!r}")
-        path = _shipped_path(task.name) if file is None else Path(file).expanduser()
-        self.agent = Agent.load(path)
-        super().__init__(_fitting_view(self.agent, task, path), self.agent)
-        self._set_forecast(forecast)
-        if self._view.controls is not None:
-            self.controls = self._view.controls
+        self._is_shipped = file is None
+        self._patterns = DEFAULT_PATTERNS
+        if patterns is not None:
+            self._patterns = _PatternsOption(patterns=patterns).patterns
+        is_stale = task.delay_steps > 0
+        self._take(shipped_path(task.name, is_stale) if file is None else Path(file).expanduser())
+        agent = self.agent
+        is_graph = isinstance(agent, GraphAgent)
+        if patterns is not None and not (is_graph and PLAYERS[task.name].takes_patterns):
+            warnings.warn("patterns: has no effect, because this agent runs once", stacklevel=2)
+        needs_forecast = isinstance(agent, GraphAgent) and agent.description.forecasts
+        self._set_forecast(True if needs_forecast and is_stale else forecast)
+        if self._is_shipped:
+            warn_outside_training(agent, task)
+
+    def initial_memory(self) -> dict[str, Array]:
+        """What the agent keeps of the last steps, as it is before the first one."""
+        return self._policy.initial_memory()
+
+    def act(self, obs: Observation) -> Any:
+        """The agent's action for the environment's own `obs`, in the task's action space."""
+        policy = self._policy
+        policy.memory = self.memory
+        action = policy.act(self._checked_observation(obs))
+        self.memory, self.stats = policy.memory, policy.stats
+        return action
+
+    def load_state_dict(self, state: Mapping[str, Any]) -> None:
+        """Continue from an earlier `state_dict`.
+
+        Up to ranenv 0.2.0, Multicell's shipped agent played the per-agent view. A state of that
+        agent's brings it back, so that the run goes on as it would have.
+
+        Args:
+            state: what `state_dict` returned. Its arrays may have become lists, as in JSON.
+
+        Raises:
+            ValueError: if it is damaged, or its arrays have other names or shapes than `memory`.
+        """
+        present = self.agent, self._policy, self.controls
+        former = view_agent_path(self.task.name)
+        memory = state.get("memory") if isinstance(state, Mapping) else None
+        has_memory = isinstance(memory, Mapping) and len(memory) > 0
+        if has_memory and self._is_shipped and not self.initial_memory() and former.exists():
+            self._take(former)
+        try:
+            super().load_state_dict(state)
+        except ValueError:
+            self.agent, self._policy, self.controls = present
+            raise
 
     @classmethod
     def _lack_on(cls, task_type: type[BatchTask]) -> str | None:
         if own_task_type(task_type.options_type):
             return "ranenv ships agents only for its built-in tasks"
-        return None if _shipped_path(task_type.name).exists() else "ranenv ships no agent for it"
+        return None if shipped_path(task_type.name).exists() else "ranenv ships no agent for it"
 
-
-def _shipped_path(task_name: str) -> Path:
-    return SHIPPED / f"{task_name}{SUFFIX}"
-
-
-def _fitting_view(agent: Agent, task: TaskSpec, path: Path) -> AgentView:
-    """The view of `task` that `agent` was trained on. `path` is only for messages."""
-    about = agent.description
-    if about.task != task.name:
-        raise SettingsError(f"{path}: was trained on {about.task}, so it cannot play {task.name}")
-    view = make_agent_view(task, about.view)
-    if about.view_version != view.version:
-        raise SettingsError(
-            f"{path}: was trained on version {about.view_version} of the view, "
-            f"but this ranenv has version {view.version}"
-        )
-    if agent.sizes != (view.num_features, view.num_actions):
-        num_features, num_actions = agent.sizes
-        is_flat = about.view == "flat"
-        hint = "; a flat agent fits only the size that it was trained on" if is_flat else ""
-        raise SettingsError(
-            f"{path}: has {num_features} features and {num_actions} actions, but this network "
-            f"needs {view.num_features} and {view.num_actions}{hint}"
-        )
-    return view
+    def _take(self, path: Path) -> None:
+        agent, task = load_agent(path), self.task
+        if (trained_on := agent.description.task) != task.name:
+            raise SettingsError(
+                f"{path}: was trained on {trained_on}, so it cannot play {task.name}"
+            )
+        self.agent: AnyAgent = agent
+        self._policy: Controller
+        if isinstance(agent, Agent):
+            view = fitting_view(agent, task, path)
+            self._policy, controls = ViewPolicy(view, agent), view.controls
+        else:
+            self._policy = GraphPolicy(task, agent, False, self._patterns)
+            controls = self._policy.controls
+        self.controls = controls or self.controls

@@ -74,7 +74,8 @@ def command(
         typer.Option(metavar="A,B", help="The curve's lines. Default: the paper's, equal-power."),
     ] = None,
     copies: Annotated[int | None, _option("copies", "Networks played side by side.")] = None,
-    width: Annotated[int | None, _option("width", "Units in each of two layers.")] = None,
+    width: Annotated[int | None, _option("width", "Units in each hidden layer.")] = None,
+    rounds: Annotated[int | None, _option("rounds", "Of the graph agent.")] = None,
     learning_rate: Annotated[
         float | None, _option("learning_rate", "At the start; it falls linearly.")
     ] = None,
@@ -105,6 +106,7 @@ def command(
         "imitation_steps": imitation_steps,
         "copies": copies,
         "width": width,
+        "rounds": rounds,
         "learning_rate": learning_rate,
         "discount": discount,
         "seed": seed,

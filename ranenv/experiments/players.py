@@ -11,7 +11,7 @@ import gymnasium as gym
 
 from ranenv.controller import Controller, message_kind_of
 from ranenv.controllers.common.forecasting import warn_if_forecast_misses
-from ranenv.controllers.learned.controller import ViewPolicy
+from ranenv.controllers.learned.view_policy import ViewPolicy
 from ranenv.envs.env import unwrap
 from ranenv.experiments.normalisers import frozen_normalisers, training_normaliser, true_rewards
 from ranenv.experiments.policy_calls import ModelCall, PolicyCall, checked_policy, is_model

@@ -20,7 +20,21 @@ class Algorithm(NamedTuple):
     unused: Mapping[str, str] = {}
 
 
+_SB3 = "ranenv.learning.sb3.learner:Sb3Learner"
+_NO_ROUNDS = {"rounds": "its network runs once in a step"}
+
 ALGORITHMS = {
-    "ppo": Algorithm("PPO", "ranenv.learning.sb3.learner:Sb3Learner"),
-    "sac": Algorithm("SAC", "ranenv.learning.sb3.learner:Sb3Learner"),
+    "ppo": Algorithm("PPO", _SB3, unused=_NO_ROUNDS),
+    "sac": Algorithm("SAC", _SB3, unused=_NO_ROUNDS),
+    "gradient": Algorithm(
+        "The graph agent",
+        "ranenv.learning.gradient.learner:GradientLearner",
+        defaults={"steps": 16_000, "copies": 16, "width": 24, "learning_rate": 4e-3},
+        unused={
+            "view": "its agent sees the whole network as a graph",
+            "reward": "it climbs the scenario's own utility",
+            "discount": "it climbs each step's own utility",
+            **dict.fromkeys(("imitate", "imitation_steps"), "it learns from the rates alone"),
+        },
+    ),
 }

@@ -9,7 +9,8 @@ from typing import Any, Literal
 import gymnasium as gym
 import numpy as np
 
-from ranenv.controllers.learned.agent import SUFFIX, Agent, Description
+from ranenv.controllers.learned.agent import Agent, Description
+from ranenv.controllers.learned.files import SUFFIX
 from ranenv.envs.env import unwrap
 from ranenv.scenarios.scenario import Scenario
 from ranenv.support.arrays import Array

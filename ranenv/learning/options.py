@@ -18,8 +18,8 @@ class TrainingOptions(Settings):
 
     algo: str = Field(
         default=DEFAULT_ALGO,
-        description='The algorithm of Stable-Baselines3: "ppo" is proximal policy optimisation, '
-        'and "sac" is soft actor-critic.',
+        description='"ppo" is proximal policy optimisation and "sac" is soft actor-critic, both '
+        'from Stable-Baselines3. "gradient" trains a graph agent on the gradient of the rates.',
     )
     view: Literal["per-agent", "flat"] = Field(
         default="per-agent",
@@ -53,7 +53,10 @@ class TrainingOptions(Settings):
         default=8, ge=1, le=4096, description="How many networks are played side by side."
     )
     width: int = Field(
-        default=32, ge=1, le=4096, description="The number of units in each of two hidden layers."
+        default=32, ge=1, le=4096, description="The number of units in each hidden layer."
+    )
+    rounds: int = Field(
+        default=8, ge=1, le=256, description="How often the graph agent revises its decision."
     )
     learning_rate: float = Field(
         default=2e-3,

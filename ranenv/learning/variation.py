@@ -49,7 +49,8 @@ class Variation:
     ) -> None:
         self._env = env
         # The scenario holds what was read from files, so no draw reads them again.
-        self._fixed = {name: value for name, value in fixed.items() if name not in FILE_FIELDS}
+        held = () if "scenario" in ranges else FILE_FIELDS
+        self._fixed = {name: value for name, value in fixed.items() if name not in held}
         self.ranges = dict(ranges)
         self.corners: list[Draw] = []
         self.samples: list[Draw] = []
@@ -57,7 +58,7 @@ class Variation:
             self._check()
 
     def draw(self, rng: np.random.Generator) -> Draw:
-        """A value for each varied setting, independent of the others."""
+        """A value for each varied setting, or for `scenario`, independent of the others."""
         return {name: spread.draw(rng) for name, spread in self.ranges.items()}
 
     def make_env(self, drawn: Draw) -> gym.Env[Any, Any]:
@@ -69,11 +70,9 @@ class Variation:
         """A native vector whose members all have the `drawn` settings. It gets `arguments` too."""
         if spec := wrapping_spec(self._env):
             raise SettingsError(f"{spec.id}: has wrappers, which a native vector cannot hold")
-        base = unwrap(self._env)
+        name = unwrap(self._env).task_spec.name
         with warnings.catch_warnings(action="ignore"), blaming(drawn):
-            return VectorEnv(
-                base.task_spec.name, num_envs, base.scenario, **arguments, **(self._fixed | drawn)
-            )
+            return VectorEnv(name, num_envs, **arguments, **self._settings(drawn))
 
     def record(self) -> dict[str, dict[str, Any]]:
         """The ranges as plain values, for checkpoints and agent files."""
@@ -91,13 +90,15 @@ class Variation:
         with blaming(drawn):
             if wrapping_spec(self._env):
                 return remade(self._env, **drawn)
-            base = unwrap(self._env)
-            return RanEnv(base.task_spec.name, base.scenario, **(self._fixed | drawn))
+            return RanEnv(unwrap(self._env).task_spec.name, **self._settings(drawn))
+
+    def _settings(self, drawn: Draw) -> Draw:
+        return {"scenario": unwrap(self._env).scenario} | self._fixed | drawn
 
     def _check(self) -> None:
         task_type = task_type_of(unwrap(self._env).task_spec)
         if not wrapping_spec(self._env):  # whose maker may take settings of its own
-            reject_unknown("setting", self.ranges, task_type.setting_names())
+            reject_unknown("setting", self.ranges, ["scenario", *task_type.setting_names()])
         with warnings.catch_warnings(record=True, action="always") as given_before:
             self._build({})
         rng = np.random.default_rng(0)

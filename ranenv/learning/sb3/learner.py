@@ -14,7 +14,7 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from ranenv.controller import Controller
 from ranenv.controllers.learned.agent import Agent
-from ranenv.controllers.learned.controller import ViewPolicy
+from ranenv.controllers.learned.view_policy import ViewPolicy
 from ranenv.envs.env import unwrap
 from ranenv.experiments.arguments import parse_controllers
 from ranenv.experiments.entrants import Entrant

@@ -1,0 +1,1 @@
+"""`--algo gradient`: the graph agent, trained on the gradient of the rates."""
