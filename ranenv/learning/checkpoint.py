@@ -1,9 +1,11 @@
 """All that a training run needs to go on, as tensors and plain values."""
 
+import contextlib
 import io
 import json
 import pickle
 import reprlib
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,7 +13,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from ranenv.learning.models import Model
+from ranenv.learning.learner import Learner
 from ranenv.readers.bulk import digest
 from ranenv.readers.channels import Channels
 from ranenv.readers.trace import Trace
@@ -31,42 +33,57 @@ class History:
     steps: list[int] = field(default_factory=list)
     rewards: list[list[float]] = field(default_factory=list)
 
+    @property
+    def mean_rewards(self) -> list[float]:
+        """The curve: one mean for each number of steps."""
+        return [float(np.mean(rewards)) for rewards in self.rewards]
 
-def save_checkpoint(path: Path, model: Model, history: History) -> None:
-    """Networks, optimisers and the rewards' scale are saved; SAC's replay buffer is not."""
-    state = {
-        "format": FORMAT,
-        "history": json.dumps(vars(history), default=str),
-        "parameters": model.get_parameters(),
-        "returns": {name: float(value) for name, value in vars(_return_statistics(model)).items()},
-        "log_entropy_weight": getattr(model, "log_ent_coef", None),
-    }
+    def with_point(self, steps: int, rewards: list[float]) -> "History":
+        """A copy that is longer by one point."""
+        return History(self.settings, [*self.steps, steps], [*self.rewards, rewards])
+
+
+def save_checkpoint(path: Path, learner: Learner, history: History) -> None:
+    """Write the file that `read_history` and `restore_learner` read."""
+    state = {"format": FORMAT, "history": json.dumps(vars(history), default=str), **learner.state()}
     content = io.BytesIO()
     torch.save(state, content)
     with writing_to(path), replacing(path) as file:
         file.write(content.getvalue())
 
 
-def load_checkpoint(path: Path, model: Model, settings: dict[str, Any]) -> History:
-    """Put the saved parameters into `model`, if the run had these `settings`."""
-    try:
-        state = torch.load(path, weights_only=True)
-        if state["format"] != FORMAT:
-            raise SettingsError(
-                f"{path}: has format {state['format']!r}, but this ranenv reads format {FORMAT}"
-            )
-        history = History(**json.loads(state["history"]))
+def read_history(path: Path, settings: dict[str, Any]) -> History:
+    """The history in a checkpoint, if its run had these `settings`."""
+    with _naming_damage(path):
+        history = History(**json.loads(_read(path)["history"]))
         as_stored = json.loads(json.dumps(settings, default=str))  # tuples become lists, and so on
         _check_settings(path, history.settings, as_stored)
-        model.set_parameters(state["parameters"], device="cpu")
-        for name, value in state.get("returns", {}).items():
-            setattr(_return_statistics(model), name, np.float64(value))
-        if (entropy_weight := getattr(model, "log_ent_coef", None)) is not None:
-            entropy_weight.data.copy_(state["log_entropy_weight"])
+        if not len(history.steps) == len(history.rewards) > 0:
+            raise ValueError("every checkpoint has a point of the curve")
+    return history
+
+
+def restore_learner(path: Path, learner: Learner) -> None:
+    """Put the state in a checkpoint into `learner`."""
+    with _naming_damage(path):
+        learner.load_state(_read(path))
+
+
+def _read(path: Path) -> dict[str, Any]:
+    state: dict[str, Any] = torch.load(path, weights_only=True)
+    if state["format"] != FORMAT:
+        raise SettingsError(
+            f"{path}: has format {state['format']!r}, but this ranenv reads format {FORMAT}"
+        )
+    return state
+
+
+@contextlib.contextmanager
+def _naming_damage(path: Path) -> Iterator[None]:
+    try:
+        yield
     except SettingsError:
         raise
-    except FileNotFoundError:
-        raise SettingsError(f"{path}: does not exist, so there is nothing to resume") from None
     except (
         OSError,
         EOFError,
@@ -77,17 +94,18 @@ def load_checkpoint(path: Path, model: Model, settings: dict[str, Any]) -> Histo
         pickle.UnpicklingError,
     ):
         raise SettingsError(f"{path}: is not a checkpoint, or is damaged") from None
-    return history
 
 
 def _check_settings(path: Path, stored: dict[str, Any], settings: dict[str, Any]) -> None:
     """Raise if a setting differs from the `stored` one.
 
-    A scenario field that came after the checkpoint's release had its default then. Any other
-    setting that was not stored may be anything.
+    A scenario field that came after the checkpoint's release had its default then, and nothing
+    varied. Any other setting that was not stored may be anything.
     """
     later_fields = Scenario.model_fields.keys() - RESERVED_FIELDS
-    stored = {name: Scenario.model_fields[name].default for name in later_fields} | stored
+    defaults = Scenario().summary()
+    stored = {name: defaults[name] for name in later_fields} | stored
+    stored.setdefault("vary", {})
     for name, read in (("trace", Trace.from_arrays), ("channels", Channels)):
         if stored.get(name) and "sha256" not in stored[name]:  # early checkpoints hold all the data
             stored[name] = digest(read(stored[name]))
@@ -97,8 +115,3 @@ def _check_settings(path: Path, stored: dict[str, Any], settings: dict[str, Any]
                 f"{path}: was trained with {name}={reprlib.repr(before)}, "
                 f"so it cannot go on with {reprlib.repr(value)}"
             )
-
-
-def _return_statistics(model: Any) -> Any:
-    """The running mean and variance by which rewards are scaled. The critic has learned those."""
-    return model.get_vec_normalize_env().ret_rms

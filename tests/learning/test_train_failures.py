@@ -9,14 +9,14 @@ import pytest
 import torch
 from stable_baselines3 import PPO, SAC
 
-from ranenv.controllers.learned.agent import Agent
-from ranenv.learning import training
+from ranenv.controllers.learned.catalogue import load_agent
+from ranenv.learning.sb3 import learner
 
 TRAIN = "train comppower --scenario tiny --set horizon=5 --against equal-power --out out/a.npz"
 
 
 def contents(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir()}
+    return {path.name: path.read_bytes() for path in folder.iterdir() if path.is_file()}
 
 
 def test_a_read_only_folder_is_found_before_any_work(run, tmp_path, monkeypatch):
@@ -46,7 +46,7 @@ def test_resume_is_advised_only_where_it_goes_on_with_this_run(run, tmp_path, mo
     old = contents(tmp_path / "out")
     other_run = f"{TRAIN} --overwrite --width 8 --steps 1"
     with monkeypatch.context() as patch:
-        patch.setattr(training, "imitate", interrupt)
+        patch.setattr(learner, "imitate", interrupt)
         assert "--resume" not in run(f"{other_run} --imitate proximal-comp", 130).err
         assert contents(tmp_path / "out") == old
         patch.setattr(PPO, "learn", interrupt)
@@ -66,7 +66,7 @@ def test_a_run_that_diverges_says_so_and_keeps_its_last_checkpoint(
 
     def train_and_ruin(model, *arguments, **keywords):
         train(model, *arguments, **keywords)
-        if Agent.load(tmp_path / "out/a.npz").description.training["steps"] and not saved:
+        if load_agent(tmp_path / "out/a.npz").description.training["steps"] and not saved:
             saved.update(contents(tmp_path / "out"))
             with torch.no_grad():
                 for parameter in model.policy.parameters():

@@ -130,7 +130,6 @@ def _fill_worths(
     worth: Array,
 ) -> None:
     """Fill `worth[subband, block]`."""
-    stop_if_interrupted(subband)
     step_key = subkey(channel.error_key[member], channel.epoch[member])
     piece = _Piece(
         channel.model,
@@ -155,6 +154,7 @@ def _fill_worths(
             count += 1
     worth[subband, block] = whole
     for ap in range(aps):
+        stop_if_interrupted(ap)
         its_user, its_density = named[ap], sent[ap]
         other_user = choices.other_user[member, subband, ap]
         if its_user < 0:

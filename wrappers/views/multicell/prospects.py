@@ -137,7 +137,6 @@ def _weigh(
     loud_loss, soft_loss = np.empty(num_users), np.empty(num_users)
     interference, own_margin = np.empty(num_users), np.empty(num_users)
     for member, subband in np.ndindex(pairing.shape[:2]):
-        stop_if_interrupted(subband)
         links, own_ap = gain[member, min(subband, blocks - 1)], strongest[member]
         named, sent = pairing[member, subband], density[member, subband]
         users = _Users(weight[member], signal, partners, noise, loud_loss, soft_loss)
@@ -147,6 +146,7 @@ def _weigh(
             sinr = _power(rules, signal[user]) / (1 + interference[user])
             subband_worth[member, subband] += users.weight[user] * log2_1p(sinr)
         for ap in range(aps):
+            stop_if_interrupted(ap)
             link, its_user, its_density = links[ap], named[ap], np.float64(sent[ap])
             whole_signal = signal[its_user]
             for user in range(num_users):
