@@ -13,7 +13,16 @@ from ranenv.tasks.beamforming.downlink import Downlink, as_action, as_complex
 
 from .base import AgentView, Decision, Scene, TaskViews, View, ViewOptions
 from .conditions import RowLinks, own_links
-from .features import TINY, ap_totals, batch_wide, log_weight, members_of, relative_weight, rows
+from .features import (
+    TINY,
+    ap_totals,
+    batch_wide,
+    log10,
+    log_weight,
+    members_of,
+    relative_weight,
+    rows,
+)
 from .levels import levels_from_silence
 from .rates import rate_difference, shannon_of
 
@@ -88,13 +97,13 @@ class BeamformingView(View):
         _hear_matched_filters(amplitude, scene["serving"], addressed > 0, power, *heard)
         cell_users = np.maximum(self._cell_total(addressed, scene), 1)
         features = _Features(
-            gain=np.log10(own + 1e-3) / 2 - 1,
+            gain=log10(own + 1e-3) / 2 - 1,
             weight=log_weight(scene),
-            gain_over_noise=np.log10(own / (1 + inside + outside) + 1e-2),
-            outside_noise=np.log10(1 + outside) - 1,
-            leakage=np.log10(1 + leakage) - 1,
+            gain_over_noise=log10(own / (1 + inside + outside) + 1e-2),
+            outside_noise=log10(1 + outside) - 1,
+            leakage=log10(1 + leakage) - 1,
             correlation=2 * nearest / (own + TINY) - 1,
-            cell_load=np.log10(cell_users / amplitude.shape[3]),
+            cell_load=log10(cell_users / amplitude.shape[3]),
             is_scheduled=2.0 * scene["scheduled"] - 1,
         )
         return rows(features, addressed > 0)

@@ -11,7 +11,7 @@ from ranenv.tasks import TaskSpec
 
 from .base import AgentView, Decision, Scene, TaskViews, View, ViewOptions
 from .conditions import RowLinks
-from .features import TINY, ap_totals, log_weight, relative_weight, rows
+from .features import TINY, ap_totals, log10, log_weight, relative_weight, rows
 from .levels import levels_from_silence
 from .rates import shannon_of
 
@@ -63,12 +63,12 @@ class CompPowerView(View):
         slope = scene["weight"][..., None] * gain / (noise + signal)
         relative_slope = slope * antenna_users / (self._antenna_total(slope, scene) + TINY)
         features = _Features(
-            gain=np.log10(gain + 1e-3) / 2 - 0.5,
+            gain=log10(gain + 1e-3) / 2 - 0.5,
             signal_share=2 * received / (signal + TINY) - 1,
-            slope=np.log10(relative_slope + 1e-2),
+            slope=log10(relative_slope + 1e-2),
             weight=log_weight(scene)[..., None],
-            noise=np.log10(noise),
-            antenna_users=np.log10(antenna_users),
+            noise=log10(noise),
+            antenna_users=log10(antenna_users),
         )
         return rows(features, scene["sends"])
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ranenv.support.arrays import Array, Memory, Observation
 
-from .features import TINY, members_of, rows
+from .features import TINY, log10, members_of, rows
 
 _PAST_STEPS = 2
 _AGE_UNIT_S = 0.01
@@ -60,8 +60,8 @@ def features(scene: Observation, memory: Memory, gain: Array, links: RowLinks) -
             past_own, past_others = _own_and_others(memory["past_gain"][:, age - 1], links)
             was_seen = past_own + past_others > 0  # otherwise the oldest known gain stands in
             own, others = np.where(was_seen, past_own, own), np.where(was_seen, past_others, others)
-        own_fading.append(np.log10(own / (mean_own + TINY) + 1e-3))
-        others_fading.append(np.log10((1 + others) / (1 + mean_others)))
+        own_fading.append(log10(own / (mean_own + TINY) + 1e-3))
+        others_fading.append(log10((1 + others) / (1 + mean_others)))
 
     def observed(key: str) -> Array:
         return np.asarray(scene[key][user] if key in scene else 0.0, np.float64)
@@ -73,9 +73,9 @@ def features(scene: Observation, memory: Memory, gain: Array, links: RowLinks) -
         others_fading=others_fading[0],
         others_last_fading=others_fading[1],
         others_earlier_fading=others_fading[2],
-        load=np.log10(1 + observed("demand") / (observed("average_rate") + TINY)),
-        backlog=np.log10(1 + observed("backlog")),
-        head_age=np.log10(1 + observed("head_age_s") / _AGE_UNIT_S),
+        load=log10(1 + observed("demand") / (observed("average_rate") + TINY)),
+        backlog=log10(1 + observed("backlog")),
+        head_age=log10(1 + observed("head_age_s") / _AGE_UNIT_S),
         outer_loop=observed("outer_loop_db") / 10,
     )
     return rows(conditions, links.user >= 0)

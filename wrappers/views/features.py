@@ -4,21 +4,26 @@ A view declares its features as a `NamedTuple` whose fields are `Annotated[Array
 order is the order in the observation, and `help()` shows each name with its meaning. The small
 number that a view adds before a logarithm is that feature's floor.
 
-Kernels do the sums over links. The logarithms of features are left to NumPy, which takes a whole
-batch's at once, several times as fast as a kernel would.
+Kernels do the sums over links. Logarithms are then taken for a whole batch at once, which
+vectorises.
 """
 
+import math
 from typing import NamedTuple, TypeAlias, get_type_hints
 
 import numpy as np
 
 from ranenv.kernels import kernel
+from ranenv.network.vector_math import scaled_logarithm
 from ranenv.support.arrays import Array, Observation
 
 FeatureType: TypeAlias = type[NamedTuple]
 
 FEATURE_BOUND = 5.0
 TINY = 1e-30  # keeps a quotient or a logarithm finite
+
+_LARGEST = 1e38  # within float32
+_SKEW = 16  # entries; rows that lay whole pages apart would evict each other from the cache
 
 
 def feature_meanings(feature_type: FeatureType) -> dict[str, str]:
@@ -27,16 +32,31 @@ def feature_meanings(feature_type: FeatureType) -> dict[str, str]:
     return {name: hint.__metadata__[0] for name, hint in hints.items()}
 
 
+def log10(values: Array) -> Array:
+    """Of positive `values`, as float32. NumPy's own takes ten times as long."""
+    result = np.minimum(values, _LARGEST, out=np.empty(np.shape(values), np.float32))
+    scaled_logarithm(result.reshape(-1), 1 / math.log(10), 0.0)
+    return result
+
+
+def arcsinh(values: Array) -> Array:
+    """As float32, for the same reason."""
+    size = np.abs(values, dtype=np.float32, order="C")
+    size += np.sqrt(size * size + 1)
+    scaled_logarithm(size.reshape(-1), 1.0, 0.0)
+    return np.asarray(np.copysign(size, values, dtype=np.float32))
+
+
 def rows(features: tuple[Array, ...], is_shown: Array, blank: float = 0.0) -> Array:
     """(B, *grid, F) float32: the F `features` along a new last axis, within their bounds.
 
     They are broadcast to the (B, *grid) mask `is_shown`, outside of which all are `blank`.
     """
-    planes = np.empty((len(features), *is_shown.shape), np.float32)
-    for index, feature in enumerate(features):
-        planes[index] = feature
+    planes = np.empty((len(features), is_shown.size + _SKEW), np.float32)
+    for plane, feature in zip(planes, features, strict=True):
+        plane[:-_SKEW].reshape(is_shown.shape)[...] = feature
     result = np.empty((is_shown.size, len(features)), np.float32)
-    _interleave(planes.reshape(len(features), -1), is_shown.flatten(), blank, result)
+    _interleave(planes, is_shown.flatten(), blank, result)
     return result.reshape(*is_shown.shape, -1)
 
 
@@ -54,7 +74,7 @@ def log_weight(scene: Observation) -> Array:
     weight = scene["weight"].astype(np.float64)
     count = np.maximum((scene["addressed"] != 0).sum(axis=1, keepdims=True), 1)
     mean = weight.sum(axis=1, keepdims=True) / count
-    return np.asarray(np.log10(weight / (mean + TINY) + 1e-2))
+    return log10(weight / (mean + TINY) + 1e-2)
 
 
 def relative_weight(scene: Observation) -> Array:

@@ -20,7 +20,7 @@ from ranenv.tasks.shannon import Shannon
 
 from .base import AgentView, Decision, Scene, TaskViews, View, ViewOptions
 from .conditions import RowLinks
-from .features import TINY, log_weight, relative_weight, rows
+from .features import TINY, log10, log_weight, relative_weight, rows
 from .levels import even_levels, levels_from_silence
 from .rates import TOP_SCHEME, shannon_of
 
@@ -117,11 +117,11 @@ class SectorPowerView(_BeamRows):
         harm = np.einsum("uj,uajb->ajb", price, gain) * density - benefit * served_ratio
         unit = benefit.mean(axis=(1, 2), keepdims=True) + TINY
         features = _FlatFeatures(
-            sinr=np.log10(served_ratio + 1e-3),
+            sinr=log10(served_ratio + 1e-3),
             weight=np.where(served >= 0, one["log_weight"][served], -2),
-            benefit=np.log10(benefit / unit + 1e-2),
-            harm=np.log10(harm.clip(0) / unit + 1e-2),
-            sector_users=np.log10(np.bincount(serving, active, aps) + 0.1)[:, None, None],
+            benefit=log10(benefit / unit + 1e-2),
+            harm=log10(harm.clip(0) / unit + 1e-2),
+            sector_users=log10(np.bincount(serving, active, aps) + 0.1)[:, None, None],
         )
         return rows(features, np.ones(self.grid, np.bool_))
 
@@ -209,12 +209,12 @@ class BeamAgents(AgentView, _BeamRows):
         sector_users = np.bincount(one["serving"], one["addressed"], len(power))
         features = _AgentFeatures(
             net_slope=2 * slopes.net / (slopes.benefit + slopes.harm + slopes.rent + TINY),
-            benefit=np.log10(slopes.benefit / unit + 1e-3),
-            harm=np.log10(slopes.harm / unit + 1e-3),
-            sinr=np.log10(slopes.ratio + 1e-3),
-            power=np.log10(power / self._equal_share + 1e-3),
+            benefit=log10(slopes.benefit / unit + 1e-3),
+            harm=log10(slopes.harm / unit + 1e-3),
+            sinr=log10(slopes.ratio + 1e-3),
+            power=log10(power / self._equal_share + 1e-3),
             sector_power=2 * power.sum(axis=(1, 2), keepdims=True) - 1,
-            sector_users=np.log10(sector_users + 0.1)[:, None, None],
+            sector_users=log10(sector_users + 0.1)[:, None, None],
         )
         return rows(features, np.ones(self.grid, np.bool_))
 

@@ -13,7 +13,7 @@ from ranenv.tasks.uplink.rates import own_signals, sum_in_cells
 
 from .base import AgentView, Decision, Scene, TaskViews, View, ViewOptions
 from .conditions import RowLinks, own_links
-from .features import TINY, ap_totals, log_weight, relative_weight, rows
+from .features import TINY, ap_totals, log10, log_weight, relative_weight, rows
 from .rates import rate_difference, shannon_of
 
 _ACTION_EXPONENT = 4
@@ -62,14 +62,14 @@ class UplinkView(View):
         _measure(scene["gain"], serving, scene["weight"], addressed, *measured)
         mean_own = np.take_along_axis(scene["mean_gain"], serving[..., None], axis=2)[..., 0]
         features = _Features(
-            own_gain=np.log10(own + 1e-3) / 2 - 1,
-            cross_gain=np.log10(cross + 1e-3) / 2 - 0.5,
-            fading=np.log10(own / (mean_own.astype(np.float64) + TINY) + 1e-2),
-            merit=np.log10(merit + 1e-3) + 1,
+            own_gain=log10(own + 1e-3) / 2 - 1,
+            cross_gain=log10(cross + 1e-3) / 2 - 0.5,
+            fading=log10(own / (mean_own.astype(np.float64) + TINY) + 1e-2),
+            merit=log10(merit + 1e-3) + 1,
             weight=log_weight(scene),
             energy=2 * scene["energy"] / options_of(self.task).bucket_size - 1,
-            noise=np.log10(noise) / 2 - 1,
-            cell_users=np.log10(np.maximum(ap_totals(addressed, serving, self.task.num_aps), 1)),
+            noise=log10(noise) / 2 - 1,
+            cell_users=log10(np.maximum(ap_totals(addressed, serving, self.task.num_aps), 1)),
         )
         return rows(features, addressed > 0)
 

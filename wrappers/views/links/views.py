@@ -12,12 +12,10 @@ from ranenv.tasks.links.options import options_of, power_and_subband
 
 from ..base import AgentView, Decision, Scene, View, ViewOptions
 from ..conditions import RowLinks, own_links
-from ..features import gain_by_block, log_weight, relative_weight, rows
+from ..features import arcsinh, gain_by_block, log10, log_weight, relative_weight, rows
 from ..rates import TrueChannel, rate_curves
 from .local_rewards import gains_over_runners_up
 from .prospects import survey
-
-_ACTION_EXPONENT = 4
 
 
 class _Features(NamedTuple):
@@ -106,18 +104,18 @@ class LinksView(View):
         last_level = np.sqrt(np.sqrt(power))[..., None] * (subband[..., None] == subbands)
         features = _Features(
             weight=log_weight(scene)[..., None],
-            snr=np.log10(found.snr + 1e-3) / 4 - 1,
+            snr=log10(found.snr + 1e-3) / 4 - 1,
             is_default=2.0 * (default[..., None] == subbands) - 1,
-            sinr_all_on=np.log10(found.sinr_all_on + 1e-3) / 2,
-            top_interferer=np.log10(found.top_interferer + 1e-4) / 2,
-            top_victim=np.log10(found.top_victim + 1e-4) / 2,
+            sinr_all_on=log10(found.sinr_all_on + 1e-3) / 2,
+            top_interferer=log10(found.top_interferer + 1e-4) / 2,
+            top_victim=log10(found.top_victim + 1e-4) / 2,
             last_power=2 * last_level - 1,
-            sinr=np.log10(found.sinr + 1e-3) / 2,
-            loud_worth=np.arcsinh(found.loud_worth),
-            soft_worth=np.arcsinh(found.soft_worth),
-            loud_harm=np.log10(found.loud_harm + 1e-2),
-            soft_harm=np.log10(found.soft_harm + 1e-2),
-            margin=np.arcsinh(found.margin),
+            sinr=log10(found.sinr + 1e-3) / 2,
+            loud_worth=arcsinh(found.loud_worth),
+            soft_worth=arcsinh(found.soft_worth),
+            loud_harm=log10(found.loud_harm + 1e-2),
+            soft_harm=log10(found.soft_harm + 1e-2),
+            margin=arcsinh(found.margin),
         )
         return rows(features, np.broadcast_to(addressed[..., None] > 0, found.snr.shape))
 
@@ -126,7 +124,7 @@ class LinksView(View):
         default = scene["default"]
         subband, level = np.empty((2, *default.shape), np.int64), np.empty((2, *default.shape))
         _two_highest(entries.reshape(-1, *self.grid), default, subband, level)
-        power = np.minimum(1 + level, 1) ** _ACTION_EXPONENT * scene["addressed"]
+        power = np.square(np.square(np.minimum(1 + level, 1))) * scene["addressed"]
         return {
             "subband": subband[0],
             "power": power[0].astype(np.float32),
@@ -136,7 +134,7 @@ class LinksView(View):
 
     def nearest_entries(self, action: Any, scene: Scene, memory: Memory) -> Array:
         power, subband = power_and_subband(action)
-        level = np.clip(power, 0, 1) ** (1 / _ACTION_EXPONENT) - 1
+        level = np.sqrt(np.sqrt(np.clip(power, 0, 1))) - 1
         return np.where(subband[:, None] == np.arange(self._subbands), level[:, None], -1.0)
 
     def row_links(self, scene: Scene) -> RowLinks:

@@ -84,8 +84,8 @@ def _rank(
 
 
 def of_users(values: Array, users: Array) -> Array:
-    """The entries of the (B, U) `values` for each member's (B, ...) `users`."""
-    return np.asarray(values[members_of(users), users])
+    """The entries of the (B, U) `values` for each member's (B, ...) `users`; any for -1."""
+    return np.asarray(values.take(users + values.shape[1] * members_of(users)))
 
 
 def widths_for(level: Array) -> Array:

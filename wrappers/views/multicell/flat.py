@@ -11,7 +11,7 @@ from ranenv.tasks import TaskSpec
 
 from ..base import Decision, Scene, ViewOptions
 from ..conditions import RowLinks
-from ..features import TINY, log_weight, members_of, rows
+from ..features import TINY, log10, log_weight, members_of, rows
 from .actions import (
     DEFAULT_LEAD,
     POWER_RANGE_NEPERS,
@@ -75,16 +75,16 @@ class MulticellView(CandidateView):
         total = of_users(scene["gain"].sum(axis=2, dtype=np.float64), users)
         average = scene["average_rate"].astype(np.float64)
         features: tuple[Array, ...] = _Features(
-            gain=np.log10(link + 1e-3) / 2 - 0.5,
-            sinr=np.log10(link / (1 + np.maximum(total - link, 0)) + 1e-3),
+            gain=log10(link + 1e-3) / 2 - 0.5,
+            sinr=log10(link / (1 + np.maximum(total - link, 0)) + 1e-3),
             is_strongest_ap=2.0 * (of_users(scene["own_ap"], users) == aps) - 1,
             weight=of_users(log_weight(scene), users),
-            average_rate=of_users(np.log10(average + 1e-2), users),
+            average_rate=of_users(log10(average + 1e-2), users),
             demand=of_users(np.minimum(scene["demand"] / (average + TINY), 2), users),
         )
         if self._sees_blocks:
             by_block = scene["block_gain"].swapaxes(0, 1)[:, members, users, aps]
-            features = (*features, *np.log10(by_block / (link + TINY) + 1e-3))
+            features = (*features, *log10(by_block / (link + TINY) + 1e-3))
         return rows(features, scene["may_serve"])
 
     def decide(self, entries: Array, scene: Scene, memory: Memory) -> Decision:

@@ -12,7 +12,7 @@ from ranenv.tasks.multicell.scheduling import equal_subbands
 
 from ..base import AgentView, Decision, Scene, ViewOptions
 from ..conditions import RowLinks
-from ..features import TINY, gain_by_block, relative_weight, rows
+from ..features import TINY, arcsinh, gain_by_block, log10, relative_weight, rows
 from .actions import (
     DEFAULT_LEAD,
     POWER_RANGE_NEPERS,
@@ -146,24 +146,24 @@ class PairingAgents(AgentView, CandidateView):
             options, gain, relative_weight(scene), strongest, users, memory
         )
         features: tuple[Array, ...] = _Features(
-            weight=np.log10(found.weight + 1e-2),
-            sinr=np.log10(found.sinr_all_on + 1e-3),
-            gain_over_best=np.log10(found.gain_over_best + 1e-3),
-            snr=np.log10(found.snr + 1e-3) / 2 - 1.5,
+            weight=log10(found.weight + 1e-2),
+            sinr=log10(found.sinr_all_on + 1e-3),
+            gain_over_best=log10(found.gain_over_best + 1e-3),
+            snr=log10(found.snr + 1e-3) / 2 - 1.5,
             is_default=2.0 * self._is_default - 1,
             was_served=2 * found.was_served - 1,
-            last_density=np.log10(memory["power"][..., None] / options.even_density + 1e-3) + 1,
-            sinr_if_served=np.log10(found.sinr_if_served + 1e-3) - 1,
-            rate_without=np.arcsinh(found.rate_without),
+            last_density=log10(memory["power"][..., None] / options.even_density + 1e-3) + 1,
+            sinr_if_served=log10(found.sinr_if_served + 1e-3) - 1,
+            rate_without=arcsinh(found.rate_without),
             partners=found.partners - 1,
             cluster_is_full=found.partners >= options.cluster_size,
-            loud_worth=np.arcsinh(found.loud_worth),
-            soft_worth=np.arcsinh(found.soft_worth),
-            loud_harm=np.log10(found.loud_harm + 1e-2),
-            soft_harm=np.log10(found.soft_harm + 1e-3) + 1,
-            margin=np.arcsinh(2 * found.margin),
-            margin_at_strongest=np.arcsinh(found.margin_at_strongest),
-            band_share=np.log10(found.band_share + 0.1),
+            loud_worth=arcsinh(found.loud_worth),
+            soft_worth=arcsinh(found.soft_worth),
+            loud_harm=log10(found.loud_harm + 1e-2),
+            soft_harm=log10(found.soft_harm + 1e-3) + 1,
+            margin=arcsinh(2 * found.margin),
+            margin_at_strongest=arcsinh(found.margin_at_strongest),
+            band_share=log10(found.band_share + 0.1),
         )
         if self._sets_widths:
             mean_worth = subband_worth.mean(axis=1, keepdims=True)
