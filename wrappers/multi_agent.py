@@ -102,8 +102,10 @@ class AgentBatch:
 
 
 def _applied(simulation: Simulation) -> Decision:
-    actions = simulation.applied_actions
-    return (actions if isinstance(actions, dict) else {}) | {"power": simulation.applied_power}
+    """The parts of the last action: within their limits, where the outcome reports them."""
+    actions, outcome = simulation.applied_actions, simulation.last_outcome
+    parts = actions if isinstance(actions, dict) else {"power": actions}
+    return {key: outcome.get(key, part) for key, part in parts.items()}
 
 
 class MultiAgentEnv:

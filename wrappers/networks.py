@@ -5,7 +5,7 @@ from __future__ import annotations
 import abc
 import copy
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
@@ -165,7 +165,10 @@ class NativeNetworks(Networks):
 
 
 class _MemberEnv(RanEnv):
-    """One of `NativeNetworks`, with the attributes and the stream of seeds of a copy of `env`."""
+    """One of `NativeNetworks`, with the attributes and the stream of seeds of a copy of `env`.
+
+    Whoever steps it directly, as an evaluation does, gets its episode on a simulation of its own.
+    """
 
     def __init__(self, env: RanEnv, networks: NativeNetworks, member: int) -> None:
         shared = [env._problem, env._own_simulation, env._simulation, env._last_read_spec, env.spec]
@@ -173,6 +176,7 @@ class _MemberEnv(RanEnv):
         vars(self).update(copy.deepcopy(vars(env), {id(part): part for part in shared}))
         self._networks, self._member = networks, member
         self._simulation, self._started = self._own_simulation, False
+        self._is_alone = False
 
     def episode_seed(self, seed: int | None) -> int:
         """That of the episode which a reset with `seed` begins."""
@@ -183,6 +187,7 @@ class _MemberEnv(RanEnv):
     def follow(self, simulation: Simulation, row: int) -> None:
         """Take the place at which its episode has begun."""
         self._simulation, self._row, self._started = simulation, row, True
+        self._is_alone = False
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -192,5 +197,13 @@ class _MemberEnv(RanEnv):
         info = self._networks.reset(starts)[self._member]
         return self._networks.observation(self._member), info
 
-    def step(self, action: Any) -> NoReturn:
-        raise NotImplementedError("the copies share one simulation, so none can step alone")
+    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        self._require_reset()
+        if not self._is_alone:
+            shared = self._simulation
+            if shared.network.epoch[self._row]:
+                raise gym.error.ResetNeeded("a copy steps alone only after a reset; call reset()")
+            alone = Simulation(type(shared.task), self.scenario, shared.spec.options)
+            alone.reset({0: shared.network.seeds[self._row]})
+            self._simulation, self._row, self._is_alone = alone, 0, True
+        return super().step(action)

@@ -47,7 +47,7 @@ class Simulation:
             check_history_fits("action_delay_steps", steps, scenario.horizon, space, batch_size)
         self._late_actions = self.new_late_actions()
         self.applied_actions: Any = None  # those that took effect in the last step
-        self.applied_power = np.empty(0)  # their powers within the limits
+        self.last_outcome: Outcome = {}
         self.compared = dict(self.task.compared)
         if traffic.is_on:
             self.compared["unstable"] = "unstable"
@@ -109,7 +109,7 @@ class Simulation:
         if self._late_actions:
             actions = self._due(self._late_actions, actions)
         outcome = self.task.apply(actions)
-        self.applied_actions, self.applied_power = actions, outcome["power"]
+        self.applied_actions, self.last_outcome = actions, outcome
         if self._queues:
             self._queues.serve(outcome["throughput_bps"])
             self._tracker.backlog[:] = self._queues.backlog

@@ -41,6 +41,11 @@ def test_every_controller_delivers_packets_from_a_start_with_empty_queues(task, 
         assert sum(info["delivered"].sum() for *_, info in record) > 0, name
 
 
+def seen_through(view, obs):
+    scene = view.read({key: values[None] for key, values in obs.items()})
+    return view.observe(scene, {key: values[None] for key, values in view.initial_memory().items()})
+
+
 @pytest.mark.parametrize("task", SMALL)
 @pytest.mark.parametrize("kind", ["flat", "per-agent"])
 @pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -48,12 +53,11 @@ def test_a_view_shows_a_user_without_packets_as_it_shows_an_absent_one(task, kin
     env = with_queues(task)
     view = make_agent_view(env.task_spec, kind)
     sending = make_agent_view(ranenv.RanEnv(task, **SMALL[task]).task_spec, kind)
-    memory = view.initial_memory()
     for obs, *_ in episode(env, "equal-power", 0, 4):
         absent = obs | {"active": np.float32(obs["backlog"] > 0)}
-        features = view.observe(obs, memory)
+        features = seen_through(view, obs)
         assert np.isfinite(features).all()
-        np.testing.assert_array_equal(features, sending.observe(absent, memory))
+        np.testing.assert_array_equal(features, seen_through(sending, absent))
 
 
 @pytest.mark.parametrize("kind", ["flat", "per-agent"])
@@ -64,7 +68,7 @@ def test_multicells_agents_cannot_name_a_link_that_would_be_silent(kind, associa
     obs, _ = env.reset(seed=0)
     for _ in range(20):
         choice = rng.uniform(0.1, 1, (view.num_agents, view.num_actions))
-        action = view.task_action(choice, obs, view.initial_memory())
+        action = view.play(lambda _, choice=choice: choice, obs, view.initial_memory())[0]
         in_use = ranenv.make_controller("equal-power", env).act(obs)["power"] > 0
         obs, *_, info = env.step(action)
         np.testing.assert_allclose(info["power"], action["power"], rtol=1e-6)

@@ -213,7 +213,7 @@ def described(**changes):
     [
         (described(format=2), "has format 2, but this ranenv reads format 1"),
         (described(task="Uplink"), "trained on Uplink, so it cannot play CompPower"),
-        (described(view_version=2), "version 2 of the view"),
+        (described(view_version=3), "version 3 of the view"),
         (described(activation="elu"), "activation: should be"),
         (lambda a: {"gains": np.ones(3)}, "has no description"),
         (lambda a: {**a, "bias_0": np.array([print])}, "not an agent file"),  # would need pickle

@@ -48,6 +48,11 @@ def test_the_ppo_example_learns(tmp_path):
     assert found["PPO"] > (found["equal-power"] + found["proximal-comp"]) / 2
 
 
+def test_the_dqn_example_learns_to_silence_links(tmp_path):
+    found = rewards(python(ROOT / "examples/train_dqn.py", "40000", cwd=tmp_path))
+    assert found["DQN"] > 1.15 * found["equal-power"]
+
+
 def test_the_own_task_example_gains_by_sleeping(tmp_path):
     found = rewards(python(ROOT / "examples/own_task.py", cwd=tmp_path))
     assert found["greedy-sleep"] > 1.1 * found["equal-power"] > found["random"]

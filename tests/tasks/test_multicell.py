@@ -179,5 +179,5 @@ def test_the_learners_zero_action_is_equal_power_and_others_are_feasible(scenari
     assert_allclose(rewards, [step[2] for step in episode(env.unwrapped, "equal-power", 0, 3)])
     env.action_space.seed(0)
     obs, _ = env.unwrapped.reset(seed=0)
-    action = env._view.task_action(env.action_space.sample(), obs)
+    action, _ = env._view.play(lambda _: env.action_space.sample()[None], obs, {})
     twin.check_feasible(env, obs, action, env.unwrapped.step(action)[4])

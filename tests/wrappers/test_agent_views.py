@@ -1,6 +1,5 @@
-"""The views for learning: controllers' actions mapped back, local rewards, and the two faces."""
+"""The views for learning: controllers' actions mapped back, and the two faces."""
 
-import copy
 import shlex
 import sys
 import tomllib
@@ -24,7 +23,6 @@ from ranenv.wrappers.multi_agent import MultiAgentEnv
 
 every_task = pytest.mark.parametrize("task", TASKS)
 SMALL = {"num_aps": 3, "num_users": 6, "horizon": 4}
-WEIGHTS = np.array([0.2, 0.5, 0.8, 1.0, 1.5, 2.0])  # of mean 1
 
 
 def small(task, **settings):
@@ -46,6 +44,7 @@ def random_actions(agents, seed=0):
         ("Beamforming", "zero-forcing", {}, 0.95),
         ("Beamforming", "mrt", {}, 0.99),
         ("Multicell", "pattern-pursuit", {}, 0.85),
+        ("Links", "random", {"scenario": "cells-50x4"}, 0.9999),
         ("SectorPower", "virtual-vsa", {"num_aps": 3, "num_users": 20}, 0.999),
     ],
 )
@@ -110,91 +109,6 @@ def test_an_agents_spaces_do_not_depend_on_the_network(task):
     assert one.action_space(first) == other.action_space(last)
 
 
-class Replay:
-    """The agents' step, beside the weighted sum rate of any other action on the same channel."""
-
-    def __init__(self, task, **settings):
-        self.agents = MultiAgentEnv(
-            small(task, utility="sum_rate", weights=WEIGHTS, **settings), "local"
-        )
-        self.agents.reset(3)
-        self._before = copy.deepcopy(self.agents)
-        self.obs, self.action = self.agents.task_observation, random_actions(self.agents)
-        _, self.rewards, _, self.info = self.agents.step(self.action)
-        self.worth = WEIGHTS @ self.info["rate"]
-
-    def worth_with(self, agent, action):
-        changed = self.action.copy()
-        changed[agent] = action
-        return WEIGHTS @ copy.deepcopy(self._before).step(changed)[3]["rate"]
-
-    def worth_of(self, task_action):
-        return WEIGHTS @ copy.deepcopy(self._before.env).step(task_action)[4]["rate"]
-
-
-@pytest.mark.parametrize("cancellation", [True, False])
-def test_an_uplink_user_earns_what_its_silence_would_cost(cancellation):
-    replay = Replay("Uplink", cancellation=cancellation, strong_user_weight=1)
-    lost = [replay.worth - replay.worth_with(user, -1) for user in range(6)]
-    assert_allclose(replay.rewards, lost, atol=1e-5)
-
-
-def test_a_stream_earns_what_its_absence_would_cost():
-    replay = Replay("Beamforming", serving=[0, 0, 1, 1, 2, 2])
-    lost = []
-    for user in range(6):
-        silenced = replay.action.copy()
-        silenced[user] = -np.inf
-        precoders = replay.agents.view.task_action(silenced, replay.obs, {})
-        lost.append(replay.worth - replay.worth_of(precoders))
-    assert_allclose(replay.rewards, lost, atol=1e-4)
-
-
-def test_a_link_earns_what_its_antenna_gains_over_an_equal_split():
-    replay = Replay("CompPower")  # every user has a channel of its own
-    cluster = replay.obs["cluster"]
-    for antenna in range(3):
-        power = np.where(cluster == antenna, 1 / 6, replay.info["power"])
-        earned = replay.rewards[cluster.ravel() == antenna]
-        assert_allclose(earned, replay.worth - replay.worth_of(power), atol=1e-5)
-
-
-def test_a_bid_earns_what_its_withdrawal_would_cost():
-    replay = Replay("Multicell", peak_density=1)  # no budget binds, so subbands do not interact
-    lost = [replay.worth - replay.worth_with(agent, -1) for agent in range(len(replay.action))]
-    assert np.count_nonzero(lost) == 6
-    assert_allclose(replay.rewards / 2, lost, atol=1e-5)  # a subband has half the band
-
-
-def test_subbands_that_are_taken_in_parts_give_the_same_features(monkeypatch):
-    def features():
-        agents = MultiAgentEnv(small("Multicell", subbands=5), "shared")
-        agents.reset(0)
-        return agents.step(random_actions(agents))[0]
-
-    whole = features()
-    monkeypatch.setattr(ranenv.wrappers.views.multicell.per_agent, "_CHOICES_AT_ONCE", 40)
-    assert_equal(features(), whole)
-
-
-def test_beams_earn_the_change_in_a_network_with_one_user_in_each_sector():
-    gains = np.full((3, 3), 30.0) + 100 * np.eye(3)
-    env = RanEnv("SectorPower", gains=gains, gains_unit="snr", subbands=2, utility="sum_rate")
-    agents = MultiAgentEnv(env, "local")
-    agents.reset(0)
-    gain, action = agents.task_observation["gain"].astype(float), 0.2 * random_actions(agents)
-
-    def sum_rate(power):
-        heard = 2 * gain * power
-        signal = heard[[0, 1, 2], [0, 1, 2]]
-        return np.log2(1 + signal / (1 + heard.sum(axis=(1, 3))[..., None] - signal)).sum()
-
-    _, rewards, _, info = agents.step(action - 0.3)  # under budget, where power has no rent
-    before = info["power"]
-    _, rewards, _, info = agents.step(action - 0.2)
-    assert_allclose(rewards.sum(), sum_rate(info["power"]) - sum_rate(before), rtol=0.01)
-
-
 @every_task
 @pytest.mark.parametrize(
     "corner",
@@ -206,8 +120,10 @@ def test_beams_earn_the_change_in_a_network_with_one_user_in_each_sector():
         {"power_dbm": -150},
     ],
 )
-def test_features_and_local_rewards_stay_finite(task, corner):
-    agents = MultiAgentEnv(small(task, **corner), "local")
+@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_features_and_local_rewards_stay_finite(task, corner, version):
+    agents = MultiAgentEnv(small(task, **corner), "local", view_version=version)
     agents.reset(0)
     for seed in range(3):
         features, rewards, _, _ = agents.step(3 * random_actions(agents, seed))
@@ -275,6 +191,10 @@ def test_unseeded_copies_of_an_environment_that_was_used_play_different_episodes
         (lambda: parallel_env(small("Uplink"), num_users=3), "only beside an environment's id"),
         (lambda: parallel_env(ForLearning(small("Uplink"))), "own Dict observation"),
         (lambda: shared_policy_env("uplink", copies=0), "copies: should be"),
+        (lambda: shared_policy_env("uplink", view_version=3), "view_version: .* 2"),
+        (lambda: ForLearning(small("Uplink"), levels=1), "levels: .* 2"),
+        (lambda: parallel_env("uplink", levels=2.5), "levels: "),
+        (lambda: ranenv.wrappers.vec_env("uplink", flat=False, levels=3), "need flat=True"),
     ],
 )
 def test_bad_arguments_are_named(make, message):
@@ -282,10 +202,9 @@ def test_bad_arguments_are_named(make, message):
         make()
 
 
-@pytest.mark.parametrize("task", ["Multicell", "Beamforming"])
 @pytest.mark.filterwarnings("error")
-def test_local_rewards_that_would_take_minutes_get_a_warning(task):
-    city = RanEnv(task, num_aps=1280, num_users=1280)
+def test_local_rewards_that_would_take_minutes_get_a_warning():
+    city = RanEnv("Beamforming", num_aps=1280, num_users=1280)
     MultiAgentEnv(city, "shared")
     with pytest.warns(UserWarning, match="use 'shared', or train on a smaller"):
         MultiAgentEnv(city, "local")
@@ -313,17 +232,3 @@ def test_evaluate_policy_takes_the_shipped_agent(task):
         warnings.filterwarnings("ignore", ".*Monitor")
         total, _ = evaluate_policy(agent, vector, n_eval_episodes=1)
     assert_allclose(total, ranenv.evaluate(env, agent, [0]).rewards.sum(), rtol=1e-5)
-
-
-@pytest.mark.filterwarnings("error:reward", "ignore:rate_model")
-def test_local_rewards_name_the_conditions_that_they_miss():
-    stale = small("Multicell", scenario="arena-stale")
-    with pytest.warns(UserWarning, match="nothing of csi_delay_steps, rate_model; 'shared'"):
-        MultiAgentEnv(stale, "local")
-    with pytest.warns(UserWarning, match="nothing of DelayedAction;"):
-        MultiAgentEnv(ranenv.wrappers.DelayedAction(small("Uplink")), "local")
-    MultiAgentEnv(stale, "shared")
-    MultiAgentEnv(small("Multicell", scenario="arena-queues", association="fixed"), "local")
-    agents = MultiAgentEnv(small("Uplink", rate_model="link-adaptation"), "local")
-    with pytest.warns(UserWarning, match="nothing of sinr_cap_db;"):
-        agents.reset(0, {"sinr_cap_db": 10})

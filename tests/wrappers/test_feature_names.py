@@ -1,5 +1,6 @@
 """Views declare their features by name, and `help()` lists them."""
 
+import math
 import re
 
 import pytest
@@ -8,32 +9,28 @@ from helpers import fitted
 from ranenv import RanEnv
 from ranenv.support.ids import BUILT_IN_TASKS, built_in_name
 from ranenv.wrappers import ForLearning, parallel_env
-from ranenv.wrappers.views import BUILT_IN_VIEWS
+from ranenv.wrappers.multi_agent import MultiAgentEnv
 
 every_task = pytest.mark.parametrize("task", [built_in_name(each) for each in BUILT_IN_TASKS])
 
 
-def listed_features(documented, task):
-    """The names in the numbered list of a docstring's section "On TASK:"."""
-    section = re.search(rf"^On {task}:\n(.*?)^\S", documented.__doc__, re.M | re.S)[1]
+def listed_features(documented, heading):
+    """The names in the numbered list of a docstring's section."""
+    section = re.search(rf"^{heading}:\n(.*?)(^\S|\Z)", documented.__doc__, re.M | re.S)[1]
     return re.findall(r"^ +\d+\. (\w+): \S", section, re.M)
 
 
 @every_task
-def test_help_names_each_feature_of_a_flat_row(task):
+@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize(
+    ("name", "documented"), [("flat", ForLearning), ("per-agent", parallel_env)]
+)
+def test_help_names_each_feature_of_a_row(task, version, name, documented):
     env = RanEnv(task, **fitted(task, num_aps=2, num_users=3))
-    view = BUILT_IN_VIEWS[task].flat(env.task_spec)
-    rows = view.features(env.reset(seed=0)[0])
-    names = listed_features(ForLearning, task)
+    agents = MultiAgentEnv(env, "shared", name, version)
+    view, names = agents.view, listed_features(documented, f"On {task}")
     assert names == list(view.feature_type._fields)
-    assert (rows.shape[-1], rows.size) == (len(names), view.num_features)
-
-
-@every_task
-def test_help_names_each_feature_of_an_agent(task):
-    env = RanEnv(task, **fitted(task, num_aps=2, num_users=3))
-    view = BUILT_IN_VIEWS[task].per_agent(env.task_spec)
-    features = view.features(env.reset(seed=0)[0], view.initial_memory())
-    names = listed_features(parallel_env, task)
-    assert names == list(view.feature_type._fields)
-    assert features.shape == (*view.grid, len(names))
+    if version == 2:
+        names += listed_features(documented, "In version 2")
+    in_words = 2 if (task, name, version) == ("Multicell", "per-agent", 2) else 0
+    assert agents.reset(0).size == math.prod(view.grid) * (len(names) + in_words)

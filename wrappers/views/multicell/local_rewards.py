@@ -60,11 +60,9 @@ def gains_over_runners_up(
         options.cluster_size,
         options.coherent,
     )
-    widths = decision["spectrum"].astype(np.float64)
-    widths /= widths.sum(axis=1, keepdims=True)
     channel, stretch = TrueChannel.from_truth(task, truth), decision["runner_up_stretch"]
     gained = np.empty(other_user.shape)
-    _fill_gains(channel, relative_weight(truth), choices, widths, stretch, gained)
+    _fill_gains(channel, relative_weight(truth), choices, applied["spectrum"], stretch, gained)
     return options.subbands * gained
 
 
