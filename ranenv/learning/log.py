@@ -39,7 +39,7 @@ class Log:
         self._writer: Any = None
         self._steps_per_point = total_steps / _POINTS
         self._pending: defaultdict[str, list[float]] = defaultdict(list)
-        self.start_clock(0)
+        self.begin_stretch(0, 0)
 
     def open(self, folder: Path, first_step: int) -> None:
         """Begin a new file. TensorBoard hides what older ones hold from `first_step` on."""
@@ -47,16 +47,18 @@ class Log:
             with writing_to(folder):
                 self._writer = self._writer_type(str(folder), purge_step=first_step)
 
-    def start_clock(self, steps: int) -> None:
-        """Learning goes on from `steps`. The time since the last point does not count."""
+    def begin_stretch(self, steps: int, until_steps: int) -> None:
+        """Learning goes on up to the next checkpoint. The time of the last one does not count."""
         self._last_steps = steps
         self._last_time_s = time.perf_counter()
+        self._until_steps = until_steps
 
     def add(self, steps: int, scalars: Mapping[str, float]) -> None:
         """Take a learner's scalars. Those that share a point are averaged."""
         for name, value in scalars.items():
             self._pending[name].append(value)
-        if scalars and steps - self._last_steps >= self._steps_per_point:
+        # The stretch's last point is left to the caller, since more scalars may come for it.
+        if scalars and self._last_steps + self._steps_per_point <= steps < self._until_steps:
             self.end_point(steps)
 
     def end_point(self, steps: int) -> None:
@@ -67,7 +69,7 @@ class Log:
         if steps > self._last_steps:
             seconds = time.perf_counter() - self._last_time_s
             self._write("speed/steps_per_s", (steps - self._last_steps) / seconds, steps)
-        self.start_clock(steps)
+        self.begin_stretch(steps, self._until_steps)
 
     def add_curve(self, steps: int, reward: float, rivals: Mapping[str, float]) -> None:
         """Write a point of the learning curve, and bring the file up to date."""

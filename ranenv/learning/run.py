@@ -93,9 +93,10 @@ class Run:
         interval = max(options.steps / options.checkpoints, learner.steps_per_update)
         while learner.steps < options.steps:
             goal = min((learner.steps // interval + 1) * interval, options.steps)
-            log.start_clock(learner.steps)
+            until_steps = max(math.ceil(goal), learner.steps + 1)
+            log.begin_stretch(learner.steps, until_steps)
             try:
-                learner.learn(max(math.ceil(goal), learner.steps + 1), report)
+                learner.learn(until_steps, report)
             except DivergedError:
                 raise self._divergence(learner.steps) from None
             log.end_point(learner.steps)

@@ -110,7 +110,7 @@ class Variation:
                 taken.append(_settings_of(env))
             for corner, settings in zip(self.corners, taken, strict=True):
                 self._adopt_types(corner, settings)
-            # Values between the ends may be refused too, such as an odd number of APs.
+            # Values between the ends may be refused too, by a wrapper or in some combination.
             self.samples = [self.draw(rng) for _ in range(_SAMPLES)]
             for sample in self.samples:
                 unused.append(task_type.unused_settings(unwrap(self._build(sample)).scenario))

@@ -1,5 +1,6 @@
 """Networks of drawn settings as one `VecEnv`, whose number of members stays the same."""
 
+import math
 import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -16,6 +17,8 @@ from ranenv.network.memory import estimated_bytes, require_memory
 from ranenv.support.arrays import Array
 from ranenv.support.settings import SettingsError
 from ranenv.wrappers.shared_policy import SharedPolicyVecEnv
+
+_FEW_DRAWS = 30
 
 
 class VariedAgents(VecEnv):
@@ -54,6 +57,7 @@ class VariedAgents(VecEnv):
                 self._checked_size(corner, own)
             sizes = [self._checked_size(sample, own) for sample in variation.samples]
         warn_once_each(caught)
+        self._warn_of_few_draws()
         members = round(options.copies * float(np.mean(sizes)))
         super().__init__(members, own.observation_space, own.action_space)
         self.networks_stepped = 0
@@ -129,6 +133,18 @@ class VariedAgents(VecEnv):
                 hint = "; use --view per-agent" if self._training.view == "flat" else ""
                 raise SettingsError(f"the agent would need other features or actions{hint}")
         return int(agents.num_envs)
+
+    def _warn_of_few_draws(self) -> None:
+        options = self._training
+        own_horizon = unwrap(self._env).scenario.horizon
+        horizon = max(corner.get("horizon", own_horizon) for corner in self._variation.corners)
+        draws = options.copies * math.ceil(options.steps / (options.copies * horizon))
+        if horizon > MIN_STEPS_PER_DRAW and 0 < draws < _FEW_DRAWS:
+            warnings.warn(
+                f"--vary: settings are drawn for whole episodes, so {options.steps:,} steps meet "
+                f"only about {draws} draws; lower horizon from {horizon:,}, or raise --steps",
+                stacklevel=2,
+            )
 
     # The rest is what the base class demands. Members belong to no one environment.
 
