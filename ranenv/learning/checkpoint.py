@@ -56,8 +56,7 @@ def read_history(path: Path, settings: dict[str, Any]) -> History:
     """The history in a checkpoint, if its run had these `settings`."""
     with _naming_damage(path):
         history = History(**json.loads(_read(path)["history"]))
-        as_stored = json.loads(json.dumps(settings, default=str))  # tuples become lists, and so on
-        _check_settings(path, history.settings, as_stored)
+        _check_settings(path, history.settings, _as_stored(settings))
         if not len(history.steps) == len(history.rewards) > 0:
             raise ValueError("every checkpoint has a point of the curve")
     return history
@@ -96,6 +95,11 @@ def _naming_damage(path: Path) -> Iterator[None]:
         raise SettingsError(f"{path}: is not a checkpoint, or is damaged") from None
 
 
+def _as_stored(settings: dict[str, Any]) -> dict[str, Any]:
+    """Tuples become lists, and so on."""
+    return dict(json.loads(json.dumps(settings, default=str)))
+
+
 def _check_settings(path: Path, stored: dict[str, Any], settings: dict[str, Any]) -> None:
     """Raise if a setting differs from the `stored` one.
 
@@ -103,8 +107,8 @@ def _check_settings(path: Path, stored: dict[str, Any], settings: dict[str, Any]
     varied. Any other setting that was not stored may be anything.
     """
     later_fields = Scenario.model_fields.keys() - RESERVED_FIELDS
-    stored = {name: Scenario.model_fields[name].default for name in later_fields} | stored
-    stored.setdefault("vary", {})
+    defaults = {name: Scenario.model_fields[name].default for name in later_fields}
+    stored = _as_stored(defaults) | {"vary": {}} | stored
     for name, read in (("trace", Trace.from_arrays), ("channels", Channels)):
         if stored.get(name) and "sha256" not in stored[name]:  # early checkpoints hold all the data
             stored[name] = digest(read(stored[name]))
