@@ -16,8 +16,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 import ranenv
 from helpers import ROOT
 from ranenv import RanEnv, SettingsError
-from ranenv.controllers.learned.agent import Agent
-from ranenv.controllers.learned.controller import SHIPPED
+from ranenv.controllers.learned.catalogue import SHIPPED, load_agent
 from ranenv.learning import training
 from ranenv.tasks import TASKS
 from ranenv.wrappers import ForLearning, WeightController, shared_policy_env
@@ -61,7 +60,7 @@ def test_training_learns_a_policy_for_any_size(run, tiny, tmp_path, how):
 def test_equal_seeds_train_equal_agents(run, tmp_path):
     def trained(seed):
         run(f"{TRAIN} --steps 1 --copies 1 --overwrite --seed {seed}")
-        return Agent.load(tmp_path / "a.npz").layers[-1][0]
+        return load_agent(tmp_path / "a.npz").layers[-1][0]
 
     first = trained(1)
     assert_equal(trained(1), first)
@@ -80,12 +79,12 @@ def test_an_interrupted_run_resumes_from_its_checkpoint(run, monkeypatch, tmp_pa
     with monkeypatch.context() as patch:
         patch.setattr(training, "draw_curve", save_and_interrupt)
         assert "--resume" in run(line, 130).err
-    halfway = Agent.load(tmp_path / "a.npz")
+    halfway = load_agent(tmp_path / "a.npz")
     assert "exists; add --resume" in run(line, 2).err
     assert "trained with num_users=6" in run(f"{line} --resume --set num_users=7", 2).err
 
     assert run(f"{line} --resume").err.count("steps: reward") == 1
-    finished = Agent.load(tmp_path / "a.npz")
+    finished = load_agent(tmp_path / "a.npz")
     assert finished.description.training["steps"] > halfway.description.training["steps"] > 0
     before, after = (agent.layers[1][0].ravel() for agent in (halfway, finished))
     assert 0.8 < np.corrcoef(before, after)[0, 1] < 1
@@ -103,7 +102,7 @@ def test_a_resumed_run_keeps_the_scale_of_its_rewards(run, tmp_path):
 def test_a_users_trace_is_only_identified_in_the_files_and_early_ones_resume(run, tmp_path):
     (walk := tmp_path / "walk.csv").write_text("time,id,x,y\n0,ann,100,0\n9,ann,400,0\n")
     run(line := f"{TRAIN} --steps 0 --set trace=walk.csv --against equal-power")
-    assert Agent.load(tmp_path / "a.npz").description.scenario["trace"].keys() == {
+    assert load_agent(tmp_path / "a.npz").description.scenario["trace"].keys() == {
         "shape",
         "sha256",
     }
@@ -119,7 +118,7 @@ def test_a_users_trace_is_only_identified_in_the_files_and_early_ones_resume(run
 def test_a_stored_checkpoint_resumes(run, tmp_path):
     shutil.copy(STORED / "training-1.checkpoint", tmp_path / "a.checkpoint")
     run(f"{TRAIN} --width 4 --copies 1 --steps 300 --resume")
-    assert Agent.load(tmp_path / "a.npz").description.training["steps"] == 512
+    assert load_agent(tmp_path / "a.npz").description.training["steps"] == 512
 
 
 @pytest.mark.parametrize(
@@ -242,13 +241,13 @@ def test_a_cut_or_missing_file_is_named(tiny, tmp_path):
 def test_a_changed_byte_is_refused_or_harmless(tmp_path):
     original, rng = (STORED / "agent-1.npz").read_bytes(), np.random.default_rng(0)
     features = rng.normal(size=(5, 6))
-    expected = Agent.load(STORED / "agent-1.npz")(features)
+    expected = load_agent(STORED / "agent-1.npz")(features)
     for _ in range(1000):
         content = bytearray(original)
         content[rng.integers(len(content))] = rng.integers(256)
         (tmp_path / "a.npz").write_bytes(content)
         with contextlib.suppress(SettingsError):
-            assert_equal(Agent.load(tmp_path / "a.npz")(features), expected)
+            assert_equal(load_agent(tmp_path / "a.npz")(features), expected)
 
 
 @pytest.mark.parametrize(

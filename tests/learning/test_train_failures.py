@@ -9,7 +9,7 @@ import pytest
 import torch
 from stable_baselines3 import PPO, SAC
 
-from ranenv.controllers.learned.agent import Agent
+from ranenv.controllers.learned.catalogue import load_agent
 from ranenv.learning.sb3 import learner
 
 TRAIN = "train comppower --scenario tiny --set horizon=5 --against equal-power --out out/a.npz"
@@ -66,7 +66,7 @@ def test_a_run_that_diverges_says_so_and_keeps_its_last_checkpoint(
 
     def train_and_ruin(model, *arguments, **keywords):
         train(model, *arguments, **keywords)
-        if Agent.load(tmp_path / "out/a.npz").description.training["steps"] and not saved:
+        if load_agent(tmp_path / "out/a.npz").description.training["steps"] and not saved:
             saved.update(contents(tmp_path / "out"))
             with torch.no_grad():
                 for parameter in model.policy.parameters():

@@ -11,7 +11,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import ranenv
 from helpers import ROOT
-from ranenv.controllers.learned.agent import Agent
+from ranenv.controllers.learned.catalogue import load_agent
 from ranenv.learning import run as run_module
 from ranenv.learning import training
 from ranenv.learning.algorithms import ALGORITHMS
@@ -68,7 +68,7 @@ def test_an_algorithm_has_its_own_defaults_and_refuses_what_it_does_not_use(
     refusal = run(f"{TINY} --algo sac --discount 0", 2).err
     assert "discount: has no effect with --algo sac, because it is 0" in refusal
     run(f"{TINY} --algo sac --width 6")
-    record = Agent.load(tmp_path / "a.npz").description.training
+    record = load_agent(tmp_path / "a.npz").description.training
     assert (record["steps"], record["copies"], record["width"]) == (3, 1, 6)
     assert "discount" not in record
 
@@ -91,7 +91,7 @@ def test_each_seed_of_a_set_is_the_agent_of_that_seed_alone(run, tmp_path):
     assert f"{median:.4g}  {summary}" in printed
     assert "a.png: exists" in run(f"{TRAIN} --seed 5", 2).err
     run(f"{TRAIN} --seed 5 --out b.npz")
-    assert_equal(Agent.load(tmp_path / "b.npz").layers, Agent.load(tmp_path / "a-seed5.npz").layers)
+    assert_equal(load_agent(tmp_path / "b.npz").layers, load_agent(tmp_path / "a-seed5.npz").layers)
 
 
 def test_the_median_curve_interpolates_and_ends_with_the_shortest_run():
@@ -144,7 +144,7 @@ def test_an_overwritten_set_never_resumes_with_the_old_runs(run, quick, monkeypa
         interrupting(patch, seed=1, steps=0)
         assert "step 0 of seed 1" in run(f"{line} --width 5 --overwrite", 130).err
     run(f"{line} --width 5 --resume")
-    assert Agent.load(tmp_path / "a-seed1.npz").description.training["width"] == 5
+    assert load_agent(tmp_path / "a-seed1.npz").description.training["width"] == 5
     assert [path for path in old if path.parent != tmp_path and path.exists()] == [notes]
 
 

@@ -9,7 +9,7 @@ from numpy.testing import assert_equal
 
 import ranenv
 from ranenv import RanEnv, SettingsError
-from ranenv.controllers.learned.agent import Agent
+from ranenv.controllers.learned.catalogue import load_agent
 from ranenv.learning.options import TrainingOptions
 from ranenv.learning.ranges import parse_ranges
 from ranenv.learning.sb3 import varied_agents
@@ -208,14 +208,14 @@ def test_training_on_varied_sizes_beats_equal_power_at_both_ends(run, built, how
 
 def test_a_flat_agent_trains_on_ranges_that_keep_its_spaces(run, tmp_path):
     run(f"{TRAIN} --view flat --algo sac --steps 50 --discount 0.5 --vary speed_kmh=0:30")
-    assert Agent.load(tmp_path / "a.npz").description.training["steps"] == 50
+    assert load_agent(tmp_path / "a.npz").description.training["steps"] == 50
 
 
 def test_the_files_hold_the_ranges_and_the_curve_is_measured_without_them(run, tmp_path):
     line = f"{TRAIN} --steps 0 --set num_users=5"
     ranges = "--vary utility=sum_rate,proportional_fair --vary num_users=3:9:log"
     printed = run(f"{line} {ranges}").out.splitlines()
-    assert Agent.load(tmp_path / "a.npz").description.training["vary"] == {
+    assert load_agent(tmp_path / "a.npz").description.training["vary"] == {
         "num_users": {"low": 3, "high": 9, "log": True},
         "utility": {"choices": ["sum_rate", "proportional_fair"]},
     }
