@@ -60,6 +60,9 @@ def command(
     view: Annotated[
         str | None, _option("view", "per-agent, which runs on any size, or flat.")
     ] = None,
+    view_version: Annotated[
+        int | None, _option("view_version", "2 also sees subbands, queues and past channels.")
+    ] = None,
     reward: Annotated[
         str | None,
         typer.Option(help="local or shared. Default: local, but shared when flat or wrapped."),
@@ -101,6 +104,7 @@ def command(
     flags = {
         "algo": algo,
         "view": view,
+        "view_version": view_version,
         "reward": reward,
         "steps": steps,
         "imitate": imitate,

@@ -31,7 +31,9 @@ ALGORITHMS = {
         "ranenv.learning.gradient.learner:GradientLearner",
         defaults={"steps": 16_000, "copies": 16, "width": 24, "learning_rate": 4e-3},
         unused={
-            "view": "its agent sees the whole network as a graph",
+            **dict.fromkeys(
+                ("view", "view_version"), "its agent sees the whole network as a graph"
+            ),
             "reward": "it climbs the scenario's own utility",
             "discount": "it climbs each step's own utility",
             **dict.fromkeys(("imitate", "imitation_steps"), "it learns from the rates alone"),

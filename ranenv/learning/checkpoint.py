@@ -99,13 +99,13 @@ def _naming_damage(path: Path) -> Iterator[None]:
 def _check_settings(path: Path, stored: dict[str, Any], settings: dict[str, Any]) -> None:
     """Raise if a setting differs from the `stored` one.
 
-    A scenario field that came after the checkpoint's release had its default then, and nothing
-    varied. Any other setting that was not stored may be anything.
+    A scenario field that came after the checkpoint's release had its default then, nothing
+    varied, and views had version 1. Any other setting that was not stored may be anything.
     """
     later_fields = Scenario.model_fields.keys() - RESERVED_FIELDS
     defaults = Scenario().summary()
     stored = {name: defaults[name] for name in later_fields} | stored
-    stored.setdefault("vary", {})
+    stored = {"vary": {}, "view_version": 1} | stored
     for name, read in (("trace", Trace.from_arrays), ("channels", Channels)):
         if stored.get(name) and "sha256" not in stored[name]:  # early checkpoints hold all the data
             stored[name] = digest(read(stored[name]))

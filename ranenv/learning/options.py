@@ -26,6 +26,12 @@ class TrainingOptions(Settings):
         description='With "per-agent", many small agents share one policy, which plays a network '
         'of any size. With "flat", one agent has the spaces of `ForLearning` and fits one size.',
     )
+    view_version: int = Field(
+        default=1,
+        ge=1,
+        le=2,
+        description="The version of the view. 2 also sees subbands, queues and past channels.",
+    )
     reward: Literal["local", "shared"] = Field(
         default="local",
         description='With "local", each agent gets what it added to the weighted sum rate. With '

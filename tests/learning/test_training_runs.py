@@ -184,3 +184,16 @@ def test_without_tensorboard_training_warns_and_goes_on(run, quick, monkeypatch,
 def test_a_file_in_the_logs_place_is_found_before_any_work(run, tmp_path):
     (tmp_path / "a.tensorboard").touch()
     assert run(TRAIN, 2).err == "error: a.tensorboard: cannot be written: it is not a folder\n"
+
+
+def test_an_agent_and_its_checkpoint_name_the_version_of_their_view(run, quick, tmp_path):
+    run(f"{TRAIN} --view-version 2")
+    agent = load_agent(tmp_path / "a.npz")
+    assert (agent.description.view_version, agent.sizes) == (2, (16, 1))
+    assert "trained with view_version=2" in run(f"{TRAIN} --resume", status=2).err
+
+
+def test_late_actions_without_a_discount_get_a_warning(run, quick):
+    late = f"{TRAIN} --set action_delay_steps=1 --overwrite"
+    assert "a late action is rewarded in a later step" in run(late).err
+    assert "late action" not in run(f"{late} --discount 0.5").err

@@ -26,7 +26,7 @@ from ranenv.learning.sb3.imitation import Lesson, imitate
 from ranenv.learning.sb3.models import has_diverged, make_model
 from ranenv.learning.sb3.varied_agents import VariedAgents
 from ranenv.learning.variation import Variation, blaming, warn_once_each
-from ranenv.registry import make_controller
+from ranenv.registry import make_controller, with_wrappers_delays
 from ranenv.support.arrays import Array
 from ranenv.support.settings import SettingsError
 from ranenv.wrappers.multi_agent import MultiAgentEnv
@@ -48,13 +48,19 @@ class Sb3Learner(Learner):
         if options.view == "flat" and options.reward == "local":
             raise SettingsError("reward: a single agent has no local reward; use 'shared'")
         super().__init__(env, options, variation)
+        self._warn_if_rewards_come_too_late()
         self._teacher = self._checked_teacher()
         self._agents: VecEnv
         if variation.ranges:
             self._agents = VariedAgents(env, options, variation, self._explore)
         else:
             self._agents = SharedPolicyVecEnv(
-                env, options.reward, options.copies, options.view, bootstraps=options.discount > 0
+                env,
+                options.reward,
+                options.copies,
+                options.view,
+                bootstraps=options.discount > 0,
+                view_version=options.view_version,
             )
         self._model = make_model(self._agents, options, self.learning_rate)
         self._model.set_logger(Logger(folder=None, output_formats=[]))
@@ -75,7 +81,7 @@ class Sb3Learner(Learner):
             env = variation.make_env(variation.draw(rng))
             with warnings.catch_warnings(action="ignore"):  # the check has given them
                 controller = make_controller(teacher.name, env, **teacher.options)
-            return MultiAgentEnv(env, "shared", options.view), controller
+            return MultiAgentEnv(env, "shared", options.view, options.view_version), controller
 
         on_step = progress(f"Imitating {options.imitate}", options.imitation_steps)
         varies = bool(variation.ranges)
@@ -113,7 +119,8 @@ class Sb3Learner(Learner):
 
     def controller(self) -> Controller:
         """The actor's mean action, for every agent of the view."""
-        view = make_agent_view(unwrap(self.env).task_spec, self.options.view)
+        options = self.options
+        view = make_agent_view(unwrap(self.env).task_spec, options.view, options.view_version)
         return ViewPolicy(view, self.agent({}))
 
     def state(self) -> dict[str, Any]:
@@ -132,6 +139,16 @@ class Sb3Learner(Learner):
             setattr(self._return_statistics(), name, np.float64(value))
         if (entropy_weight := getattr(self._model, "log_ent_coef", None)) is not None:
             entropy_weight.data.copy_(state["log_entropy_weight"])
+
+    def _warn_if_rewards_come_too_late(self) -> None:
+        task = with_wrappers_delays(unwrap(self.env).task_spec, self.env)
+        may_be_late = task.action_delay_steps or "action_delay_steps" in self.variation.record()
+        if may_be_late and self.options.discount == 0:
+            warnings.warn(
+                "discount: a late action is rewarded in a later step, which a discount of 0 never "
+                "credits to it; set one such as 0.8",
+                stacklevel=2,
+            )
 
     def _checked_teacher(self) -> Entrant | None:
         if self.options.imitate is None:

@@ -119,7 +119,12 @@ class VariedAgents(VecEnv):
     def _agents_of(self, env: gym.Env[Any, Any]) -> VecEnv:
         options = self._training
         return SharedPolicyVecEnv(
-            env, options.reward, 1, options.view, bootstraps=options.discount > 0
+            env,
+            options.reward,
+            1,
+            options.view,
+            bootstraps=options.discount > 0,
+            view_version=options.view_version,
         )
 
     def _checked_size(self, drawn: dict[str, Any], own: VecEnv) -> int:
