@@ -9,6 +9,7 @@ these names says how to use it:
 - `make_controller` builds one of the `controllers`, and `Controller` is the base of your own.
 - `evaluate` and `track` measure any policy, and `compare` makes a table of several.
 - `wrappers` has views for learning and imperfect channel knowledge. `export_agent` saves a model.
+- `sample_observations` draws a data set, and `differentiable_rates` gives the rates in PyTorch.
 - `Task` and `register_task` add a task of your own.
 
 Example:
@@ -46,6 +47,8 @@ if TYPE_CHECKING:
     from ranenv.experiments.statistics import Estimate
     from ranenv.experiments.tracking import Tracking, track
     from ranenv.learning.export import export_agent
+    from ranenv.learning.rates import differentiable_rates
+    from ranenv.learning.samples import sample_observations
     from ranenv.readers.gains import read_gains
     from ranenv.readers.sites import read_sites
     from ranenv.readers.trace import Trace
@@ -81,6 +84,7 @@ __all__ = [
     "VectorEnv",
     "compare",
     "controllers",
+    "differentiable_rates",
     "evaluate",
     "export_agent",
     "list_controllers",
@@ -90,6 +94,7 @@ __all__ = [
     "read_trace",
     "register_controller",
     "register_task",
+    "sample_observations",
     "save_channel",
     "track",
     "wrappers",
@@ -106,6 +111,8 @@ _HOMES = {
     "experiments.statistics": ("Estimate",),
     "experiments.tracking": ("Tracking", "track"),
     "learning.export": ("export_agent",),
+    "learning.rates": ("differentiable_rates",),
+    "learning.samples": ("sample_observations",),
     "readers.gains": ("read_gains",),
     "readers.sites": ("read_sites",),
     "readers.trace": ("Trace",),

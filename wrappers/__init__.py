@@ -3,6 +3,7 @@
 For one agent that controls the whole network:
     ForLearning: a flat, scaled observation and a flat action in [-1, 1].
     vec_env: many such environments at once, for Stable-Baselines3.
+    AsGraph: the observation as a graph of users and APs, for graph neural networks.
 
 For many small agents, whose policy then plays a network of any size:
     parallel_env: a PettingZoo environment with an agent for each link, user or beam.
@@ -31,11 +32,13 @@ Example:
 """
 
 from .factories import parallel_env, shared_policy_env, vec_env
+from .graph import AsGraph
 from .impairments import DelayedAction, DelayedChannel, NoisyChannel, QuantisedChannel
 from .learning import ForLearning
 from .on_top import CorrectController, WeightController
 
 __all__ = [
+    "AsGraph",
     "CorrectController",
     "DelayedAction",
     "DelayedChannel",

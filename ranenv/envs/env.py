@@ -272,6 +272,12 @@ def forget_reset_options(env: gym.Env[Any, Any]) -> None:
         base._started = False
 
 
+def new_batch(env: gym.Env[Any, Any], batch_size: int) -> Simulation:
+    """A new simulation of the problem beneath any wrappers, without the options of a reset."""
+    own = unwrap(env)._own_simulation
+    return Simulation(task_type_of(own.spec), own.network.scenario, own.spec.options, batch_size)
+
+
 def variant_of(env: gym.Env[Any, Any], render_mode: str | None = None, **fields: Any) -> RanEnv:
     """A new environment like the one beneath any wrappers, with some scenario fields changed.
 

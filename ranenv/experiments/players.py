@@ -26,7 +26,7 @@ from ranenv.experiments.policy_envs import (
 from ranenv.registry import delay_steps_of
 from ranenv.support.settings import SettingsError
 from ranenv.tasks.own import own_task_type
-from ranenv.wrappers import ForLearning
+from ranenv.wrappers import AsGraph, ForLearning
 from ranenv.wrappers.on_top import is_on_top
 from ranenv.wrappers.trained_models import trained_on_top, trained_view
 from ranenv.wrappers.views import AgentView, make_agent_view
@@ -135,14 +135,14 @@ def _made_for(policy: Any) -> object:
 
 
 def _env_for(env: gym.Env[Any, Any], made_for: object) -> gym.Env[Any, Any]:
-    """`env`, with `ForLearning` put on or taken off if the policy needs that.
+    """`env`, with `ForLearning` put on or taken off if the policy needs that, or `AsGraph` off.
 
     No other wrapper is touched, since it might change the rewards.
     """
     misfit = _misfit(PolicyEnv(env), made_for)
     if not misfit:
         return env
-    if isinstance(env, ForLearning) and not _misfit(PolicyEnv(env.env), made_for):
+    if isinstance(env, ForLearning | AsGraph) and not _misfit(PolicyEnv(env.env), made_for):
         return env.env
     has_view = not own_task_type(type(unwrap(env).task_spec.options))
     if has_view and env.observation_space is unwrap(env).observation_space:
@@ -151,8 +151,8 @@ def _env_for(env: gym.Env[Any, Any], made_for: object) -> gym.Env[Any, Any]:
             return wrapped
     raise SettingsError(
         f"policy: {misfit}. Check the network's size, and take off any wrapper that rescales or "
-        "reshapes; ForLearning comes off by itself only when it is the outermost. A policy that "
-        "was trained through other wrappers names them in its wrap_env"
+        "reshapes; ForLearning and AsGraph come off by themselves only as the outermost. A "
+        "policy that was trained through other wrappers names them in its wrap_env"
     )
 
 

@@ -17,7 +17,7 @@ PUBLIC = {
         Controller Estimate Evaluation NetworkState RanEnv Scenario SettingsError Stats Task
         TaskSpec Trace Tracking Utility VectorEnv controllers evaluate export_agent list_controllers
         make_controller read_gains read_sites read_trace register_controller register_task
-        save_channel track wrappers compare
+        save_channel track wrappers compare differentiable_rates sample_observations
     """,
     "ranenv.controllers": """
         Anneal CentralizedGp CompOptimal Dra EqualPower Fp GreedyBeam Hande JointWmmse Learned
@@ -26,7 +26,7 @@ PUBLIC = {
     """,
     "ranenv.wrappers": """
         CorrectController DelayedAction DelayedChannel ForLearning NoisyChannel QuantisedChannel
-        WeightController parallel_env shared_policy_env vec_env
+        WeightController parallel_env shared_policy_env vec_env AsGraph
     """,
 }
 FRESH_IMPORTS = """

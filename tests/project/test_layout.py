@@ -65,12 +65,13 @@ def test_the_core_neither_names_nor_imports_a_task(task, folder):
     core = files_outside(
         f"ranenv/tasks/{folder}/",
         f"wrappers/views/{folder}",
+        f"ranenv/learning/rates/{folder}.py",
         "controllers/",
         "ranenv/experiments/reproductions/",
         "ranenv/support/ids.py",
     )
     names = {task, TASKS[task].env_id()}
-    imports = re.compile(rf"(tasks|views)\.{folder}\b")
+    imports = re.compile(rf"(tasks|views|rates)\.{folder}\b")
     knowing = [
         name
         for name, path in core.items()
