@@ -81,11 +81,18 @@ def warn_if_speed_is_unused(env: gym.Env[Any, Any]) -> None:
     moving = scenario.model_copy(update={"speed_kmh": 1})
     if reason := unused_settings(moving).get("speed_kmh"):
         warnings.warn(f"speeds_kmh: has no effect, because {reason}", stacklevel=3)
-    elif scenario.fading == "iid":
+    elif scenario.fading in ("iid", "iid-amplitude"):
         warnings.warn(
-            "fading: 'iid' is new in every step at any speed; 'jakes' follows the speed",
+            f"fading: {scenario.fading!r} is new in every step at any speed; 'jakes' follows the "
+            "speed",
             stacklevel=3,
         )
+
+
+def tracked_horizon(scenario: Scenario) -> int:
+    """The scenario's, but pairs that are dropped anew in every step leave nothing to follow."""
+    is_one_drop = scenario.horizon == 1 and scenario.has_pairs and scenario.drops_users
+    return _DEFAULT_STEPS if is_one_drop else scenario.horizon
 
 
 def horizon_and_events(scenario: Scenario, steps: int | None) -> dict[str, Any]:
@@ -94,8 +101,8 @@ def horizon_and_events(scenario: Scenario, steps: int | None) -> dict[str, Any]:
     Without events of its own, every fourth AP fails halfway, and returns after three quarters.
     """
     if scenario.events:
-        return {"horizon": steps or scenario.horizon}
-    steps = steps or min(_DEFAULT_STEPS, scenario.horizon)
+        return {"horizon": steps or tracked_horizon(scenario)}
+    steps = steps or min(_DEFAULT_STEPS, tracked_horizon(scenario))
     if scenario.num_aps == 1 or steps < _LEAST_STEPS_FOR_FAILURE:
         return {"horizon": steps}
     failure = ApFailure(
