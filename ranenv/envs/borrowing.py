@@ -39,16 +39,16 @@ def _copied_attributes(layer: gym.Env[Any, Any], copied: dict[int, Any]) -> dict
     """`copied` is the memo of `copy.deepcopy`, by which what two layers share stays shared."""
     attributes = {}
     for name, value in vars(layer).items():
-        attempt = dict(copied)  # a failure leaves unfinished copies in it
+        finished = {*copied, id(copied)}  # under its own id, the memo keeps originals alive
         try:
-            attributes[name] = copy.deepcopy(value, attempt)
+            attributes[name] = copy.deepcopy(value, copied)
         except (TypeError, RuntimeError, copy.Error):  # as for a file, a lock or a generator
+            for unfinished in copied.keys() - finished:
+                del copied[unfinished]
             attributes[name] = value
             warnings.warn(
                 f"env: {type(layer).__name__}.{name} cannot be copied, so whatever a reset does to "
                 "it stays",
                 stacklevel=2,
             )
-        else:
-            copied |= attempt
     return attributes

@@ -27,6 +27,7 @@ QUEUES = {"utility": "backlog", "arrivals_per_s": 60, "epoch_s": 0.01}
 ADAPTED = {"rate_model": "link-adaptation"}
 CASES = {
     "links": ("Links", {"num_aps": 5, "num_users": 5}),
+    "links-random-cells": ("Links", {"scenario": "cells-60"} | SMALL),
     "links-subbands": ("Links", CELLS | ABSENT),
     "links-blocks": ("Links", CELLS | BLOCKS | LIMITED),
     "links-queues": ("Links", CELLS | QUEUES),
@@ -246,22 +247,12 @@ def test_the_gain_is_enough_where_the_scenario_fixes_the_rest(task, scenario):
     assert_allclose(differentiable_rates(env)(gain, action), paid, rtol=1e-6, atol=1e-12)
 
 
-@pytest.mark.parametrize("scenario", ["cells-60", "cells-50x4"])
-def test_on_the_cell_presets_another_drop_gets_its_own_rate_or_an_error(scenario):
-    env = RanEnv("Links", scenario)
-    obs, action, paid = played(env, 2)
-    env.reset(seed=2)
-    rates = differentiable_rates(env)
-    assert_allclose(rates(obs, action), paid, rtol=1e-6, atol=1e-12)
-    with pytest.raises(ValueError, match="also depend on .*serving"):
-        rates(obs["gain"], action)
-
-
 @pytest.mark.parametrize(
     ("case", "needed"),
     [
         ("comp", ["cluster", "channel"]),
         ("links-blocks", ["block_gain", "serving"]),
+        ("links-random-cells", ["serving"]),
         ("multicell-fixed", ["serving"]),
         ("multicell-peak", ["active"]),
         ("multicell-queues", ["backlog"]),
@@ -366,7 +357,7 @@ def test_other_tasks_and_needless_smoothing_are_refused():
 
 def test_impaired_knowledge_warns():
     with pytest.warns(UserWarning, match="under csi_delay_steps, NoisyChannel, an action meets"):
-        differentiable_rates(ranenv.wrappers.NoisyChannel(made("links", csi_delay_steps=1)))
+        differentiable_rates(ranenv.wrappers.NoisyChannel(made("beams", csi_delay_steps=1)))
 
 
 def test_a_vector_environment_serves_too():

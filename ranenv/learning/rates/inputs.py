@@ -67,8 +67,9 @@ def as_tensor(name: str, values: Any) -> Tensor:
         try:
             values = torch.from_numpy(np.require(values, requirements="CW"))
         except (TypeError, ValueError, RuntimeError):
+            found = type(values).__name__
             raise ValueError(
-                f"{name}: should be one tensor or array of numbers, not this {type(values).__name__}"
+                f"{name}: should be one tensor or array of numbers, not this {found}"
             ) from None
     tensor: Tensor = torch.view_as_real(values.resolve_conj()) if values.is_complex() else values
     return tensor
