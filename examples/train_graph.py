@@ -104,7 +104,7 @@ for _ in range(BATCHES):
 for pairs, seeds in ((50, 100), (200, 10)):
     env = gym.make("ranenv/Links-v0", scenario="d2d-50", num_aps=pairs, num_users=pairs)
     print(f"Mean rate of {pairs} pairs, in bit/s/Hz:")
-    policies = {name: ranenv.make_controller(name, env) for name in ("equal-power",)}
+    policies = {name: ranenv.make_controller(name, env) for name in ("equal-power", "fp")}
     for name, policy in {**policies, "graph": network}.items():
         result = ranenv.evaluate(env, policy, seeds)
         low, high = result.reward_interval

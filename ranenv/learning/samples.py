@@ -22,8 +22,8 @@ def sample_observations(env: gym.Env[Any, Any], seeds: Iterable[int] | int) -> A
     """A data set: the first observation of each of many episodes, stacked.
 
     Row i is what `env.reset(seed=seeds[i])` gives, with all the wrappers of `env`. `env` stays as
-    it is, even in the middle of an episode. A built-in task without wrappers is drawn in batches,
-    which is faster. Wrappers are reset seed by seed, so one that keeps statistics updates them
+    it is, even in the middle of an episode. A built-in task without wrappers is drawn in batches.
+    Wrappers are reset seed by seed, so one that keeps statistics updates them
     from row to row, as in a loop, and then forgets them.
 
     Args:

@@ -48,6 +48,12 @@ def test_the_ppo_example_learns(tmp_path):
     assert found["PPO"] > (found["equal-power"] + found["proximal-comp"]) / 2
 
 
+def test_the_graph_example_learns_and_carries_over_to_a_larger_network(tmp_path):
+    found = rewards(python(ROOT / "examples/train_graph.py", "100", cwd=tmp_path))
+    for pairs in (50, 200):
+        assert found[f"graph-{pairs}"] > (found[f"equal-power-{pairs}"] + found[f"fp-{pairs}"]) / 2
+
+
 def test_the_own_task_example_gains_by_sleeping(tmp_path):
     found = rewards(python(ROOT / "examples/own_task.py", cwd=tmp_path))
     assert found["greedy-sleep"] > 1.1 * found["equal-power"] > found["random"]

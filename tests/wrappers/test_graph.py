@@ -21,7 +21,7 @@ REALISTIC = {
     "delay_profile": "independent",
     "rate_model": "link-adaptation",
     "utility": "backlog",
-    "arrivals_per_s": 60,
+    "arrivals_per_s": 20,
     "epoch_s": 0.01,
 }
 
