@@ -4,29 +4,32 @@ Each is a `ranenv.Controller`. Build one from `env.unwrapped.task_spec`, or by i
 `ranenv.make_controller`. `help()` on a class gives its paper, its options and an example.
 
     Class                Name                  Tasks that it plays
-    -------------------  --------------------  ----------------------
+    -------------------  --------------------  -----------------------------
     The papers' algorithms
     PatternPursuit       pattern-pursuit       Multicell
     ProximalComp         proximal-comp         CompPower, Multicell
     VirtualOa            virtual-oa            SectorPower, Multicell
     VirtualVsa           virtual-vsa           SectorPower, Multicell
     VirtualCba           virtual-cba           SectorPower
-    Dra                  dra                   Uplink, Multicell
-    PrimalDecomposition  primal-decomposition  Beamforming, Multicell
+    Dra                  dra                   Uplink, Multicell, Links
+    PrimalDecomposition  primal-decomposition  Beamforming, Multicell, Links
 
     Central solvers, to measure those against
     CompOptimal          comp-optimal          CompPower
     VirtualAo            virtual-ao            SectorPower
     CentralizedGp        centralized-gp        Beamforming
-    Anneal               anneal                Multicell
+    Anneal               anneal                Multicell, Links
 
     Baselines
     EqualPower           equal-power           every built-in task
     RandomPolicy         random                every task
     MaxRsrp              max-rsrp              Multicell
-    Fp                   fp                    Multicell
-    Wmmse                wmmse                 Beamforming, Multicell
+    Fp                   fp                    Multicell, Links
+    Wmmse                wmmse                 Beamforming, Multicell, Links
     JointWmmse           joint-wmmse           Multicell
+    MultiStart           multi-start           Links
+    Itlinq               itlinq                Links
+    Strongest            strongest             Links
     Mrt                  mrt                   Beamforming
     VirtualSinr          virtual-sinr          Beamforming
     ZeroForcing          zero-forcing          Beamforming
@@ -59,6 +62,8 @@ from .fp import Fp
 from .joint_wmmse import JointWmmse
 from .learned import Learned
 from .linear_beams import Mrt, VirtualSinr, ZeroForcing
+from .link_schedulers import Itlinq, Strongest
+from .multi_start import MultiStart
 from .pattern_pursuit import MaxRsrp, PatternPursuit
 from .primal_decomposition import CentralizedGp, PrimalDecomposition
 from .proximal_comp import CompOptimal, ProximalComp
@@ -82,16 +87,19 @@ __all__ = [
     "Fp",
     "GreedyBeam",
     "Hande",
+    "Itlinq",
     "JointWmmse",
     "Learned",
     "MaxRsrp",
     "Mrt",
+    "MultiStart",
     "OpenLoop",
     "PatternPursuit",
     "PrimalDecomposition",
     "ProximalComp",
     "RandomPolicy",
     "Sdra",
+    "Strongest",
     "VirtualAo",
     "VirtualCba",
     "VirtualOa",

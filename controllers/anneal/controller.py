@@ -4,16 +4,17 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from ..common.base import MultiTaskController, Variant
+from .links import AnnealOnLinks
 from .multicell import AnnealMulticell
 
 
 class Anneal(MultiTaskController):
     """A slow, nearly optimal reference: simulated annealing on the step's own objective.
 
-    This is `anneal`, which plays Multicell. It tries random changes to the action, judges each by
-    the scenario's own rate model and utility, and accepts ever fewer of those that lose. It sees
-    only what any controller sees, and looks only one step ahead. So it shows what a better solver
-    could gain, but it is no upper bound.
+    This is `anneal`, which plays Multicell and Links. It tries random changes to the action, judges
+    each by the scenario's own rate model and utility, and accepts ever fewer of those that lose. It
+    sees only what any controller sees, and looks only one step ahead. So it shows what a better
+    solver could gain, but it is no upper bound.
 
     Args:
         task: `env.unwrapped.task_spec`, for the environment that it is to play.
@@ -32,4 +33,7 @@ class Anneal(MultiTaskController):
 
     message_kind = "gather"
     reference = True
-    _variants: ClassVar[Mapping[str, type[Variant[Any]]]] = {"Multicell": AnnealMulticell}
+    _variants: ClassVar[Mapping[str, type[Variant[Any]]]] = {
+        "Multicell": AnnealMulticell,
+        "Links": AnnealOnLinks,
+    }

@@ -74,7 +74,7 @@ class Variant(abc.ABC, Generic[_Options]):
     """
 
     options_type: type[_Options]
-    controls: ClassVar[str | None] = None
+    controls: str | None = None
     message_kind: ClassVar[str | None] = None
     tracking: ClassVar[TrackingPlan] = TrackingPlan()
 

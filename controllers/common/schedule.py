@@ -17,7 +17,7 @@ from ranenv.tasks.shannon import shannon_rate
 from .retreat import RETREATS
 from .slopes import unit_slopes
 
-_HEADROOM = 4.0  # over the cap, where the channel will have changed by the time of sending
+HEADROOM = 4.0  # over the cap, where the channel will have changed by the time of sending
 
 
 class Links(NamedTuple):
@@ -149,7 +149,7 @@ def gains_over_gap(cells: Cells) -> Array:
 
 def planning_cap(task: TaskSpec, cells: Cells) -> float:
     """The SINR over the gap beyond which more power is taken to be useless."""
-    return cells.curve.cap * (_HEADROOM if task.delay_steps else 1)
+    return cells.curve.cap * (HEADROOM if task.delay_steps else 1)
 
 
 def remember(memory: Array, user: Array, ap: Array, values: Array) -> None:

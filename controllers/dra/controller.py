@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from ..common.base import MultiTaskController, Variant
+from .links import DraOnLinks
 from .multicell import DraOnMulticell
 from .uplink import DraOnUplink, SdraOnUplink
 
@@ -11,8 +12,8 @@ from .uplink import DraOnUplink, SdraOnUplink
 class Dra(MultiTaskController):
     """Distributed resource allocation (DRA): each cell pays for the interference that it causes.
 
-    This is `dra`, which plays Uplink and, as an adaptation, Multicell. Each access point (AP)
-    maximises the weighted sum rate of its own users, less a cost of λ + c·h for each unit of
+    This is `dra`, which plays Uplink and, as adaptations, Multicell and Links. Each access point
+    (AP) maximises the weighted sum rate of its own users, less a cost of λ + c·h for each unit of
     power. The multiplier λ keeps the power to its budget. The price c is the same in the whole
     network, and h is the sum of the gains to the other cells' receivers. The APs answer each
     other's interference over a few iterations, which the paper calls mini-slots.
@@ -42,6 +43,7 @@ class Dra(MultiTaskController):
     _variants: ClassVar[Mapping[str, type[Variant[Any]]]] = {
         "Uplink": DraOnUplink,
         "Multicell": DraOnMulticell,
+        "Links": DraOnLinks,
     }
 
 

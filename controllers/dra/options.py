@@ -82,3 +82,27 @@ class DraMulticellOptions(Settings):
         "weight and the users' mean gains from other cells, and is 2.5 times as high under the "
         "utility `backlog`.",
     )
+
+
+class DraLinksOptions(Settings):
+    """The options of `dra` on Links."""
+
+    iterations: Iterations = Field(
+        default=5, description="The most mini-slots in one step, for each price that is tried."
+    )
+    warm_start: bool = Field(
+        default=False,
+        description="Whether each step starts from the last step's powers and subbands, rather "
+        "than from silence. The price is carried on in either case.",
+    )
+    tolerance: Tolerance = Field(
+        default=1e-3,
+        description="The mini-slots end early once one changes no subband, and no power by more "
+        "than this share of full power.",
+    )
+    price: _Price = Field(
+        default=None,
+        description="The price of interference as strong as the noise, in nats of weighted rate, "
+        "where the weights have a mean of 1. With None, an episode's first step tries a wide range "
+        "of prices, and each later one the last price, its half and its double. The best is kept.",
+    )

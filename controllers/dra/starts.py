@@ -23,3 +23,8 @@ def random_transmissions(memory: Memory, obs: Observation, rng: np.random.Genera
     """On Multicell, interference follows from what the APs sent last, so that is drawn."""
     _, pairing, density = random_patterns(obs, memory["pairing"].shape, rng)
     return {"pairing": pairing, "density": np.where(pairing >= 0, density, 0.0)}
+
+
+def random_powers(memory: Memory, obs: Observation, rng: np.random.Generator) -> Memory:
+    """On Links, uniform powers on the subbands that the links last had."""
+    return {"power": rng.random(memory["power"].shape), "subband": memory["subband"].clip(0)}

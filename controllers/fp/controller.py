@@ -4,23 +4,24 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from ..common.base import MultiTaskController, Variant
+from .links import FpOnLinks
 from .multicell import FpPowerControl
 
 
 class Fp(MultiTaskController):
     """Power control for the weighted sum rate, by closed-form fractional programming (FP).
 
-    This is `fp`, which plays Multicell. The method is from K. Shen and W. Yu, "Fractional
+    This is `fp`, which plays Multicell and Links. The method is from K. Shen and W. Yu, "Fractional
     Programming for Communication Systems, Part I: Power Control and Beamforming", IEEE Transactions
     on Signal Processing, vol. 66, no. 10, 2018. It is a usual baseline for learned power control.
-    On Multicell it takes the same steps as `wmmse`, and differs only in when it stops.
+    On both tasks it takes the same steps as `wmmse`, and differs only in when it stops.
 
     Args:
         task: `env.unwrapped.task_spec`, for the environment that it is to play.
-        **options: those listed below.
+        **options: those listed below for the task.
 
     Raises:
-        SettingsError: if the task is not Multicell, or an option is unknown or out of range.
+        SettingsError: if it does not play the task, or an option is unknown or out of range.
 
     Example:
         >>> import ranenv
@@ -32,4 +33,7 @@ class Fp(MultiTaskController):
     """
 
     message_kind = "exchange"
-    _variants: ClassVar[Mapping[str, type[Variant[Any]]]] = {"Multicell": FpPowerControl}
+    _variants: ClassVar[Mapping[str, type[Variant[Any]]]] = {
+        "Multicell": FpPowerControl,
+        "Links": FpOnLinks,
+    }

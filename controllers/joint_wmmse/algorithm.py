@@ -13,7 +13,7 @@ from ranenv.support.arrays import Array
 from ranenv.tasks.objective import BASE, DEMAND, WEIGHT, Objective, term
 from ranenv.tasks.shannon import shannon_rate
 
-from ..wmmse.links import iterate_links
+from ..wmmse.single_antenna import iterate_links
 
 _LN_2 = math.log(2)
 _LEAST_POWER = 1e-6  # below this, an AP is silent

@@ -9,14 +9,15 @@ from ranenv.support.arrays import Memory, Observation
 
 from ..common.base import MultiTaskController, Variant
 from .beamforming import PrimalDecompositionOnBeamforming
+from .links import PrimalDecompositionOnLinks
 from .multicell import PrimalDecompositionOnMulticell
 
 
 class PrimalDecomposition(MultiTaskController):
     """Stations agree limits on the interference that they cause, and each optimises within them.
 
-    This is `primal-decomposition`, which plays Beamforming and Multicell. It is Algorithm 2 of
-    Pradeep Chathuranga Weeraddana, Marian Codreanu, Matti Latva-aho and Anthony Ephremides,
+    This is `primal-decomposition`, which plays Beamforming, Multicell and Links. It is Algorithm 2
+    of Pradeep Chathuranga Weeraddana, Marian Codreanu, Matti Latva-aho and Anthony Ephremides,
     "Multicell MISO Downlink Weighted Sum-Rate Maximization: A Distributed Approach", IEEE
     Transactions on Signal Processing 61(3), 2013.
 
@@ -55,6 +56,7 @@ class PrimalDecomposition(MultiTaskController):
     _variants: ClassVar[Mapping[str, type[Variant[Any]]]] = {
         "Beamforming": PrimalDecompositionOnBeamforming,
         "Multicell": PrimalDecompositionOnMulticell,
+        "Links": PrimalDecompositionOnLinks,
     }
 
     def act(self, obs: Observation) -> Any:

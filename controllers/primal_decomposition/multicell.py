@@ -105,13 +105,13 @@ class PrimalDecompositionOnMulticell(Variant[PrimalDecompositionMulticellOptions
     ) -> tuple[dict[str, Array], Stats]:
         """Start from `cold` if it is given. A step without links leaves `memory` alone."""
         options = self.options
-        links = Links.from_observation(self.task, obs)
+        links, mean_gain = self._schedule(obs)
         if not len(links.user):
             stats = Stats(iterations=0, messages=0, converged=True, solver_failures=0)
             return links.action(self.task, np.zeros(0)), stats
         if cold:
             memory.update(cold)
-        limits, state = self._begin(links, obs["mean_gain"], memory)
+        limits, state = self._begin(links, mean_gain, memory)
         before = state.objective()
         for _ in self._run(links, state):
             pass
@@ -125,12 +125,16 @@ class PrimalDecompositionOnMulticell(Variant[PrimalDecompositionMulticellOptions
         self, obs: Observation, memory: Memory, rng: np.random.Generator
     ) -> Iterator[tuple[str, dict[str, Array]]]:
         """The window and the action after each GP. It only reads `memory`."""
-        links = Links.from_observation(self.task, obs)
+        links, mean_gain = self._schedule(obs)
         if not len(links.user):
             return
-        _, state = self._begin(links, obs["mean_gain"], memory)
+        _, state = self._begin(links, mean_gain, memory)
         for window in self._run(links, state):
             yield window, links.action(self.task, state.power)
+
+    def _schedule(self, obs: Observation) -> tuple[Links, Array]:
+        """The links, and the mean gains from their stations to all users."""
+        return Links.from_observation(self.task, obs), obs["mean_gain"]
 
     def _run(self, links: Links, state: Decomposition) -> Iterator[str]:
         """Algorithm 2. Under `backlog`, the weights follow the queues that its powers leave."""
@@ -177,9 +181,9 @@ class PrimalDecompositionOnMulticell(Variant[PrimalDecompositionMulticellOptions
         """
         user, ap = np.nonzero(mean_gain >= 10 ** (self.options.range_db / 10))
         # On each subband, the link of each user and that of each AP, or -1.
-        num_subbands = links.subband[-1] + 1
+        num_subbands = links.subband.max() + 1
         link_to_user = np.full((num_subbands, self.task.num_users), -1)
-        link_from_ap = np.full((num_subbands, self.task.num_aps), -1)
+        link_from_ap = np.full((num_subbands, mean_gain.shape[1]), -1)
         link_to_user[links.subband, links.user] = np.arange(len(links.ap))
         link_from_ap[links.subband, links.ap] = np.arange(len(links.ap))
         interferer, victim = link_from_ap[:, ap], link_to_user[:, user]

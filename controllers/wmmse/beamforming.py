@@ -12,7 +12,7 @@ from ..common.base import Variant
 from ..common.options import Iterations, Tolerance
 from ..common.tracking import TrackingPlan
 from . import algorithm
-from .links import iterate_links
+from .single_antenna import iterate_links
 
 
 class WmmseBeamformingOptions(Settings):

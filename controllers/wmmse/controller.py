@@ -5,16 +5,17 @@ from typing import Any, ClassVar
 
 from ..common.base import MultiTaskController, Variant
 from .beamforming import WmmseBeamforming
+from .links import WmmseOnLinks
 from .multicell import WmmsePowerControl
 
 
 class Wmmse(MultiTaskController):
     """Climbs the weighted sum rate by the weighted minimum mean-square error (WMMSE) method.
 
-    This is `wmmse`, which plays Beamforming and Multicell. The method is from Qingjiang Shi, Meisam
-    Razaviyayn, Zhi-Quan Luo and Chen He, "An Iteratively Weighted MMSE Approach to Distributed
-    Sum-Utility Maximization for a MIMO Interfering Broadcast Channel", IEEE Transactions on Signal
-    Processing, vol. 59, no. 9, 2011.
+    This is `wmmse`, which plays Beamforming, Multicell and Links. The method is from Qingjiang Shi,
+    Meisam Razaviyayn, Zhi-Quan Luo and Chen He, "An Iteratively Weighted MMSE Approach to
+    Distributed Sum-Utility Maximization for a MIMO Interfering Broadcast Channel", IEEE
+    Transactions on Signal Processing, vol. 59, no. 9, 2011.
 
     In each iteration, the users choose their receivers and weigh their errors. Then the access
     points (APs) choose what to send, so as to minimise the weighted errors within their budgets.
@@ -43,4 +44,5 @@ class Wmmse(MultiTaskController):
     _variants: ClassVar[Mapping[str, type[Variant[Any]]]] = {
         "Beamforming": WmmseBeamforming,
         "Multicell": WmmsePowerControl,
+        "Links": WmmseOnLinks,
     }

@@ -7,7 +7,7 @@ from ranenv.support.arrays import Array
 from ..common.options import Tolerance
 from ..common.power_control import PowerControl, PowerControlOptions
 from ..common.tracking import TrackingPlan
-from .links import iterate_links
+from .single_antenna import iterate_links
 
 
 class WmmseMulticellOptions(PowerControlOptions):

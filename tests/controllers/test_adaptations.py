@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 import ranenv
 from helpers import COMP_POWER, MULTICELL, episode, make
 from ranenv.controllers.wmmse import algorithm
-from ranenv.controllers.wmmse.links import iterate_links
+from ranenv.controllers.wmmse.single_antenna import iterate_links
 from twins import multicell as twin
 
 ADAPTED = [

@@ -1,0 +1,5 @@
+"""Fractional programming from many starts."""
+
+from .controller import MultiStart
+
+__all__ = ["MultiStart"]
