@@ -59,7 +59,12 @@ def _add_up_rows(matrix: Array, factors: Array, total: Array) -> None:
     total[:] = 0
     whole = len(factors) // 4 * 4
     for row in range(0, whole, 4):
-        first, second, third, fourth = matrix[row], matrix[row + 1], matrix[row + 2], matrix[row + 3]
+        first, second, third, fourth = (
+            matrix[row],
+            matrix[row + 1],
+            matrix[row + 2],
+            matrix[row + 3],
+        )
         a, b, c, d = factors[row], factors[row + 1], factors[row + 2], factors[row + 3]
         for i in range(len(total)):
             total[i] = total[i] + a * first[i] + b * second[i] + c * third[i] + d * fourth[i]

@@ -22,11 +22,11 @@ class ItlinqOptions(Settings):
     """The options of `itlinq`."""
 
     margin_db: RangeDb = Field(
-        default=0.0,
+        default=-5.0,
         description="M, in dB. With more, more links send. The first author's code has 25.",
     )
     exponent: float = Field(
-        default=0.8, ge=0, le=2, description="η. The first author's code has 0.5."
+        default=1.0, ge=0, le=2, description="η. The first author's code has 0.5."
     )
 
 

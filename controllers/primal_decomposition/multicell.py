@@ -62,10 +62,11 @@ class _Limits(NamedTuple):
     gain: Array  # (K,): the interference that full power would cause
 
 
-class _CappedDecomposition(Decomposition):
+class CappedDecomposition(Decomposition):
     """Beyond the cap a link's weight falls as 1 / SINR, so it gives way when limits are agreed."""
 
     cap = math.inf
+    step = 1.0  # the factor on its weights
 
     def approximate(self) -> None:
         super().approximate()
@@ -84,6 +85,7 @@ class PrimalDecompositionOnMulticell(Variant[PrimalDecompositionMulticellOptions
     options_type = PrimalDecompositionMulticellOptions
     controls = "power"
     tracking = starts.plan_with(random=Start(memory=starts.random_shares))
+    _decomposition_type = CappedDecomposition
 
     def __init__(self, task: TaskSpec, options: PrimalDecompositionMulticellOptions) -> None:
         super().__init__(task, options)
@@ -117,7 +119,7 @@ class PrimalDecompositionOnMulticell(Variant[PrimalDecompositionMulticellOptions
             pass
         remember(memory["share"], limits.user, limits.ap, state.limit / limits.gain)
         settled = abs(state.objective() - before) <= options.tolerance * before
-        messages = 2 * options.iterations * options.subgradient_iterations * len(state.limit)
+        messages = options.iterations * self._messages_per_limit() * len(state.limit)
         stats = state.stats(options.iterations, messages, settled)
         return links.action(self.task, state.power), stats
 
@@ -135,6 +137,10 @@ class PrimalDecompositionOnMulticell(Variant[PrimalDecompositionMulticellOptions
     def _schedule(self, obs: Observation) -> tuple[Links, Array]:
         """The links, and the mean gains from their stations to all users."""
         return Links.from_observation(self.task, obs), obs["mean_gain"]
+
+    def _messages_per_limit(self) -> int:
+        """In one round."""
+        return 2 * self.options.subgradient_iterations
 
     def _run(self, links: Links, state: Decomposition) -> Iterator[str]:
         """Algorithm 2. Under `backlog`, the weights follow the queues that its powers leave."""
@@ -160,7 +166,7 @@ class PrimalDecompositionOnMulticell(Variant[PrimalDecompositionMulticellOptions
             transmitter=np.zeros(num_links, np.int64),
             cross=np.sqrt(limits.gain).astype(complex)[:, None],
         )
-        state = _CappedDecomposition(
+        state = self._decomposition_type(
             stations,
             victim,
             # The subgradient is linear in the weights, so their scale is the step size.
@@ -171,6 +177,7 @@ class PrimalDecompositionOnMulticell(Variant[PrimalDecompositionMulticellOptions
             options=self._rounds,
         )
         state.cap = links.cap
+        state.step = self.options.step
         state.fit_limits()
         return limits, state
 

@@ -15,7 +15,9 @@ from ranenv.experiments.results.wording import count, printable
 
 
 def command(
-    name: Annotated[str, typer.Argument(help="The paper's controller.")] = "proximal-comp",
+    name: Annotated[
+        str, typer.Argument(help="The paper's controller, or links for the baselines of that task.")
+    ] = "proximal-comp",
     drops: Annotated[
         int | None,
         typer.Option(

@@ -1,5 +1,6 @@
 """One step of Links as a problem on plain arrays, for the n links that count."""
 
+import dataclasses
 import math
 from typing import Any, NamedTuple, Self
 
@@ -11,12 +12,13 @@ from ranenv.tasks import TaskSpec
 from ranenv.tasks.base import users_to_serve
 from ranenv.tasks.links.baselines import subbands_in_turn
 from ranenv.tasks.links.options import as_action, options_of
-from ranenv.tasks.objective import BASE, DEMAND, WEIGHT, Objective, term
+from ranenv.tasks.objective import BARRIER, BASE, DEMAND, WEIGHT, Objective, term
 from ranenv.tasks.planning import RateCurve, adapts_links, gain_by_block
 from ranenv.tasks.schemes import EFFICIENCY, GAP, choose_level, error_rate
 from ranenv.tasks.shannon import shannon_rate
 
 from ..schedule import HEADROOM
+from ..slopes import is_short_sighted
 
 _SCHEME_HEADROOM = 2.0  # at its bare threshold, the highest scheme loses a tenth of its blocks
 
@@ -45,7 +47,7 @@ class Problem(NamedTuple):
     cap: float  # the SINR over the gap beyond which more power is taken to be useless
     subbands: int
     knows_schemes: bool  # whether link adaptation will choose its schemes by these very gains
-    is_max_min: bool
+    is_max_min: bool  # whether the objective stands in for the least rate
     objective: Objective  # of the n links
 
     @classmethod
@@ -59,7 +61,7 @@ class Problem(NamedTuple):
             weight = obs["weight"] * users_to_serve(task, obs) * (rate_alone > 0)
             objective = Objective.linear(weight)
         else:
-            objective = Objective.from_observation(task, obs, rate_alone)
+            objective = Objective.from_observation(_as_planned(task), obs, rate_alone)
         knows_schemes = adapts_links(task) and not (task.delay_steps or plain)
         if task.delay_steps:
             cap *= HEADROOM
@@ -76,7 +78,9 @@ class Problem(NamedTuple):
             cap=cap,
             subbands=options_of(task).subbands,
             knows_schemes=knows_schemes,
-            is_max_min=task.utility.name == "max_min" and not plain and len(user) > 0,
+            is_max_min=task.utility.name == "max_min"
+            and objective.kind == BARRIER
+            and len(user) > 0,
             objective=Objective(objective.kind, objective.users.take(user, axis=0)),
         )
         if problem.is_max_min:  # links cannot take turns within a step, as the objective assumes
@@ -147,6 +151,15 @@ class Problem(NamedTuple):
 def no_last_choice(task: TaskSpec) -> Memory:
     """Each link's last `power` and `subband`, both (U,). A subband of -1 says that it has none."""
     return {"power": np.zeros(task.num_users), "subband": np.full(task.num_users, -1, np.int64)}
+
+
+def _as_planned(task: TaskSpec) -> TaskSpec:
+    """Under `max_min` of a long average, links do far better by turns than by equal rates in each
+    step. So they follow the observed `weight`, on a logarithm's gentle curve."""
+    if task.utility.name != "max_min" or is_short_sighted(task):
+        return task
+    utility = dataclasses.replace(task.utility, name="proportional_fair")
+    return dataclasses.replace(task, utility=utility)
 
 
 @inlined

@@ -70,7 +70,7 @@ class LocalMethodOptions(Settings):
     warm_start: bool = Field(
         default=False,
         description="Whether a step starts from the last step's powers and subbands, if those beat "
-        "`start`. That saves iterations on a slow channel, but is trapped on a fast one.",
+        "`start`. That gains on a slow channel, and loses on a fast one.",
     )
     on_off: bool = Field(
         default=False,

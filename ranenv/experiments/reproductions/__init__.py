@@ -5,6 +5,7 @@ from pathlib import Path
 from ranenv.experiments.progress import Progress
 from ranenv.experiments.reproductions import (
     dra,
+    links,
     pattern_pursuit,
     primal_decomposition,
     proximal_comp,
@@ -21,6 +22,7 @@ PAPERS: dict[str, Paper] = {
     "dra": dra.PAPER,
     "primal-decomposition": primal_decomposition.PAPER,
     "pattern-pursuit": pattern_pursuit.PAPER,
+    "links": links.PAPER,
 }
 
 

@@ -20,8 +20,11 @@ class Claim(NamedTuple):
         measure: what is measured, in words.
         paper: what the paper says of it.
         ours: what we measure.
-        side: whether ours should lie below `bound`, above it, or within `NEAR_SHARE` of it.
+        side: whether ours should lie below `bound`, above it, or near it.
         unit: follows each number of `ours` and `bound` when it is printed.
+        near_share: how far from `bound` is still near, as a share of it.
+        near_margin: the same in the measure's own unit. The wider of the two counts.
+        digits: the significant digits with which `ours` is printed.
     """
 
     source: str
@@ -31,14 +34,18 @@ class Claim(NamedTuple):
     side: Literal["<", ">", "~"]
     bound: float
     unit: str = "%"
+    near_share: float = NEAR_SHARE
+    near_margin: float = 0.0
+    digits: int = 3
 
     @property
     def verdict(self) -> Literal["yes", "no", "unclear"]:
         """It holds, or fails, only if the whole interval does."""
+        margin = max(self.near_share * self.bound, self.near_margin)
         least, most = {
             "<": (-math.inf, self.bound),
             ">": (self.bound, math.inf),
-            "~": ((1 - NEAR_SHARE) * self.bound, (1 + NEAR_SHARE) * self.bound),
+            "~": (self.bound - margin, self.bound + margin),
         }[self.side]
         if least < self.ours.low and self.ours.high < most:
             return "yes"
@@ -46,13 +53,15 @@ class Claim(NamedTuple):
 
     def describe_ours(self) -> str:
         """The estimate and its interval."""
-        mean, low, high = self.ours
-        return f"{mean:.3g}{self.unit} ({low:.3g} to {high:.3g})"
+        mean, low, high = (f"{value:.{self.digits}g}" for value in self.ours)
+        return f"{mean}{self.unit} ({low} to {high})"
 
     def describe_test(self) -> str:
         """The bound."""
+        if self.side == "~" and self.near_margin > self.near_share * abs(self.bound):
+            return f"within {self.near_margin:g}{self.unit}"
         if self.side == "~":
-            return f"within {NEAR_SHARE:.0%}"
+            return f"within {self.near_share:.0%}"
         return f"{self.side} {self.bound:g}{self.unit}"
 
 

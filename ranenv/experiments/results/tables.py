@@ -20,6 +20,7 @@ _MESSAGE_NOTE = (
 )
 # By the key in `compared` whose column brings them.
 _COLUMN_NOTES = {
+    "sum_rate": ["The sum rate adds up all links' rates, without weights. The reward is no sum."],
     "lost_share": ["Lost is the share of blocks that did not arrive, each counted by its width."],
     "delay_s": [
         "With real queues, rates are the service on offer, which can exceed the traffic carried.",
@@ -69,7 +70,7 @@ def notes(comparisons: Sequence[Document]) -> list[str]:
 
 
 def column_notes(comparisons: Sequence[Document]) -> list[str]:
-    """What the columns of lost blocks and of real queues hold, if any of `comparisons` has them."""
+    """What the columns that only some problems have hold, if any of `comparisons` has them."""
     shown = {key for comparison in comparisons for key in comparison["compared"]}
     return [line for key, lines in _COLUMN_NOTES.items() if key in shown for line in lines]
 

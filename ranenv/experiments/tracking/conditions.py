@@ -96,7 +96,8 @@ def horizon_and_events(scenario: Scenario, steps: int | None) -> dict[str, Any]:
     """
     if scenario.events:
         return {"horizon": steps or scenario.horizon}
-    steps = steps or min(_DEFAULT_STEPS, scenario.horizon)
+    is_of_drops = scenario.horizon == 1  # such a scenario says nothing of how long to follow one
+    steps = steps or (_DEFAULT_STEPS if is_of_drops else min(_DEFAULT_STEPS, scenario.horizon))
     if scenario.num_aps == 1 or steps < _LEAST_STEPS_FOR_FAILURE:
         return {"horizon": steps}
     failure = ApFailure(

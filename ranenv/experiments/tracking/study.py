@@ -87,7 +87,7 @@ def track(
     - "proximal-comp" gets up to 5,000 iterations. Only its problem is convex, and the other
       references find local optima.
     - "pattern-pursuit" and "wmmse" run both warm and cold, and the better counts in each step.
-      They get up to 150 and 1,000 iterations.
+      They get up to 150 and 1,000 iterations. On Links, "fp" does as "wmmse" does.
     - "primal-decomposition" has the reference of "wmmse", since its own steps never come to rest.
     - "virtual-vsa" on SectorPower has "virtual-ao", warm, with up to 150 iterations.
     - A policy with the start "own" has the reference of the controller of the task's paper.
@@ -112,7 +112,7 @@ def track(
             usual ones, which are 1, 3, 10 and 30 for most.
         seeds: the seeds, or how many, counted from 0.
         steps: the length of an episode. None means the scenario's horizon, but at most 60 if the
-            scenario has no events.
+            scenario has no events. It then also means 60 in place of a horizon of 1.
         warmup: how many first steps the steady gaps leave out.
         tolerance: the gap that counts as reached, as a share.
         reference: a controller or its name, in place of the default reference.

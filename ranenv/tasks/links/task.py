@@ -35,7 +35,8 @@ class Links(BatchTask):
     | `subband` | action      | (U,)   | the subband that each link uses, from 0 to L - 1    |
 
     With one subband, the action is the array `power` alone. `mean_gain` is over one subband too,
-    and `rate` is log2(1 + SINR), in bit/s per hertz of one subband.
+    and `rate` is log2(1 + SINR), in bit/s per hertz of one subband. The reward under "sum_rate" is
+    a mean over the links, so `info` also has `sum_rate`, the plain sum that most papers report.
 
     A `delay_profile` adds the first of the keys below, and link adaptation the rest.
 
@@ -87,8 +88,9 @@ class Links(BatchTask):
         if options.subbands > 1:
             self.action_space = spaces.Dict(subband=index_box(options.subbands, users), power=power)
         self._outer_loop = OuterLoop(network) if options.rate_model == "link-adaptation" else None
+        self.compared = {"sum_rate": "sum rate"}
         if self._outer_loop:
-            self.compared = {"lost_share": "lost"}
+            self.compared |= {"lost_share": "lost"}
             self.observation_spaces["outer_loop_db"] = self._outer_loop.space()
         self._shannon = Shannon.from_options(options)
         self._reports_sinr = options.report_sinr
@@ -176,7 +178,7 @@ class Links(BatchTask):
             sinr,
             rate,
         )
-        outcome = {"rate": rate, "throughput_bps": rate, "power": power}
+        outcome = {"rate": rate, "power": power}
         if self._reports_sinr:
             outcome["sinr"] = sinr
         if self._outer_loop:
@@ -198,6 +200,7 @@ class Links(BatchTask):
             )
             outcome |= {"lost_share": lost_share, "sent_band": sent_band}
         outcome["throughput_bps"] = rate * self._width_hz
+        outcome["sum_rate"] = np.add.reduce(rate, axis=1)
         return outcome
 
     def silent_outcome(self) -> Outcome:
