@@ -13,7 +13,7 @@ from ranenv.support.settings import Settings
 
 from ..common.base import MultiTaskController, Variant
 from ..common.links.ascent import ascend
-from ..common.links.changes import best_leaders, rounded, subbands_in_order
+from ..common.links.changes import best_leaders, rounded, subbands_in_order, with_better_levels
 from ..common.links.problem import Choice, Problem
 from ..common.links.variants import LinksVariant, OnOff, gathered_messages, revived
 from ..common.options import Iterations
@@ -21,8 +21,11 @@ from ..common.tracking import TrackingPlan
 from ..fp.algorithm import control_power
 from ..fp.links import TOLERANCE
 
+_PASSES = 2  # over the links, after each start
 _FINAL_EFFORT = 10  # times `iterations`
 _QUIET_DECADES = (1, 4)  # how far below full power a random start puts its other links
+_LEVELS = np.array([0, 1e-4, 1e-3, 0.01, 0.1, 0.3, 1])
+_ON_OR_OFF = np.array([0.0, 1.0])
 
 
 class MultiStartOptions(Settings):
@@ -45,7 +48,10 @@ class MultiStartOnLinks(LinksVariant[MultiStartOptions]):
     last step. Each of the others gives full power to a random number of random links, little power
     to the rest, and a random subband to each.
 
-    In `stats`, `iterations` is the sum over all starts, and `converged` is that of the best.
+    Where SINRs are high, an iteration of `fp` hardly moves a power. So each start ends with two
+    passes in which each link in turn tries a few levels of power, from silence to full power.
+
+    In `stats`, `iterations` is the sum over all starts, and `converged` is that of the last run, from the best.
     `messages` counts the gains and weights that go to a central unit, and the action that comes
     back.
     """
@@ -57,16 +63,16 @@ class MultiStartOnLinks(LinksVariant[MultiStartOptions]):
         options = self.options
         problem = Problem.from_observation(self.task, obs)
         best = problem.full_power(self.task, obs)
+        levels = _ON_OR_OFF if options.on_off else _LEVELS
         used, converged = 0, True
         for start in islice(_starts(problem, best, memory, rng), options.starts):
-            found, more, is_at_rest, _ = ascend(
-                problem, start, control_power, options.iterations, TOLERANCE
-            )
+            found, more, _, _ = ascend(problem, start, control_power, options.iterations, TOLERANCE)
             used += more
             found = rounded(problem, found) if options.on_off else found
-            if problem.best_of(found, best) is found:
-                best, converged = found, is_at_rest
-        if not (converged or options.on_off):
+            for _ in range(_PASSES):
+                found = with_better_levels(problem, found, levels)
+            best = problem.best_of(best, found)
+        if not options.on_off:
             effort = _FINAL_EFFORT * options.iterations
             best, more, converged, _ = ascend(problem, best, control_power, effort, TOLERANCE)
             used += more

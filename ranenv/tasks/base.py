@@ -128,6 +128,9 @@ class BatchTask(abc.ABC):
     drawn_keys: ClassVar[tuple[str, ...]] = ()
     """The keys of the observation that `usage` reads, beside `mean_gain` and `active`."""
 
+    has_fixed_links: ClassVar[bool] = False
+    """True if pictures join each user to its `serving` AP even while that link is silent."""
+
     action_aps_key: ClassVar[str | None] = None
     """The key of the observation that says which AP each entry of an action is for, if a handover
     can change that. `late_action` then gets its values."""

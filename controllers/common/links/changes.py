@@ -39,7 +39,14 @@ def with_better_subbands(problem: Problem, choice: Choice) -> Choice | None:
     None if no link changes.
     """
     account = Account.of(problem, choice)
-    return account.choice() if _choose_subbands(problem, account) else None
+    return account.choice() if _improve_in_turn(problem, account, np.ones(1), True) else None
+
+
+def with_better_levels(problem: Problem, choice: Choice, levels: Array) -> Choice:
+    """After one pass in which each link keeps its power, or takes the best of some `levels`."""
+    account = Account.of(problem, choice)
+    _improve_in_turn(problem, account, levels, False)
+    return account.choice()
 
 
 def best_leaders(problem: Problem, order: Array, subband: Array) -> Choice:
@@ -109,21 +116,25 @@ def _switch_on(problem: Problem, account: Account, power: Array) -> None:
 
 
 @kernel
-def _choose_subbands(problem: Problem, account: Account) -> bool:
+def _improve_in_turn(problem: Problem, account: Account, levels: Array, may_move: bool) -> bool:
     value = total_value(problem, account)
     has_changed = False
     for link in range(len(account.power)):
         stop_if_interrupted(link)
-        present = account.power[link]
-        best_subband, best_power = account.subband[link], present
+        old_subband, old_power = account.subband[link], account.power[link]
+        best_subband, best_power = old_subband, old_power
         for subband in range(problem.subbands):
-            for power in (present, 1.0):
+            is_move = subband != old_subband
+            if is_move and not may_move:
+                continue
+            for level in range(-1 if is_move else 0, len(levels)):  # -1 keeps the power
+                power = old_power if level < 0 else levels[level]
+                if level >= 0 and power == old_power:
+                    continue
                 change(problem, account, link, subband, power)
                 trial = total_value(problem, account)
                 if trial > value + _LEAST_RISE * abs(value):
                     value, best_subband, best_power, has_changed = trial, subband, power, True
-                if present == 1:
-                    break
         change(problem, account, link, best_subband, best_power)
     return has_changed
 

@@ -44,6 +44,8 @@ class Canvas:
         self._view_m = np.array([[np.inf] * 2, [-np.inf] * 2])
         self._background: object = None
         self._marker_scale = float(np.clip(np.sqrt(40 / scenario.num_users), 0.35, 1))
+        # The two ends of a pair are so close that large markers and numbers would hide them.
+        self._has_pairs = scenario.layout == "pairs"
 
     def draw(self, scene: Scene) -> Array:
         """A fresh (H, W, 3) uint8 frame."""
@@ -56,7 +58,8 @@ class Canvas:
         if present.any():
             caption += f", mean rate {present.mean():.3g} bit/s/Hz"
         title = self._figure.text(0.075, 0.945, caption, fontsize=11)
-        for artist in (self._links(scene), *self._stations(scene), *self._spectrum(scene), title):
+        links = (*self._fixed_links(scene), self._links(scene))
+        for artist in (*links, *self._stations(scene), *self._spectrum(scene), title):
             self._figure.draw_artist(artist)
             artist.remove()
         return np.array(np.asarray(self._agg.buffer_rgba())[..., :3])  # type: ignore[no-untyped-call]
@@ -102,15 +105,27 @@ class Canvas:
         self._agg.draw()  # type: ignore[no-untyped-call]
         self._background = self._agg.copy_from_bbox(self._figure.bbox)  # type: ignore[no-untyped-call]
 
+    def _segments(self, scene: Scene, user: Array, ap: Array) -> list[Array]:
+        """The (2, 2) ends of n links. Under wrap-around, each leads to its AP's nearest copy."""
+        users_m, copies_m = scene.users_m[user], scene.aps_m[ap][:, None] + self._shifts_m
+        nearest = ((copies_m - users_m[:, None]) ** 2).sum(axis=2).argmin(axis=1)
+        return list(np.stack([users_m, copies_m[np.arange(len(ap)), nearest]], axis=1))
+
+    def _fixed_links(self, scene: Scene) -> list[Artist]:
+        """Faint lines, which those of the links that send cover."""
+        if scene.fixed_aps is None:
+            return []
+        user = np.flatnonzero(scene.present)
+        segments = self._segments(scene, user, scene.fixed_aps[user])
+        lines = LineCollection(segments, colors=_FAINT_COLOUR, linewidths=0.8, linestyles=":")
+        return [self._map.add_collection(lines, autolim=False)]
+
     def _links(self, scene: Scene) -> Artist:
-        """Under wrap-around, a link leads to the nearest copy of its AP."""
         usage = scene.usage
         shown = usage.links > _FAINTEST_LINK * usage.links.max(axis=1, keepdims=True)
         user, ap = np.nonzero(shown & scene.working)
-        users_m, copies_m = scene.users_m[user], scene.aps_m[ap][:, None] + self._shifts_m
-        nearest = ((copies_m - users_m[:, None]) ** 2).sum(axis=2).argmin(axis=1)
         lines = LineCollection(
-            list(np.stack([users_m, copies_m[np.arange(len(ap)), nearest]], axis=1)),
+            self._segments(scene, user, ap),
             colors=np.where(usage.joint[user, ap], _JOINT_LINK_COLOUR, _LINK_COLOUR).tolist(),
             linewidths=self._marker_scale * (0.4 + 3 * np.sqrt(usage.links[user, ap].clip(0, 1))),
             alpha=0.8,
@@ -125,17 +140,19 @@ class Canvas:
                 x_m, y_m, size, colour, marker=marker, edgecolors=outline, lw=edge
             )
 
-        size = 60 * self._marker_scale**2
+        size = (40 if self._has_pairs else 60) * self._marker_scale**2
         colours = _RATE_SCALE.to_rgba(np.maximum(scene.rate[scene.present], 1e-3))
         colours[scene.rate[scene.present] == 0] = 1
         artists = [
             mark(scene.hot_spots_m, "*", 500, _HOT_SPOT_COLOUR),
             mark(scene.users_m[~scene.present], "+", size / 2, _FAINT_COLOUR, edge=1),
             mark(scene.users_m[scene.present], "o", size, colours, edge=0.5),
-            mark(scene.aps_m[scene.working], "^", 20 + size, "black"),
+            mark(
+                scene.aps_m[scene.working], "^", size / 2 if self._has_pairs else 20 + size, "black"
+            ),
             mark(scene.aps_m[~scene.working], "X", 30 + size, _FAILED_COLOUR),
         ]
-        if len(scene.aps_m) <= _MAX_NUMBERED_APS:
+        if len(scene.aps_m) <= _MAX_NUMBERED_APS and not self._has_pairs:
             style = {
                 "textcoords": "offset points",
                 "xytext": (4, 3),
@@ -160,12 +177,14 @@ def _legend(scene: Scene) -> list[Line2D]:
     def mark(label: str, marker: str, colour: str, face: str | None = None) -> Line2D:
         return Line2D([], [], ls="", marker=marker, color=colour, mfc=face or colour, label=label)
 
+    joint = Line2D([], [], color=_JOINT_LINK_COLOUR, lw=2, label="joint link")
+    silent = Line2D([], [], color=_FAINT_COLOUR, ls=":", label="silent link")
     return [
         mark("AP", "^", "black"),
         mark("failed AP", "X", _FAILED_COLOUR),
         mark("user (white: no rate)", "o", "#343a40", "white"),
         mark("absent", "+", _FAINT_COLOUR),
         Line2D([], [], color=_LINK_COLOUR, lw=2, label="link (wider: more power)"),
-        Line2D([], [], color=_JOINT_LINK_COLOUR, lw=2, label="joint link"),
+        joint if scene.fixed_aps is None else silent,
         *([mark("hot spot", "*", _HOT_SPOT_COLOUR)] if len(scene.hot_spots_m) else []),
     ]

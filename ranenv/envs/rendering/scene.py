@@ -24,6 +24,7 @@ class Scene(NamedTuple):
     rate: Array  # (U,) in bit/s/Hz
     usage: Usage
     time_s: float
+    fixed_aps: Array | None = None  # (U,): each user's AP, where links are fixed
 
 
 class Step(NamedTuple):
@@ -55,6 +56,7 @@ def make_scene(simulation: Simulation, step: Step) -> Scene:
         rate=rate,
         usage=usage,
         time_s=network.time_s.item(),
+        fixed_aps=step.obs["serving"] if simulation.task.has_fixed_links else None,
     )
 
 

@@ -20,7 +20,7 @@ _MESSAGE_NOTE = (
 )
 # By the key in `compared` whose column brings them.
 _COLUMN_NOTES = {
-    "sum_rate": ["The sum rate adds up all links' rates, without weights. The reward is no sum."],
+    "sum_rate": ["The sum rate adds up the links' rates, without weights; the reward is per link."],
     "lost_share": ["Lost is the share of blocks that did not arrive, each counted by its width."],
     "delay_s": [
         "With real queues, rates are the service on offer, which can exceed the traffic carried.",

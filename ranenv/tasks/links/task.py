@@ -59,6 +59,7 @@ class Links(BatchTask):
     reads_blocks = True
     paper_controller = "fp"
     drawn_keys = ("serving",)
+    has_fixed_links = True
 
     equal_power = staticmethod(baselines.equal_power)
     random_action = staticmethod(baselines.random_action)

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _AS_PUBLISHED = {"iterations": 100, "plain": True}
 _FROM_RANDOM = _AS_PUBLISHED | {"start": "random"}
 _TO_CONVERGENCE = {"iterations": 100_000}
-_SLOW_SHARE = 0.2  # of the drops, those that FP runs to convergence on
+_SLOW_SHARE = 0.25  # of the drops, those on which FP runs to convergence
 
 
 class _Row(NamedTuple):
@@ -59,6 +59,7 @@ _TABLES = (
             _Row("WMMSE, 100 from random powers", 200.16, Wmmse, _FROM_RANDOM),
             _Row("the 21 strongest links", 159.62, Strongest, {"count": 21}),
             _Row("FP with our defaults", 199.65, Fp, side=">"),
+            _Row("FP, 100 iterations", 199.65, Fp, _AS_PUBLISHED, drops_share=_SLOW_SHARE),
             _Row("FP, converged", 199.65, Fp, _TO_CONVERGENCE, ">", drops_share=_SLOW_SHARE),
         ],
     ),
@@ -79,6 +80,7 @@ _TABLES = (
         [
             _Row("FP, 100 iterations", 1.31, Fp, _AS_PUBLISHED),
             _Row("random, with silence as a choice", 0.25, RandomOrSilent),
+            _Row("our random, which always sends", 0.25, RandomPolicy),
         ],
         subbands=1,
     ),
@@ -87,7 +89,7 @@ _TABLES = (
         [
             _Row("FP, with our choice of subbands", 2.90, Fp, _AS_PUBLISHED),
             _Row("random, with silence as a choice", 1.31, RandomOrSilent),
-            _Row("our random, which always sends", 1.31, RandomPolicy, side=">"),
+            _Row("our random, which always sends", 1.31, RandomPolicy),
         ],
     ),
 )
