@@ -23,7 +23,7 @@ from ..fp.links import TOLERANCE
 
 _PASSES = 2  # over the links, after each start
 _FINAL_EFFORT = 10  # times `iterations`
-_QUIET_DECADES = (1, 4)  # how far below full power a random start puts its other links
+_QUIET_DECADES = (1, 10)  # how far below full power a random start puts its other links
 _LEVELS = np.array([0, 1e-4, 1e-3, 0.01, 0.1, 0.3, 1])
 _ON_OR_OFF = np.array([0.0, 1.0])
 
@@ -51,9 +51,9 @@ class MultiStartOnLinks(LinksVariant[MultiStartOptions]):
     Where SINRs are high, an iteration of `fp` hardly moves a power. So each start ends with two
     passes in which each link in turn tries a few levels of power, from silence to full power.
 
-    In `stats`, `iterations` is the sum over all starts, and `converged` is that of the last run, from the best.
-    `messages` counts the gains and weights that go to a central unit, and the action that comes
-    back.
+    In `stats`, `iterations` is the sum over all starts, and `converged` is that of the last run,
+    from the best. `messages` counts the gains and weights that go to a central unit, and the action
+    that comes back.
     """
 
     options_type = MultiStartOptions
@@ -93,7 +93,7 @@ def _starts(
     if (memory["subband"] >= 0).any():
         yield revived(problem.recall(memory, full_power))
     while True:
-        power = 10 ** -rng.uniform(*_QUIET_DECADES, count)
+        power = 10 ** -(rng.uniform(*_QUIET_DECADES) + rng.random(count))
         # Uniform in its logarithm, since the best number may be one link or most of them.
         senders = round(count ** rng.random())
         power[rng.permutation(count)[:senders]] = 1

@@ -19,6 +19,7 @@ PAPERS = {
     "ranenv/SectorPower-v0": "virtual-vsa",
     "ranenv/Uplink-v0": "dra",
     "ranenv/Beamforming-v0": "primal-decomposition",
+    "ranenv/Links-v0": "fp",
 }
 every_wrapper = pytest.mark.parametrize("wrapper", [CorrectController, WeightController])
 every_paper = pytest.mark.parametrize(("env_id", "name"), PAPERS.items())
