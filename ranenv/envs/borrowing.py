@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import pickle
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -9,6 +10,9 @@ from typing import Any
 import gymnasium as gym
 
 from ranenv.envs.env import unwrap
+
+# How files, locks, generators, pointers and tensors within a graph refuse to be copied.
+_REFUSALS = (TypeError, ValueError, RuntimeError, copy.Error, pickle.PicklingError)
 
 
 @contextlib.contextmanager
@@ -42,7 +46,7 @@ def _copied_attributes(layer: gym.Env[Any, Any], copied: dict[int, Any]) -> dict
         finished = {*copied, id(copied)}  # under its own id, the memo keeps originals alive
         try:
             attributes[name] = copy.deepcopy(value, copied)
-        except (TypeError, RuntimeError, copy.Error):  # as for a file, a lock or a generator
+        except _REFUSALS:
             for unfinished in copied.keys() - finished:
                 del copied[unfinished]
             attributes[name] = value

@@ -106,7 +106,9 @@ def check_gradients(rates, obs, action):
     """In the action's reals, and in the channel on a logarithmic scale."""
     parts = action if isinstance(action, dict) else {"": action}
     reals = {key: part.requires_grad_() for key, part in parts.items() if part.is_floating_point()}
-    key = next(key for key in ("block_gain", "gain", "channel") if key in obs)
+    key = "gain" if "gain" in obs else "channel"
+    if "block_gain" in obs and obs["block_gain"].shape[-3] > 1:
+        key = "block_gain"
     change = torch.zeros(obs[key].shape, dtype=torch.float64, requires_grad=True)
 
     def function(change, *values):
@@ -337,7 +339,7 @@ def test_link_adaptation_is_never_shannons_rate():
         ({"pairing": np.ones((3, 4, 5))}, "should sum to at most 1"),
         ({"pairing": np.ones((3, 5, 4))}, r"probabilities of shape \(..., 3, 4, 5\)"),
         ({"gain": np.ones((2, 5, 4)), "power": np.ones((7, 3, 4))}, "should broadcast"),
-        ({"cluster": np.zeros(5)}, "cluster: these rates do not depend on it"),
+        ({"cluster": np.zeros(5)}, "cluster: is not observed"),
     ],
 )
 def test_bad_input_is_named(changes, message):

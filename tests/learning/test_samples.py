@@ -88,6 +88,15 @@ def test_a_failure_leaves_the_episode_as_it_was():
     assert data_equivalence(plain.step(action), twin.step(action), exact=True)
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_the_picture_stays_that_of_the_episode():
+    env = NoisyChannel(RanEnv("Multicell", render_mode="rgb_array", **SMALL))
+    env.reset(seed=1)
+    picture = env.render()
+    sample_observations(env, SEEDS)
+    assert (env.render() == picture).all()
+
+
 def test_what_cannot_be_copied_is_named():
     env = NoisyChannel(RanEnv("Multicell", **SMALL))
     env.schedule = [np.zeros(1), (step for step in range(3))]

@@ -44,8 +44,9 @@ class RateFunction:
                 "smooth: is for rate_model='link-adaptation', and these rates are Shannon's"
             )
         self._keys = [*(key for key in formula.keys if key in observed), "active"]
-        if "block_gain" in self._keys:
-            self._keys.remove("gain")  # it is only their mean
+        if "block_gain" in self._keys:  # `gain` is their mean, and so stands for a single block
+            is_single = observed["block_gain"].shape == (1, task.num_users, task.num_aps)
+            self._keys.remove("block_gain" if is_single else "gain")
         if task.idle_links == "silent":
             self._keys.append("backlog")
         if self._adapts_links and not smooth:
@@ -54,9 +55,9 @@ class RateFunction:
     def __call__(self, gain: Any, action: Any, **keys: Any) -> Tensor:
         """The (..., U) rates for `action`, on `gain` and further `keys`, or on an observation."""
         task, space = self._task, self._task.action_space
-        if unread := [key for key in keys if key not in self._keys]:
+        if unknown := [key for key in keys if key not in task.observation_space.spaces]:
             raise ValueError(
-                f"{unread[0]}: these rates do not depend on it, but on {', '.join(self._keys)}"
+                f"{unknown[0]}: is not observed; these rates depend on {', '.join(self._keys)}"
             )
         given = {**(gain if isinstance(gain, Mapping) else {self._gain_key: gain}), **keys}
         boxes = space.spaces if isinstance(space, spaces.Dict) else {"action": space}
