@@ -362,6 +362,11 @@ def test_impaired_knowledge_warns():
         differentiable_rates(ranenv.wrappers.NoisyChannel(made("beams", csi_delay_steps=1)))
 
 
+def test_a_wrapper_with_other_actions_warns():
+    with pytest.warns(UserWarning, match="these rates take the task's own"):
+        differentiable_rates(gym.wrappers.RescaleAction(made("links"), -1, 1))
+
+
 def test_a_vector_environment_serves_too():
     envs = gym.make_vec("ranenv/Links-v0", 3, **CELLS)
     obs, action = envs.reset(seed=0)[0], wild_action(envs.action_space, np.random.default_rng(0))

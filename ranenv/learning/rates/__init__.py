@@ -96,6 +96,12 @@ def differentiable_rates(
         from ranenv.learning.rates.function import RateFunction
     rates = RateFunction(base, importlib.import_module(_MODULES[task.name]).FORMULA, smooth)
     _warn_if_impaired(env, base.scenario)
+    if env.action_space != base.action_space:
+        warnings.warn(
+            "env: a wrapper changes its actions, but these rates take the task's own; pass "
+            "env.unwrapped if that is meant",
+            stacklevel=2,
+        )
     return rates
 
 
