@@ -62,10 +62,11 @@ class _Limits(NamedTuple):
     gain: Array  # (K,): the interference that full power would cause
 
 
-class _CappedDecomposition(Decomposition):
+class CappedDecomposition(Decomposition):
     """Beyond the cap a link's weight falls as 1 / SINR, so it gives way when limits are agreed."""
 
     cap = math.inf
+    step = 1.0  # the factor on its weights
 
     def approximate(self) -> None:
         super().approximate()
@@ -84,6 +85,7 @@ class PrimalDecompositionOnMulticell(Variant[PrimalDecompositionMulticellOptions
     options_type = PrimalDecompositionMulticellOptions
     controls = "power"
     tracking = starts.plan_with(random=Start(memory=starts.random_shares))
+    _decomposition_type = CappedDecomposition
 
     def __init__(self, task: TaskSpec, options: PrimalDecompositionMulticellOptions) -> None:
         super().__init__(task, options)
@@ -105,19 +107,19 @@ class PrimalDecompositionOnMulticell(Variant[PrimalDecompositionMulticellOptions
     ) -> tuple[dict[str, Array], Stats]:
         """Start from `cold` if it is given. A step without links leaves `memory` alone."""
         options = self.options
-        links = Links.from_observation(self.task, obs)
+        links, mean_gain = self._schedule(obs)
         if not len(links.user):
             stats = Stats(iterations=0, messages=0, converged=True, solver_failures=0)
             return links.action(self.task, np.zeros(0)), stats
         if cold:
             memory.update(cold)
-        limits, state = self._begin(links, obs["mean_gain"], memory)
+        limits, state = self._begin(links, mean_gain, memory)
         before = state.objective()
         for _ in self._run(links, state):
             pass
         remember(memory["share"], limits.user, limits.ap, state.limit / limits.gain)
         settled = abs(state.objective() - before) <= options.tolerance * before
-        messages = 2 * options.iterations * options.subgradient_iterations * len(state.limit)
+        messages = options.iterations * self._messages_per_limit() * len(state.limit)
         stats = state.stats(options.iterations, messages, settled)
         return links.action(self.task, state.power), stats
 
@@ -125,12 +127,20 @@ class PrimalDecompositionOnMulticell(Variant[PrimalDecompositionMulticellOptions
         self, obs: Observation, memory: Memory, rng: np.random.Generator
     ) -> Iterator[tuple[str, dict[str, Array]]]:
         """The window and the action after each GP. It only reads `memory`."""
-        links = Links.from_observation(self.task, obs)
+        links, mean_gain = self._schedule(obs)
         if not len(links.user):
             return
-        _, state = self._begin(links, obs["mean_gain"], memory)
+        _, state = self._begin(links, mean_gain, memory)
         for window in self._run(links, state):
             yield window, links.action(self.task, state.power)
+
+    def _schedule(self, obs: Observation) -> tuple[Links, Array]:
+        """The links, and the mean gains from their stations to all users."""
+        return Links.from_observation(self.task, obs), obs["mean_gain"]
+
+    def _messages_per_limit(self) -> int:
+        """In one round."""
+        return 2 * self.options.subgradient_iterations
 
     def _run(self, links: Links, state: Decomposition) -> Iterator[str]:
         """Algorithm 2. Under `backlog`, the weights follow the queues that its powers leave."""
@@ -156,7 +166,7 @@ class PrimalDecompositionOnMulticell(Variant[PrimalDecompositionMulticellOptions
             transmitter=np.zeros(num_links, np.int64),
             cross=np.sqrt(limits.gain).astype(complex)[:, None],
         )
-        state = _CappedDecomposition(
+        state = self._decomposition_type(
             stations,
             victim,
             # The subgradient is linear in the weights, so their scale is the step size.
@@ -167,6 +177,7 @@ class PrimalDecompositionOnMulticell(Variant[PrimalDecompositionMulticellOptions
             options=self._rounds,
         )
         state.cap = links.cap
+        state.step = self.options.step
         state.fit_limits()
         return limits, state
 
@@ -177,9 +188,9 @@ class PrimalDecompositionOnMulticell(Variant[PrimalDecompositionMulticellOptions
         """
         user, ap = np.nonzero(mean_gain >= 10 ** (self.options.range_db / 10))
         # On each subband, the link of each user and that of each AP, or -1.
-        num_subbands = links.subband[-1] + 1
+        num_subbands = links.subband.max() + 1
         link_to_user = np.full((num_subbands, self.task.num_users), -1)
-        link_from_ap = np.full((num_subbands, self.task.num_aps), -1)
+        link_from_ap = np.full((num_subbands, mean_gain.shape[1]), -1)
         link_to_user[links.subband, links.user] = np.arange(len(links.ap))
         link_from_ap[links.subband, links.ap] = np.arange(len(links.ap))
         interferer, victim = link_from_ap[:, ap], link_to_user[:, user]

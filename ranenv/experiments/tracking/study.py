@@ -87,7 +87,7 @@ def track(
     - "proximal-comp" gets up to 5,000 iterations. Only its problem is convex, and the other
       references find local optima.
     - "pattern-pursuit" and "wmmse" run both warm and cold, and the better counts in each step.
-      They get up to 150 and 1,000 iterations.
+      They get up to 150 and 1,000 iterations. On Links, "fp" does as "wmmse" does.
     - "primal-decomposition" has the reference of "wmmse", since its own steps never come to rest.
     - "virtual-vsa" on SectorPower has "virtual-ao", warm, with up to 150 iterations.
     - A policy with the start "own" has the reference of the controller of the task's paper.
