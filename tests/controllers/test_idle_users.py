@@ -15,6 +15,7 @@ SMALL = {
     "Beamforming": {"num_aps": 2, "num_users": 6, "num_antennas": 2},
     "SectorPower": {"num_aps": 3, "num_users": 6, "subbands": 2, "num_antennas": 2},
     "Multicell": {"num_aps": 3, "num_users": 6, "subbands": 2},
+    "Links": {"scenario": "cells-50x4", "num_aps": 3, "num_users": 6},
 }
 OTHER_TASKS = [task for task in SMALL if task != "Multicell"]
 

@@ -16,6 +16,7 @@ PAPERS = {
     "SectorPower": ["virtual-vsa"],
     "Uplink": ["dra"],
     "Beamforming": ["primal-decomposition"],
+    "Links": ["fp", "primal-decomposition", "dra"],
 }
 PLAYERS = [
     (task, name)

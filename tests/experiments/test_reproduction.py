@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_equal
 
 from helpers import make
+from ranenv.experiments.reproductions import run_reproduction
 from ranenv.experiments.reproductions.claims import Claim
 from ranenv.experiments.reproductions.proximal_comp import measures
 from ranenv.experiments.statistics import Estimate
@@ -18,6 +19,24 @@ from twins.comp_power import powers_and_rates
 )
 def test_a_claim_is_decided_only_by_its_whole_interval(side, bound, verdict):
     assert Claim("", "", "", Estimate(2, 1, 3), side, bound).verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("bound", "margin", "verdict", "test"),
+    [(100, 0, "yes", "within 2%"), (104, 0, "no", "within 2%"), (104, 6, "yes", "within 6")],
+)
+def test_a_claim_is_near_by_the_wider_of_its_share_and_its_margin(bound, margin, verdict, test):
+    claim = Claim("", "", "", Estimate(100, 99, 101), "~", bound, "", 0.02, margin)
+    assert (claim.verdict, claim.describe_test()) == (verdict, test)
+
+
+def test_the_published_baselines_of_links_are_met_within_the_noise_of_few_drops(tmp_path):
+    result = run_reproduction("links", 40, tmp_path, lambda stage, steps: lambda: None)
+    published = [claim for claim in result.claims if claim.side == "~"]
+    own_method = next(claim for claim in published if "our choice of subbands" in claim.measure)
+    assert own_method.ours.low > own_method.bound
+    assert [claim for claim in published if claim.verdict == "no"] == [own_method]
+    assert result.figures[0].stat().st_size > 10_000
 
 
 def test_a_gap_has_settled_only_when_it_stays_small():

@@ -133,8 +133,9 @@ class View(abc.ABC):
         A malformed action raises an `ActionError` that names `field`.
         """
         checked = real_array(field, actions, (*agents, *self.action_shape))
-        entries = self.levels.entries(field, checked) if self.levels else checked.clip(-1, 1)
-        return entries.reshape(-1, self.action_size)
+        if self.levels:
+            return self.levels.entries(field, checked).reshape(-1, self.action_size)
+        return np.asarray(checked.clip(-1, 1, out=checked).reshape(-1, self.action_size))
 
     def observe(self, scene: Scene, memory: Memory) -> Array:
         """(B, n, num_features) float32 features within their bounds."""

@@ -53,8 +53,9 @@ def rows(features: tuple[Array, ...], is_shown: Array, blank: float = 0.0) -> Ar
     They are broadcast to the (B, *grid) mask `is_shown`, outside of which all are `blank`.
     """
     planes = np.empty((len(features), is_shown.size + _SKEW), np.float32)
-    for plane, feature in zip(planes, features, strict=True):
-        plane[:-_SKEW].reshape(is_shown.shape)[...] = feature
+    shaped = planes[:, :-_SKEW].reshape(len(features), *is_shown.shape)  # a view
+    for index, feature in enumerate(features):
+        shaped[index] = feature
     result = np.empty((is_shown.size, len(features)), np.float32)
     _interleave(planes, is_shown.flatten(), blank, result)
     return result.reshape(*is_shown.shape, -1)
@@ -95,9 +96,9 @@ def members_of(indices: Array) -> Array:
     return np.arange(len(indices)).reshape(-1, *[1] * (indices.ndim - 1))
 
 
-def batch_wide(aps: Array, num_aps: int) -> Array:
-    """The (B, ...) `aps` by numbers that no two members share."""
-    return np.asarray(aps + num_aps * members_of(aps))
+def batch_wide(indices: Array, count: int) -> Array:
+    """(B, ...) `indices` of `count` APs or users, as numbers that no two members share."""
+    return np.asarray(indices + count * members_of(indices))
 
 
 def ap_totals(values: Array, aps: Array, num_aps: int) -> Array:

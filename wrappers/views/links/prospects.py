@@ -45,7 +45,7 @@ def survey(
     subbands: int,
 ) -> Findings:
     """For (B, n, U, A) `gain`, with n = L or 1, and for the gaps and the cap of `rate_curves`."""
-    found = Findings(*np.zeros((len(Findings._fields), *serving.shape, subbands)))
+    found = Findings(*np.zeros((len(Findings._fields), *serving.shape, subbands), np.float32))
     _survey(gain, serving, weight, *curves, *equal_power, *last_action, found)
     return found
 

@@ -9,7 +9,7 @@ from ranenv.tasks.multicell.options import options_of
 from ranenv.tasks.multicell.scheduling import as_action
 
 from ..base import Decision, Scene, View, ViewOptions
-from ..features import members_of
+from ..features import batch_wide
 from .default_pairing import default_pairing
 
 DEFAULT_LEAD = 0.5  # of the score of `equal-power`'s user, so that the zero action is that rule
@@ -17,6 +17,7 @@ POWER_RANGE_NEPERS = 4.0
 WIDTH_RANGE_NEPERS = 2.0
 
 _NEAREST_USERS = 6  # an AP's candidates, beside the user of `default_pairing`
+_LOW_BITS = 2**32 - 1
 
 
 class CandidateView(View):
@@ -37,14 +38,15 @@ class CandidateView(View):
         scene = super().read(obs)
         own_ap = obs["serving"] if self._is_fixed else obs["mean_gain"].argmax(axis=2)
         nearest = np.empty((len(own_ap), self.task.num_aps, self._num_nearest), np.int64)
-        nearness = np.empty(nearest.shape)
-        is_addressed = scene["addressed"] > 0
-        _rank(self._nearness(obs), is_addressed, own_ap, self._is_fixed, nearest, nearness)
+        may_serve = np.empty(nearest.shape, np.bool_)
+        # Floats that are not negative have the order of their bits.
+        bits = np.ascontiguousarray(self._nearness(obs), np.float32).view(np.int32)
+        _rank(bits, scene["addressed"] > 0, own_ap, self._is_fixed, nearest, may_serve)
         return scene | {
             "own_ap": own_ap,
             "default": default_pairing(self.task, scene, own_ap),
             "nearest": nearest,
-            "may_serve": nearness >= 0,
+            "may_serve": may_serve,
         }
 
     def _nearness(self, obs: Observation) -> Array:
@@ -59,33 +61,33 @@ class CandidateView(View):
 
 @kernel
 def _rank(
-    nearness: Array, is_addressed: Array, own_ap: Array, is_fixed: bool, users: Array, kept: Array
+    nearness: Array, is_addressed: Array, own_ap: Array, is_fixed: bool, users: Array, sends: Array
 ) -> None:
-    """Fill the (B, A, K) `users` with each AP's nearest, and `kept` with their nearness.
+    """Fill the (B, A, K) `users` with each AP's nearest, and `sends` with whether it could serve.
 
-    That is -1 for a link that would not send. Of equally near users, the first comes first.
+    Of equally near users, the first comes first. A sort key has the int32 `nearness` in its high
+    half and the user in its low one, so sorting needs no branches.
     """
     members, num_users, aps = nearness.shape
-    kept[:] = -np.inf
-    last = users.shape[2] - 1
+    keys = np.empty((aps, _NEAREST_USERS), np.int64)
     for member in range(members):
+        keys[:] = np.iinfo(np.int64).min
         for user in range(num_users):
             for ap in range(aps):
-                sends = is_addressed[member, user] and (not is_fixed or own_ap[member, user] == ap)
-                value = nearness[member, user, ap] if sends else -1.0
-                if value <= kept[member, ap, last]:
-                    continue
-                place = last
-                while place > 0 and kept[member, ap, place - 1] < value:
-                    kept[member, ap, place] = kept[member, ap, place - 1]
-                    users[member, ap, place] = users[member, ap, place - 1]
-                    place -= 1
-                kept[member, ap, place], users[member, ap, place] = value, user
+                may = is_addressed[member, user] and (not is_fixed or own_ap[member, user] == ap)
+                high = max(np.int64(nearness[member, user, ap]), 0) if may else -1
+                key = (high << 32) | (_LOW_BITS - user)
+                for place in range(_NEAREST_USERS):
+                    keys[ap, place], key = max(keys[ap, place], key), min(keys[ap, place], key)
+        for ap in range(aps):
+            for place in range(users.shape[2]):
+                users[member, ap, place] = _LOW_BITS - (keys[ap, place] & _LOW_BITS)
+                sends[member, ap, place] = keys[ap, place] >= 0
 
 
 def of_users(values: Array, users: Array) -> Array:
     """The entries of the (B, U) `values` for each member's (B, ...) `users`; any for -1."""
-    return np.asarray(values.take(users + values.shape[1] * members_of(users)))
+    return np.asarray(values.take(batch_wide(users, values.shape[1])))
 
 
 def widths_for(level: Array) -> Array:

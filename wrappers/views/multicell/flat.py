@@ -11,7 +11,7 @@ from ranenv.tasks import TaskSpec
 
 from ..base import Decision, Scene, ViewOptions
 from ..conditions import RowLinks
-from ..features import TINY, log10, log_weight, members_of, rows
+from ..features import TINY, batch_wide, log10, log_weight, members_of, rows
 from .actions import (
     DEFAULT_LEAD,
     POWER_RANGE_NEPERS,
@@ -70,32 +70,34 @@ class MulticellView(CandidateView):
 
     def features(self, scene: Scene, memory: Memory) -> Array:
         users = scene["nearest"]
-        members, aps = members_of(users), np.arange(self.task.num_aps)[:, None]
-        link = scene["gain"][members, users, aps].astype(np.float64)
-        total = of_users(scene["gain"].sum(axis=2, dtype=np.float64), users)
+        gain, sinr, is_own = links = np.empty((3, *users.shape), np.float32)
+        _describe_links(scene["gain"], scene["own_ap"], users, *links)
         average = scene["average_rate"].astype(np.float64)
+        load = np.minimum(scene["demand"] / (average + TINY), 2)
+        places = batch_wide(users, self.task.num_users)
         features: tuple[Array, ...] = _Features(
-            gain=log10(link + 1e-3) / 2 - 0.5,
-            sinr=log10(link / (1 + np.maximum(total - link, 0)) + 1e-3),
-            is_strongest_ap=2.0 * (of_users(scene["own_ap"], users) == aps) - 1,
-            weight=of_users(log_weight(scene), users),
-            average_rate=of_users(log10(average + 1e-2), users),
-            demand=of_users(np.minimum(scene["demand"] / (average + TINY), 2), users),
+            gain=log10(gain + 1e-3) / 2 - 0.5,
+            sinr=log10(sinr + 1e-3),
+            is_strongest_ap=2 * is_own - 1,
+            weight=log_weight(scene).take(places),
+            average_rate=log10(average + 1e-2).take(places),
+            demand=load.take(places),
         )
         if self._sees_blocks:
-            by_block = scene["block_gain"].swapaxes(0, 1)[:, members, users, aps]
-            features = (*features, *log10(by_block / (link + TINY) + 1e-3))
+            aps = np.arange(self.task.num_aps)[:, None]
+            by_block = scene["block_gain"].swapaxes(0, 1)[:, members_of(users), users, aps]
+            features = (*features, *log10(by_block / (gain.astype(np.float64) + TINY) + 1e-3))
         return rows(features, scene["may_serve"])
 
     def decide(self, entries: Array, scene: Scene, memory: Memory) -> Decision:
         subbands = self._task_options.subbands
-        per_ap = entries[:, subbands:].copy().reshape(-1, *self._per_ap_shape)
         # An absent user's score counts, and silences the AP if it wins.
         is_present = scene["active"] > 0
         is_counted = scene["may_serve"] | ~of_users(is_present, scene["nearest"])
         pairing = scene["default"].copy()
-        _choose_users(per_ap, scene["nearest"], is_counted, is_present, pairing)
-        density = self._within_peak(per_ap[..., 0])
+        _choose_users(entries, scene["nearest"], is_counted, is_present, pairing)
+        levels = entries[:, subbands :: self._per_ap_shape[2]]
+        density = self._within_peak(levels).reshape(pairing.shape)
         return feasible_action(widths_for(entries[:, :subbands]), pairing, density)
 
     def nearest_entries(self, action: dict[str, Array], scene: Scene, memory: Memory) -> Array:
@@ -123,20 +125,43 @@ class MulticellView(CandidateView):
 
 
 @kernel
+def _describe_links(
+    gain: Array, own_ap: Array, nearest: Array, link: Array, sinr: Array, is_own: Array
+) -> None:
+    """Fill the last three, which are (B, A, K) like `nearest`. The SINR is with all APs on."""
+    members, users, aps = gain.shape
+    total = np.empty(users)
+    for member in range(members):
+        for user in range(users):
+            heard = 0.0
+            for ap in range(aps):
+                heard += gain[member, user, ap]
+            total[user] = heard
+        for ap in range(aps):
+            for rank in range(nearest.shape[2]):
+                row = member, ap, rank
+                index = np.uint64(nearest[row])
+                link[row] = own = gain[member, index, ap]
+                sinr[row] = own / (1 + max(total[index] - own, 0.0))
+                is_own[row] = own_ap[member, index] == ap
+
+
+@kernel
 def _choose_users(
     entries: Array, nearest: Array, is_counted: Array, is_present: Array, pairing: Array
 ) -> None:
-    """Turn the (B, L, A) `pairing` from the default one into that of (B, L, A, K + 2) `entries`."""
+    """Turn the (B, L, A) `pairing` from the default one into that which `entries` ask for."""
     members, subbands, aps = pairing.shape
     for member in range(members):
+        per_ap = entries[member, subbands:].reshape(subbands, aps, -1)
         for subband in range(subbands):
             for ap in range(aps):
                 user = pairing[member, subband, ap]
-                best = entries[member, subband, ap, 1] + DEFAULT_LEAD
+                best = per_ap[subband, ap, 1] + DEFAULT_LEAD
                 for rank in range(nearest.shape[2]):
-                    score = entries[member, subband, ap, 2 + rank]
+                    score = per_ap[subband, ap, 2 + rank]
                     leads = is_counted[member, ap, rank] & (score > best)
                     user = nearest[member, ap, rank] if leads else user
                     best = score if leads else best
-                sends = entries[member, subband, ap, 0] > -1 and is_present[member, user]
+                sends = per_ap[subband, ap, 0] > -1 and is_present[member, user]
                 pairing[member, subband, ap] = user if sends else -1
