@@ -8,11 +8,11 @@ import numpy as np
 
 from ranenv.envs.borrowing import borrowed
 from ranenv.envs.env import new_batch, simulation_of
-from ranenv.experiments.environments import added_layers
 from ranenv.support.arrays import Array, Observation
 from ranenv.support.machine import free_memory_bytes, memory_limit_bytes
 from ranenv.support.settings import SettingsError, check_seed
 from ranenv.tasks.own import own_task_type
+from ranenv.wrappers.layers import added_layers
 
 _MAX_CHUNK = 256  # networks that are simulated at once
 _MAX_CHUNK_BYTES = 4_000_000  # of their observations; the simulation holds some ten times that

@@ -14,12 +14,12 @@ import gymnasium as gym
 
 from ranenv.envs.env import unwrap
 from ranenv.envs.vector import VectorEnv
-from ranenv.experiments.environments import added_layers
 from ranenv.scenarios.scenario import Scenario
 from ranenv.support.extras import needs_extra
 from ranenv.support.ids import BUILT_IN_TASKS, built_in_name
 from ranenv.support.settings import SettingsError
 from ranenv.wrappers.impairments import Impairment
+from ranenv.wrappers.layers import added_layers
 
 if TYPE_CHECKING:
     from ranenv.learning.rates.function import RateFunction
