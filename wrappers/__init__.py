@@ -9,6 +9,9 @@ For many small agents, whose policy then plays a network of any size:
     parallel_env: a PettingZoo environment with an agent for each link, user or beam.
     shared_policy_env: the same agents for Stable-Baselines3, which trains one policy for all.
 
+These four take `view_version=2` for features of subbands, queues and past channels, and `levels`
+for discrete actions.
+
 For an agent that improves on a controller:
     CorrectController: the agent corrects the controller's powers.
     WeightController: the agent sets the users' weights that the controller sees.

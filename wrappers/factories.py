@@ -53,8 +53,8 @@ def parallel_env(
             the environment's own reward, which "shared" gives to every agent. Local rewards come
             from the true channel and the task's rate model. A late action is rewarded in the step
             in which it takes effect. They leave out a wrapper's change of the reward, and warn.
-        view_version: 1 is the released view. 2 also sees the gains of subbands and of past steps,
-            queues and the outer loop. The last section lists what it adds.
+        view_version: 1, or 2 for features that also show the gains of subbands and of past steps,
+            queues and the outer loop. The last section lists those.
         levels: with a number, from 2 to 1000, each of an agent's D actions takes one of so many
             values. They are in even steps, and include silence and that of `equal-power`. The
             action space is then a `Discrete` of levels^D, whose digits are the D levels.

@@ -44,8 +44,8 @@ class ForLearning(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
 
     Args:
         env: an environment of a built-in task, with any wrappers that keep its spaces.
-        view_version: 1 is the released view. 2 also sees the gains of subbands and of past steps,
-            queues and the outer loop. The last section lists what it adds.
+        view_version: 1, or 2 for features that also show the gains of subbands and of past steps,
+            queues and the outer loop. The last section lists those.
         levels: with a number, from 2 to 1000, each entry of the action takes one of so many
             values. They are in even steps, and include silence and that of `equal-power`.
 
