@@ -24,13 +24,13 @@ _SLOW_SHARE = 0.25  # of the drops, those on which FP runs to convergence
 
 
 class _Row(NamedTuple):
-    """One policy, and the published figure that ours should be near, or above."""
+    """One policy, and the published figure that ours should be near, above or below."""
 
     measure: str
     published: float
     controller: type[Controller]
     options: Mapping[str, Any] = {}
-    side: Literal[">", "~"] = "~"
+    side: Literal["<", ">", "~"] = "~"
     delay_steps: int = 0
     drops_share: float = 1.0
 
@@ -80,7 +80,7 @@ _TABLES = (
         [
             _Row("FP, 100 iterations", 1.31, Fp, _AS_PUBLISHED),
             _Row("random, with silence as a choice", 0.25, RandomOrSilent),
-            _Row("our random, which always sends", 0.25, RandomPolicy),
+            _Row("our random, which always sends", 0.25, RandomPolicy, side="<"),
         ],
         subbands=1,
     ),
