@@ -12,7 +12,7 @@ from ranenv.support.settings import Settings
 from ranenv.tasks.objective import evaluate
 
 from ..common.links.ascent import ascend
-from ..common.links.changes import Account, rounded
+from ..common.links.changes import Account, rounded, strongest_links
 from ..common.links.problem import Choice, Problem
 from ..common.links.variants import LinksVariant, OnOff, gathered_messages
 from ..common.options import Iterations
@@ -36,8 +36,8 @@ class AnnealLinksOptions(Settings):
     )
     warm_start: bool = Field(
         default=True,
-        description="Whether a step starts from the last step's action, if that beats the action "
-        "of `fp`.",
+        description="Whether a step starts from the last step's action, if that beats those of "
+        "`fp` and `strongest`.",
     )
     temperature: float = Field(
         default=0.2,
@@ -50,9 +50,10 @@ class AnnealLinksOptions(Settings):
 
 
 class AnnealOnLinks(LinksVariant[AnnealLinksOptions]):
-    """On Links, it chooses each link's power and subband. It starts from the action of `fp`, and
-    `fp` polishes the best action that it meets. Under link adaptation it judges a link by the
-    scheme that it will get, unless its knowledge is stale; then it plans with a smooth curve.
+    """On Links, it chooses each link's power and subband. It starts from the better of the actions
+    of `fp` and `strongest`, and `fp` polishes the best action that it meets. Under link adaptation
+    it judges a link by the scheme that it will get, unless its knowledge is stale; then it plans
+    with a smooth curve.
 
     In `stats`, `iterations` is the option's value, and `converged` is never true. `messages` counts
     the gains and weights that go to a central unit, and the action that comes back.
@@ -68,7 +69,7 @@ class AnnealOnLinks(LinksVariant[AnnealLinksOptions]):
         best = problem.full_power(self.task, obs)
         if len(problem.user):
             best = self._polished(problem, best)
-            best = problem.best_of(best, problem.recall(memory, best))
+            best = problem.best_of(best, strongest_links(problem), problem.recall(memory, best))
             if self.options.on_off:
                 best = rounded(problem, best)
             best = self._search(problem, best, rng)

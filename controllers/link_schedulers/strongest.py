@@ -10,7 +10,7 @@ from ranenv.support.arrays import Observation
 from ranenv.support.settings import Settings, SettingsError
 
 from ..common.base import BuiltInController
-from ..common.links.changes import best_leaders, subbands_in_order
+from ..common.links.changes import strongest_links, subbands_in_order
 from ..common.links.problem import Choice, Problem
 from ..common.links.variants import controls_on, gathered_messages
 
@@ -67,13 +67,12 @@ class Strongest(BuiltInController):
     def act(self, obs: Observation) -> Any:
         """The action for one observation `obs`, in the task's action space. It renews `stats`."""
         problem = Problem.from_observation(self.task, self._checked_observation(obs))
-        order = problem.priority()
-        subband = subbands_in_order(problem, order)
         messages = gathered_messages(problem)
         if self.options.count is None:
-            choice = best_leaders(problem, order, subband)
+            choice = strongest_links(problem)
         else:
-            choice = Choice(np.zeros(len(order)), subband)
+            order = problem.priority()
+            choice = Choice(np.zeros(len(order)), subbands_in_order(problem, order))
             choice.power[order[: self.options.count]] = 1
             if problem.subbands == 1:
                 messages = _SCALARS_TO_RANK * len(order)

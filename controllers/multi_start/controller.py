@@ -13,9 +13,9 @@ from ranenv.support.settings import Settings
 
 from ..common.base import MultiTaskController, Variant
 from ..common.links.ascent import ascend
-from ..common.links.changes import best_leaders, rounded, subbands_in_order, with_better_levels
+from ..common.links.changes import rounded, strongest_links, with_better_levels
 from ..common.links.problem import Choice, Problem
-from ..common.links.variants import LinksVariant, OnOff, gathered_messages, revived
+from ..common.links.variants import LinksVariant, OnOff, gathered_messages
 from ..common.options import Iterations
 from ..common.tracking import TrackingPlan
 from ..fp.algorithm import control_power
@@ -88,10 +88,9 @@ def _starts(
     if not count:
         return
     yield full_power
-    order = problem.priority()
-    yield revived(best_leaders(problem, order, subbands_in_order(problem, order)))
+    yield strongest_links(problem)
     if (memory["subband"] >= 0).any():
-        yield revived(problem.recall(memory, full_power))
+        yield problem.recall(memory, full_power)
     while True:
         power = 10 ** -(rng.uniform(*_QUIET_DECADES) + rng.random(count))
         # Uniform in its logarithm, since the best number may be one link or most of them.

@@ -18,7 +18,7 @@ _STATS = ("iterations", "messages", "converged")
 _PER_USER = {"user_rates": "rate", "user_throughputs_bps": "throughput_bps"}
 # The keys of `info` that are means over packets or blocks, not over steps, each with their count.
 _MEANS_OVER = {"delay_s": "delivered", "lost_share": "sent_band"}
-_OF_NETWORK = ("sum_rate",)  # each step counts the same in these, however many users it has
+_SUM_RATE = "sum_rate"  # a column that is no key of `info`, and a mean over steps alone
 
 
 def run_episode(
@@ -54,20 +54,19 @@ class _Totals:
         self._steps_present = np.zeros(num_users)
         self._of_users = {key: np.zeros(num_users) for key in (*_PER_USER.values(), *compared)}
         self._costs = dict.fromkeys(("act_time_s", *_STATS), 0.0)
-        self._counted = dict.fromkeys((*_MEANS_OVER, *_OF_NETWORK), 0.0)
+        self._counted = dict.fromkeys(_MEANS_OVER, 0.0)
 
     def add(
         self, info: Mapping[str, Any], present: Array, stats: Mapping[str, Any], act_time_s: float
     ) -> None:
         self._steps_present += present
         for key, total in self._of_users.items():
-            if key in self._counted:
-                count = info[_MEANS_OVER[key]] if key in _MEANS_OVER else 1
-                counted = np.broadcast_to(count, total.shape)
+            if key in _MEANS_OVER:
+                counted = np.broadcast_to(info[_MEANS_OVER[key]], total.shape)
                 self._counted[key] += counted.sum()
                 total += info[key] * counted
             else:
-                total += info[key] * present
+                total += info["rate" if key == _SUM_RATE else key] * present
         self._costs["act_time_s"] += act_time_s
         for key in _STATS:
             self._costs[key] += stats.get(key, math.nan)
@@ -80,5 +79,5 @@ class _Totals:
                 means[name] = self._of_users[key] / self._steps_present
             for key in self._compared:
                 count = self._counted.get(key, self._steps_present.sum())
-                means[key] = self._of_users[key].sum() / count
+                means[key] = self._of_users[key].sum() / (steps if key == _SUM_RATE else count)
         return means

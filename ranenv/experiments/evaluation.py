@@ -56,7 +56,7 @@ class Evaluation:
         converged: (S,) the share of steps in which the policy converged.
         info_means: an (S,) array for each key of `info` that a comparison shows beside the rates,
             such as Uplink's "power". Each is a mean over steps and present users, but "delay_s"
-            is a mean over delivered packets, and Links' "sum_rate" over steps.
+            is a mean over delivered packets, and Links' "sum_rate" adds up the users' rates.
         problem: what was played, by the settings' names: the task, its options, the scenario's
             fields, impairments, and other wrappers that change it. None if that is not known.
         message_kind: the policy's. It is "gather" if `messages` go to a central unit and back,

@@ -117,7 +117,8 @@ class BatchTask(abc.ABC):
     for a user's task, whose code may not be safe on threads."""
 
     compared: Mapping[str, str] = MappingProxyType({})
-    """Keys of `info` whose mean a comparison shows, each with its column's title."""
+    """Keys of `info` whose mean a comparison shows, each with its column's title. The key
+    "sum_rate" stands for the sum of `rate` over the users."""
 
     utilities_without_weights: ClassVar[tuple[str, ...]] = ()
     """The utilities under which its controllers do not read the observation's `weight`."""

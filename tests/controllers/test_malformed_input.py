@@ -119,7 +119,9 @@ def test_a_malformed_state_is_a_value_error_that_changes_nothing(task, name):
         if array.dtype.kind == "f" and np.isfinite(array).all():
             wrong_values = [np.nan, np.inf, *[-1] * (key == "power" and task == "Multicell")]
         elif array.dtype.kind == "i" and (array == -1).all():  # indices, of which none is set yet
-            wrong_values = [-2, max(policy.task.num_users, policy.task.num_aps), 0.5, np.nan]
+            beyond = max(policy.task.num_users, policy.task.num_aps)
+            beyond = policy.task.options.subbands if key == "subband" else beyond
+            wrong_values = [-2, beyond, 0.5, np.nan]
         for wrong in (*misshapen(array, rng), *(with_entry(array, v, rng) for v in wrong_values)):
             with pytest.raises(ValueError):
                 policy.load_state_dict(cold | {"memory": cold["memory"] | {key: wrong}})

@@ -21,7 +21,12 @@ CONDITIONS = {
     "flat subbands": {"scenario": "tiny", "subbands": 3},
     "blocks": CELLS,
     "one block": CELLS | {"subbands": 1},
-    "correlated blocks": {"scenario": "tiny", "subbands": 5, "delay_profile": "tdl-c", "channel_hz": None},
+    "correlated blocks": {
+        "scenario": "tiny",
+        "subbands": 5,
+        "delay_profile": "tdl-c",
+        "channel_hz": None,
+    },
     "cap and gap": CELLS | {"sinr_cap_db": 5, "sinr_gap_db": 3},
 }
 
@@ -38,7 +43,7 @@ def test_rates_and_sinrs_agree_with_the_twin(condition):
     for obs, action, _, info in episode(env, "random", 1, 10):
         twin.check(env, obs, action, info)
         assert_allclose(info["sinr"], twin.sinrs(obs, *twin.parts(action)), rtol=1e-5)
-        assert obs in env.observation_space and info["sum_rate"] > 0.1
+        assert obs in env.observation_space and info["rate"].sum() > 0.1
 
 
 def test_links_of_one_ap_interfere_unless_their_subbands_differ():
@@ -48,13 +53,15 @@ def test_links_of_one_ap_interfere_unless_their_subbands_differ():
     env.reset(seed=0)
     _, reward, _, _, apart = env.step({"subband": [0, 1], "power": [1, 1]})
     assert_allclose(apart["rate"], [2, 4])
-    assert_allclose([reward, apart["sum_rate"]], [3, 6])
+    assert_allclose(reward, 3)
     together = env.step({"subband": [1, 1], "power": [1, 1]})[4]
     assert_allclose(together["rate"], np.log2([1 + 3 / 4, 1 + 15 / 16]))
 
 
 def test_a_narrower_subband_lets_in_less_noise():
-    whole, quarter = (make(LINKS, scenario="tiny", subbands=n, channel_hz=None).reset(seed=0)[0] for n in (1, 4))
+    whole, quarter = (
+        make(LINKS, scenario="tiny", subbands=n, channel_hz=None).reset(seed=0)[0] for n in (1, 4)
+    )
     assert_allclose(quarter["gain"], 4 * whole["gain"])
 
 
@@ -70,7 +77,6 @@ def test_a_link_gets_the_scheme_that_its_shown_sinr_allows_and_loses_a_tenth_of_
         arrived = info["rate"] > 0
         assert_equal(info["rate"][arrived], EFFICIENCY[level][arrived])
         assert_allclose([info["lost_share"], info["sent_band"]], [1 - arrived.mean(), 9 / 4])
-        assert_allclose(info["sum_rate"], info["rate"].sum())
         lost.append(~arrived)
         inner.append((level > 0) & (level < len(THRESHOLD) - 1))  # the loop rests at either end
     assert 0.05 < np.mean(lost, where=inner) < 0.15
@@ -163,7 +169,7 @@ def test_a_saved_channel_gives_the_same_links_and_rates(preset, tmp_path):
     for first, again in zip(episode(env, "fp", 2, 3), episode(replay, "fp", 2, 3), strict=True):
         assert_equal(again[0]["serving"], first[0]["serving"])
         assert_allclose(again[0]["gain"], first[0]["gain"], rtol=1e-5)
-        assert_allclose(again[3]["sum_rate"], first[3]["sum_rate"], rtol=1e-3)
+        assert_allclose(again[2], first[2], rtol=1e-3)
 
 
 def test_a_comparison_shows_the_sum_rate_as_a_mean_over_steps(tmp_path):

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 REACTIVE_KEYS = ()
-INFO_KEYS = ("sum_rate",)
+INFO_KEYS = ()
 
 
 def sinrs(obs, power, subband=None):
@@ -38,7 +38,6 @@ def check(env, obs, action, info):
     assert_allclose(info["power"], power, rtol=1e-6)
     assert_allclose(info["rate"], expected, rtol=1e-5, atol=1e-30)
     assert_allclose(info["throughput_bps"], info["rate"] * width_hz)
-    assert_allclose(info["sum_rate"], info["rate"].sum())
 
 
 def check_feasible(env, obs, action, info):

@@ -59,7 +59,9 @@ def test_a_correction_moves_each_power_by_its_formula():
 @every_paper
 @pytest.mark.parametrize("utility", ["sum_rate", "proportional_fair"])
 def test_a_user_with_more_weight_gets_more(env_id, name, utility):
-    env = WeightController(make(env_id, scenario="tiny", utility=utility, horizon=30), name)
+    shared = {"subbands": 1} if "Links" in env_id else {}  # or each link would have its own
+    env = make(env_id, scenario="tiny", utility=utility, horizon=30, **shared)
+    env = WeightController(env, name)
     rates = [
         ranenv.evaluate(env, lambda obs, sign=sign: sign * np.array([1, -1] * 3), 3).user_rates
         for sign in (1, -1)

@@ -49,7 +49,7 @@ def with_better_levels(problem: Problem, choice: Choice, levels: Array) -> Choic
     return account.choice()
 
 
-def best_leaders(problem: Problem, order: Array, subband: Array) -> Choice:
+def _best_leaders(problem: Problem, order: Array, subband: Array) -> Choice:
     """The first links of `order` at full power, as many as are best, on their (n,) `subband`."""
     power = np.zeros(len(subband))
     silence = Account.of(problem, Choice(power, subband))
@@ -57,9 +57,15 @@ def best_leaders(problem: Problem, order: Array, subband: Array) -> Choice:
     return Choice(power, subband)
 
 
+def strongest_links(problem: Problem) -> Choice:
+    """The best number of the links that have the highest priority, at full power."""
+    order = problem.priority()
+    return _best_leaders(problem, order, subbands_in_order(problem, order))
+
+
 def rounded(problem: Problem, choice: Choice) -> Choice:
     """Links are on above a threshold of power and off below it. The threshold is the best one."""
-    return best_leaders(problem, np.argsort(-choice.power, kind="stable"), choice.subband)
+    return _best_leaders(problem, np.argsort(-choice.power, kind="stable"), choice.subband)
 
 
 def subbands_in_order(problem: Problem, order: Array) -> Array:

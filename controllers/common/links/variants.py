@@ -34,7 +34,7 @@ def controls_on(task: TaskSpec, power: str = "power") -> str:
     return f"{power}, subband" if options_of(task).subbands > 1 else power
 
 
-def revived(choice: Choice) -> Choice:
+def _revived(choice: Choice) -> Choice:
     """With a little more power for every link, since one that has none never regains any."""
     return Choice(np.minimum(np.sqrt(choice.power) + _REVIVAL, 1) ** 2, choice.subband)
 
@@ -112,7 +112,7 @@ class LocalMethod(LinksVariant[_MethodOptions]):
         if options.start == "random":
             start = start._replace(power=1 - rng.random(count))
         if options.warm_start:
-            start = problem.best_of(start, revived(problem.recall(memory, start)))
+            start = problem.best_of(start, _revived(problem.recall(memory, start)))
         ascent = ascend(problem, start, self.iterate, options.iterations, options.tolerance)
         problem.remember(ascent.choice, memory)
         choice = rounded(problem, ascent.choice) if options.on_off else ascent.choice

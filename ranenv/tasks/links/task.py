@@ -36,7 +36,7 @@ class Links(BatchTask):
 
     With one subband, the action is the array `power` alone. `mean_gain` is over one subband too,
     and `rate` is log2(1 + SINR), in bit/s per hertz of one subband. The reward under "sum_rate" is
-    a mean over the links, so `info` also has `sum_rate`, the plain sum that most papers report.
+    a mean over the links, and the sum rate that most papers report is `info["rate"].sum()`.
 
     A `delay_profile` adds the first of the keys below, and link adaptation the rest.
 
@@ -201,7 +201,6 @@ class Links(BatchTask):
             )
             outcome |= {"lost_share": lost_share, "sent_band": sent_band}
         outcome["throughput_bps"] = rate * self._width_hz
-        outcome["sum_rate"] = np.add.reduce(rate, axis=1)
         return outcome
 
     def silent_outcome(self) -> Outcome:

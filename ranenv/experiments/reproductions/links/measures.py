@@ -36,6 +36,6 @@ def sum_rates(
         policy.reset(seed)
         for _ in range(env.task_spec.delay_steps + 1):
             obs, _, _, _, info = env.step(policy.act(obs))
-        sums.append(info["sum_rate"])
+        sums.append(info["rate"].sum())
         advance()
     return np.array(sums)
