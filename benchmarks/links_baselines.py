@@ -40,7 +40,7 @@ def print_presets() -> None:
         cells = []
         for env in envs:
             result = ranenv.evaluate(env, ranenv.make_controller(name, env, **options), DROPS)
-            cells.append(f"{result.mean_rate:#.4g} ({1e3 * np.median(result.act_time_s):.2g})")
+            cells.append(f"{result.mean_rate:#.4g} ({1e3 * np.median(result.act_time_s):.2f})")
         print(name, options or "", *cells, sep=" | ", flush=True)
 
 
