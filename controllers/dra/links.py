@@ -1,7 +1,8 @@
 """`dra` on Links. Each link is a cell with one user."""
 
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,16 @@ from .options import DraLinksOptions
 
 _PRICE_RUNG = 2.0  # the ratio of neighbouring prices that are tried
 _LEAST_COST = 1e-30  # a best response divides by the cost
+
+
+class _Outcome(NamedTuple):
+    """Of the mini-slots at one price."""
+
+    price: float
+    choice: Choice
+    value: float
+    iterations: int
+    settled: bool
 
 
 class DraOnLinks(LinksVariant[DraLinksOptions]):
@@ -55,30 +66,46 @@ class DraOnLinks(LinksVariant[DraLinksOptions]):
             return problem.action(self.task, silence), Stats(0, 0, converged=True)
         start, order = problem.recall(memory, silence), problem.priority()
         unit = _weight_unit(problem)
-        prices = self._prices(problem, memory["price"].item())
-        iterations, outcomes = 0, []
-        for price in prices:
+
+        def answer(price: float) -> _Outcome:
             account = Account.of(problem, start)
-            used, settled = _answer_in_turn(
+            effort = _answer_in_turn(
                 problem, account, order, price * unit, options.iterations, options.tolerance
             )
-            iterations += used
-            outcomes.append((account.choice(), price, settled))
-        choice, price, settled = max(outcomes, key=lambda outcome: problem.value(outcome[0]))
-        problem.remember(choice, memory)
-        memory["price"] = np.array(price)
-        messages = iterations * count * (count - 1) + 2 * count * len(prices) * (len(prices) > 1)
-        return problem.action(self.task, choice), Stats(iterations, messages, settled)
+            return _Outcome(price, account.choice(), problem.value(account.choice()), *effort)
 
-    def _prices(self, problem: Problem, last: float) -> list[float]:
-        """The last price and its neighbours. At first, all from where no link minds the price to
-        where interference as strong as the noise costs as much as a link earns."""
-        if self.options.price is not None:
-            return [self.options.price]
-        if last > 0:
-            return [last, last / _PRICE_RUNG, last * _PRICE_RUNG]
+        if options.price is None:
+            tried = _try_prices(problem, memory["price"].item(), answer)
+        else:
+            tried = [answer(options.price)]
+        best = max(tried, key=lambda outcome: outcome.value)
+        problem.remember(best.choice, memory)
+        if not _all_tie(tried):  # as with a single link, which says nothing of the price
+            memory["price"] = np.array(best.price)
+        iterations = sum(outcome.iterations for outcome in tried)
+        messages = iterations * count * (count - 1)
+        messages += 2 * count * len(tried) if options.price is None else 0
+        return problem.action(self.task, best.choice), Stats(iterations, messages, best.settled)
+
+
+def _try_prices(
+    problem: Problem, last: float, answer: Callable[[float], _Outcome]
+) -> list[_Outcome]:
+    """The `last` price and its two neighbours.
+
+    If there is none yet, or if all three tie and so show no way, it tries the whole range: from 1
+    down to a price that no link minds.
+    """
+    near = (last, last / _PRICE_RUNG, last * _PRICE_RUNG) if last > 0 else ()
+    tried = [answer(price) for price in near]
+    if _all_tie(tried):
         rungs = math.ceil(math.log(1 + problem.caused.sum(axis=2).max(), _PRICE_RUNG))
-        return [_PRICE_RUNG**-rung for rung in range(rungs + 2)]
+        tried += [answer(_PRICE_RUNG**-rung) for rung in range(rungs + 2)]
+    return tried
+
+
+def _all_tie(tried: list[_Outcome]) -> bool:
+    return len({outcome.value for outcome in tried}) <= 1
 
 
 @kernel

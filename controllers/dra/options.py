@@ -104,5 +104,6 @@ class DraLinksOptions(Settings):
         default=None,
         description="The price of interference as strong as the noise, in nats of weighted rate, "
         "where the weights have a mean of 1. With None, an episode's first step tries a wide range "
-        "of prices, and each later one the last price, its half and its double. The best is kept.",
+        "of prices, and each later one the last price, its half and its double. If those tie, "
+        "it tries the wide range again. The best is kept.",
     )

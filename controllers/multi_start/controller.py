@@ -52,8 +52,8 @@ class MultiStartOnLinks(LinksVariant[MultiStartOptions]):
     passes in which each link in turn tries a few levels of power, from silence to full power.
 
     In `stats`, `iterations` is the sum over all starts, and `converged` is that of the last run,
-    from the best. `messages` counts the gains and weights that go to a central unit, and the action
-    that comes back.
+    from the best, which `on_off` leaves out. `messages` counts the gains and weights that go to a
+    central unit, and the action that comes back.
     """
 
     options_type = MultiStartOptions
@@ -64,7 +64,7 @@ class MultiStartOnLinks(LinksVariant[MultiStartOptions]):
         problem = Problem.from_observation(self.task, obs)
         best = problem.full_power(self.task, obs)
         levels = _ON_OR_OFF if options.on_off else _LEVELS
-        used, converged = 0, True
+        used, converged = 0, False
         for start in islice(_starts(problem, best, memory, rng), options.starts):
             found, more, _, _ = ascend(problem, start, control_power, options.iterations, TOLERANCE)
             used += more

@@ -199,6 +199,15 @@ def test_dra_ends_where_each_link_answers_the_price():
     assert_allclose(power, water_level, rtol=1e-5)
 
 
+def test_dra_finds_its_price_after_a_step_that_said_nothing_of_it():
+    env = make(LINKS, scenario="d2d-50")
+    obs, _, usual, _ = first_step(env, "dra")
+    policy = ranenv.make_controller("dra", env)
+    policy.act(obs | {"active": np.eye(50, dtype=np.float32)[0]})  # one link disturbs nobody
+    env.reset(seed=0)
+    assert env.step(policy.act(obs))[1] > 0.99 * usual
+
+
 @pytest.mark.parametrize("name", NAMES)
 @pytest.mark.filterwarnings("error")
 def test_dead_links_and_dead_subbands_give_finite_feasible_actions(name):

@@ -20,9 +20,10 @@ PUBLIC = {
         save_channel track wrappers compare
     """,
     "ranenv.controllers": """
-        Anneal CentralizedGp CompOptimal Dra EqualPower Fp GreedyBeam Hande JointWmmse Learned
-        MaxRsrp Mrt OpenLoop PatternPursuit PrimalDecomposition ProximalComp RandomPolicy Sdra
-        VirtualAo VirtualCba VirtualOa VirtualSinr VirtualVsa Wmmse ZeroForcing branch_and_bound
+        Anneal CentralizedGp CompOptimal Dra EqualPower Fp GreedyBeam Hande Itlinq JointWmmse
+        Learned MaxRsrp Mrt MultiStart OpenLoop PatternPursuit PrimalDecomposition ProximalComp
+        RandomPolicy Sdra Strongest VirtualAo VirtualCba VirtualOa VirtualSinr VirtualVsa Wmmse
+        ZeroForcing branch_and_bound
     """,
     "ranenv.wrappers": """
         CorrectController DelayedAction DelayedChannel ForLearning NoisyChannel QuantisedChannel
