@@ -13,9 +13,9 @@ from ranenv.support.settings import Settings
 
 from ..common.base import MultiTaskController, Variant
 from ..common.links.ascent import ascend
-from ..common.links.changes import best_leaders, rounded, subbands_in_order, with_better_levels
+from ..common.links.changes import rounded, strongest_links, with_better_levels
 from ..common.links.problem import Choice, Problem
-from ..common.links.variants import LinksVariant, OnOff, gathered_messages, revived
+from ..common.links.variants import LinksVariant, OnOff, gathered_messages
 from ..common.options import Iterations
 from ..common.tracking import TrackingPlan
 from ..fp.algorithm import control_power
@@ -52,8 +52,8 @@ class MultiStartOnLinks(LinksVariant[MultiStartOptions]):
     passes in which each link in turn tries a few levels of power, from silence to full power.
 
     In `stats`, `iterations` is the sum over all starts, and `converged` is that of the last run,
-    from the best. `messages` counts the gains and weights that go to a central unit, and the action
-    that comes back.
+    from the best, which `on_off` leaves out. `messages` counts the gains and weights that go to a
+    central unit, and the action that comes back.
     """
 
     options_type = MultiStartOptions
@@ -64,7 +64,7 @@ class MultiStartOnLinks(LinksVariant[MultiStartOptions]):
         problem = Problem.from_observation(self.task, obs)
         best = problem.full_power(self.task, obs)
         levels = _ON_OR_OFF if options.on_off else _LEVELS
-        used, converged = 0, True
+        used, converged = 0, False
         for start in islice(_starts(problem, best, memory, rng), options.starts):
             found, more, _, _ = ascend(problem, start, control_power, options.iterations, TOLERANCE)
             used += more
@@ -88,10 +88,9 @@ def _starts(
     if not count:
         return
     yield full_power
-    order = problem.priority()
-    yield revived(best_leaders(problem, order, subbands_in_order(problem, order)))
+    yield strongest_links(problem)
     if (memory["subband"] >= 0).any():
-        yield revived(problem.recall(memory, full_power))
+        yield problem.recall(memory, full_power)
     while True:
         power = 10 ** -(rng.uniform(*_QUIET_DECADES) + rng.random(count))
         # Uniform in its logarithm, since the best number may be one link or most of them.
