@@ -175,7 +175,7 @@ def test_models_that_cannot_be_exported_are_refused(tiny, tmp_path):
     elu = PPO("MlpPolicy", vector, policy_kwargs={"activation_fn": torch.nn.ELU})
     for model, env, message in [
         (elu, tiny, "Tanh or ReLU"),
-        (TD3("MlpPolicy", vector, buffer_size=100), tiny, "PPO, A2C or SAC"),
+        (TD3("MlpPolicy", vector, buffer_size=100), tiny, "PPO, A2C, SAC or DQN"),
         (elu, RanEnv("Uplink"), "spaces of neither"),
     ]:
         with pytest.raises(SettingsError, match=message):

@@ -23,7 +23,7 @@ FEATURE_BOUND = 5.0
 TINY = 1e-30  # keeps a quotient or a logarithm finite
 
 _LARGEST = 1e38  # within float32
-_SKEW = 16  # entries; rows that lay whole pages apart would evict each other from the cache
+_SKEW = 16  # entries; planes that lie whole pages apart would evict each other from the cache
 
 
 def feature_meanings(feature_type: FeatureType) -> dict[str, str]:
@@ -33,8 +33,9 @@ def feature_meanings(feature_type: FeatureType) -> dict[str, str]:
 
 
 def log10(values: Array) -> Array:
-    """Of positive `values`, as float32. NumPy's own takes ten times as long."""
-    result = np.minimum(values, _LARGEST, out=np.empty(np.shape(values), np.float32))
+    """Of positive `values`, as float32. NumPy's own takes several times as long."""
+    result = np.empty(np.shape(values), np.float32)
+    np.minimum(values, _LARGEST, out=result)
     scaled_logarithm(result.reshape(-1), 1 / math.log(10), 0.0)
     return result
 

@@ -60,7 +60,7 @@ class Levels:
 
 def even_levels(levels: int) -> Array:
     """(levels,) values in even steps from -1. One of them is 0, and the last is at most 1."""
-    return np.arange(levels) / (levels // 2) - 1
+    return np.asarray(np.arange(levels) / (levels // 2) - 1)
 
 
 def levels_from_silence(levels: int) -> Array:

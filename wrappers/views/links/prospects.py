@@ -120,7 +120,7 @@ def _listen(cross: Array, is_on: Array, sent: Array, by_lane: Array) -> tuple[fl
     """For a user who has the gains `cross` from the other links. `by_lane` is scratch space.
 
     Returns its noise beside the links that `is_on` marks, the loudest of those, and its noise under
-    the powers `sent`.
+    the powers `sent`. The sums run lane by lane, so their last bit depends on WIDTH.
     """
     all_on = top = actual = spread(0.0, np.float64)
     for first in range(0, len(cross), WIDTH):
