@@ -18,6 +18,9 @@ VERSION = 1
 NUM_CHANGING = 16
 NUM_CONTEXT = 4
 NUM_FEATURES = NUM_CHANGING + NUM_CONTEXT
+OFTEN_ZERO = (2, 3, 4, 9, *range(NUM_CHANGING, NUM_FEATURES))
+"""The features that only a cap, stale knowledge, a concave utility or the like makes nonzero."""
+
 BOUND = 4.0  # of features and of hidden states
 LEAST_POWER = 1e-4  # slopes are taken at this much more than a sender's power
 

@@ -3,7 +3,7 @@
 import torch
 from torch.nn import functional
 
-from ranenv.controllers.learned.graph.features import BOUND, NUM_CHANGING, NUM_FEATURES
+from ranenv.controllers.learned.graph.features import BOUND, NUM_CHANGING, NUM_FEATURES, OFTEN_ZERO
 from ranenv.controllers.learned.graph.rounds import LOGIT_STEP, SMALL, Layers, layer_shapes
 from ranenv.learning.gradient.air import Air, Problems
 from ranenv.learning.gradient.features import look
@@ -22,6 +22,8 @@ class GraphNetwork(torch.nn.Module):
             bound = 0.0 if name.endswith("bias") else shape[0] ** -0.5
             bound *= _FIRST_OUTPUT_SCALE if name == "output" else 1
             self.weights[name] = torch.empty(shape).uniform_(-bound, bound, generator=generator)
+        # A feature that is 0 throughout the training then has no effect wherever the agent plays.
+        self.weights["node"].data[list(OFTEN_ZERO)] = 0
 
     def layers(self) -> Layers:
         """Arrays that share the parameters' memory, and so follow the training."""
@@ -36,10 +38,9 @@ class GraphNetwork(torch.nn.Module):
         # (B, L, U · K, A): 1 where a node is a sender's.
         belongs = functional.one_hot(problems.candidates.flatten(2), problems.gain.shape[3])
         belongs = belongs.to(direct.dtype)
-        is_own_sender = direct.shape[3] == 1 and bool(
-            (problems.candidates[..., 0] == torch.arange(direct.shape[2])).all()
-        )
-        is_own_sender &= direct.shape[2] == problems.gain.shape[3]
+        # On Links, node u is sender u, which spares two products in each round.
+        nodes, senders = belongs.shape[2:]
+        is_own_sender = nodes == senders and bool(belongs.diagonal(0, 2, 3).all())
         logit = ((direct + SMALL) / (direct.amax(3, keepdim=True) + SMALL)).log()
         state = direct.new_zeros((*direct.shape, len(of_state)))
         from_context = problems.context @ of_context
