@@ -17,6 +17,7 @@ from ranenv.support.arrays import Array
 MAX_HEARD = 64
 """How many of a user's strongest senders are followed one by one, which keeps a round linear."""
 
+LEAST_BEND = 1e-4  # lets one formula serve for a bend of 0 too
 UNHEARD_POWER = 0.5  # what the other senders are taken to send
 
 
@@ -86,6 +87,16 @@ class Problem(NamedTuple):
     graph: Graph
     weight: Array  # (U,): of mean 1 among those who count, and 0 for the others
     bend: Array  # (U,)
+
+    def reweighted(self, factors: Array) -> "Problem":
+        """The same with (U,) positive `factors` on its weights, whose mean stays."""
+        weight = self.weight * factors
+        return self._replace(weight=weight * self.weight.sum() / (weight.sum() or 1))
+
+    def value(self, rate: Array) -> float:
+        """Of (U,) rates."""
+        bend = self.bend + LEAST_BEND
+        return float(self.weight @ (np.log1p(bend * rate) / bend))
 
 
 class Decision(NamedTuple):

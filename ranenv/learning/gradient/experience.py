@@ -25,6 +25,7 @@ _STEPS_WITHOUT_MEMORY = (
     4  # of an episode in which no step depends on the last: new drops teach more
 )
 _FLAT_PATTERNS = 2  # they lead to much the same averages as one for each subband, and cost less
+_MAX_WEIGHT_SPREAD = 0.8  # a standard deviation of their logarithms
 _KEPT_DRAWS = 32
 _KEPT_BYTES = 2**29
 
@@ -139,4 +140,11 @@ class _Actor:
 
         truth = {key: batch[0] for key, batch in simulation_of(self._env).task.true_view().items()}
         shown_gain = graph_gain(obs) if adapts_links(self._task) else None
+        if self._task.utility.name == "sum_rate":
+            problem = self._reweighted(problem)
         return Sample(problem, graph_gain(truth), shown_gain)
+
+    def _reweighted(self, problem: Problem) -> Problem:
+        """Half get random weights. An agent that met only equal ones could obey no others."""
+        spread = max(self._rng.uniform(-_MAX_WEIGHT_SPREAD, _MAX_WEIGHT_SPREAD), 0)
+        return problem.reweighted(self._rng.lognormal(0, spread, len(problem.weight)))

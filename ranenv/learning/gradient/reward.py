@@ -5,13 +5,13 @@ import math
 import torch
 from torch import Tensor
 
+from ranenv.controllers.learned.graph.problem import LEAST_BEND
 from ranenv.learning.gradient.air import Air, Problems
 from ranenv.tasks.schemes import GAP, TARGET_ERROR_RATE, THRESHOLD
 
 _BELOW_ESTIMATE = 0.8  # a scheme's threshold over the SINR that chose it, on average
 _SOFT_STEEPNESS = 4.0  # less than the decoder's, whose slope is zero nearly everywhere
 _LEAST_SINR = 1e-6
-_LEAST_BEND = 1e-4
 
 
 def shannon_rates(problems: Problems, air: Air, true_gain: Tensor) -> Tensor:
@@ -34,5 +34,5 @@ def delivered_rates(problems: Problems, air: Air, true_gain: Tensor, shown_gain:
 
 def objective(problems: Problems, air: Air, rates: Tensor) -> Tensor:
     """The mean of `Problem`'s objective over the batch and the users, for (B, L, U) `rates`."""
-    rate, bend = (air.presence * rates).sum(1), problems.bend + _LEAST_BEND
+    rate, bend = (air.presence * rates).sum(1), problems.bend + LEAST_BEND
     return (problems.weight * (bend * rate).log1p() / bend).mean()
