@@ -11,7 +11,7 @@ from ranenv.commands.shared import INTERRUPTED_STATUS, EnvArgument
 from ranenv.envs.env import unwrap
 from ranenv.experiments.arguments import parse_controllers, parse_settings
 from ranenv.experiments.entrants import DEFAULT_BASELINE, default_forms
-from ranenv.experiments.environments import make_env, may_change_rewards
+from ranenv.experiments.environments import make_env
 from ranenv.experiments.progress import progress_bars
 from ranenv.learning.algorithms import ALGORITHMS
 from ranenv.learning.files import Files
@@ -22,6 +22,7 @@ from ranenv.support.extras import needs_extra
 from ranenv.support.settings import SettingsError
 from ranenv.tasks import task_type_of
 from ranenv.tasks.own import require_built_in
+from ranenv.wrappers.layers import may_change_rewards
 
 if TYPE_CHECKING:
     from ranenv.learning.training import Outcome
@@ -58,6 +59,9 @@ def command(
     steps: Annotated[int | None, _option("steps", "Steps of the environment.")] = None,
     view: Annotated[
         str | None, _option("view", "per-agent, which runs on any size, or flat.")
+    ] = None,
+    view_version: Annotated[
+        int | None, _option("view_version", "2 also sees subbands, queues and past channels.")
     ] = None,
     reward: Annotated[
         str | None,
@@ -100,6 +104,7 @@ def command(
     flags = {
         "algo": algo,
         "view": view,
+        "view_version": view_version,
         "reward": reward,
         "steps": steps,
         "imitate": imitate,

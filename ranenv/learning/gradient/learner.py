@@ -14,7 +14,6 @@ from ranenv.controllers.learned.graph.features import VERSION
 from ranenv.controllers.learned.graph.policy import GraphPolicy
 from ranenv.controllers.learned.graph.rounds import Layers
 from ranenv.envs.env import unwrap
-from ranenv.experiments.environments import may_change_rewards
 from ranenv.learning.export import scenario_record
 from ranenv.learning.gradient.air import Problems, stacked
 from ranenv.learning.gradient.experience import Experience, Sample, task_as_met
@@ -24,6 +23,7 @@ from ranenv.learning.learner import DivergedError, Learner, Report
 from ranenv.learning.options import TrainingOptions
 from ranenv.learning.variation import Variation, blaming
 from ranenv.support.settings import SettingsError
+from ranenv.wrappers.layers import may_change_rewards
 
 _WARM_UP_UPDATES = 50
 _ADAM_BETAS = (0.9, 0.99)
