@@ -31,16 +31,19 @@ class Played(NamedTuple):
     act_time_ms: np.ndarray
     delay_s: np.ndarray | None
 
+    @classmethod
+    def of(cls, result: ranenv.Evaluation) -> "Played":
+        with np.errstate(divide="ignore"):  # a user may get nothing
+            log_throughput = np.log(result.user_throughputs_bps).mean(axis=1)
+        reward, delay_s = result.rewards.mean(axis=1), result.info_means.get("delay_s")
+        return cls(log_throughput, reward, 1e3 * result.act_time_s, delay_s)
+
 
 def play(job: Job) -> Played:
     env = ranenv.RanEnv("Multicell", job.arena, **job.fields)
     policy = ranenv.make_controller(job.controller, env, **job.options)
     policy.act(env.reset(seed=0)[0])  # compiles
-    result = ranenv.evaluate(env, policy, job.seeds)
-    with np.errstate(divide="ignore"):  # a user may get nothing
-        log_throughput = np.log(result.user_throughputs_bps).mean(axis=1)
-    reward, delay_s = result.rewards.mean(axis=1), result.info_means.get("delay_s")
-    return Played(log_throughput, reward, 1e3 * result.act_time_s, delay_s)
+    return Played.of(ranenv.evaluate(env, policy, job.seeds))
 
 
 def play_all(jobs: Iterable[Job]) -> list[Played]:

@@ -22,6 +22,7 @@ from ranenv.tasks.own import Task, batched_type
 from ranenv.tasks.own.options import RESERVED_FIELDS
 
 ENTRY_POINT_GROUP = "ranenv.controllers"
+_AGENT_OPTIONS = ("forecast", "patterns", "proposals")
 _AGENT_PLAYER = "learned"  # the controller that takes an agent file as its option `file`
 _OWN_ID = re.compile(r"[\w-]+/[\w-]+-v(0|[1-9]\d*)")  # namespace/name-v, and a plain number
 
@@ -172,8 +173,10 @@ def make_controller(
     """
     task = _task_spec(env)
     if isinstance(name, os.PathLike) or _is_file_name(name):
-        if options.keys() - {"forecast", "patterns"}:
-            raise SettingsError(f"{name}: an agent file takes no options but forecast and patterns")
+        if options.keys() - set(_AGENT_OPTIONS):
+            raise SettingsError(
+                f"{name}: an agent file takes no options but {', '.join(_AGENT_OPTIONS)}"
+            )
         options["file"] = os.fspath(name)
         return controller_type(_AGENT_PLAYER)(copy.deepcopy(task), **options)
     controller = controller_type(name, task.name)

@@ -30,11 +30,16 @@ def load_agent(path: Path) -> AnyAgent:
         raise SettingsError(f"{path}: {error}") from None
 
 
-def shipped_path(task_name: str, is_stale: bool = False) -> Path:
-    """The agent for this kind of scenario if there is one, and else the task's only one."""
-    kinds = ("stale", "fresh") if is_stale else ("fresh",)
-    paths = (SHIPPED / f"{task_name}-{kind}{SUFFIX}" for kind in kinds)
-    return next((path for path in paths if path.exists()), view_agent_path(task_name))
+def has_shipped_agent(task_name: str) -> bool:
+    """Whether `learned` can play a task without a file."""
+    return task_name in graph_agent.PLAYERS or view_agent_path(task_name).exists()
+
+
+def shipped_path(task: TaskSpec) -> Path:
+    """The graph agent for this kind of scenario, or else the agent for the per-agent view."""
+    if player := graph_agent.PLAYERS.get(task.name):
+        return SHIPPED / f"{task.name}-{player.kind_of(task)}{SUFFIX}"
+    return view_agent_path(task.name)
 
 
 def view_agent_path(task_name: str) -> Path:

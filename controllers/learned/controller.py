@@ -7,11 +7,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from pydantic import Field
-
 from ranenv.controller import Controller
 from ranenv.support.arrays import Array, Observation
-from ranenv.support.settings import Settings, SettingsError
+from ranenv.support.settings import SettingsError
 from ranenv.tasks import BatchTask, TaskSpec
 from ranenv.tasks.own import own_task_type
 
@@ -20,18 +18,15 @@ from ..common.forecasting import ForecastingController
 from .agent import Agent
 from .catalogue import (
     AnyAgent,
+    has_shipped_agent,
     load_agent,
     shipped_path,
     view_agent_path,
     warn_outside_training,
 )
 from .graph.agent import PLAYERS, GraphAgent
-from .graph.policy import DEFAULT_PATTERNS, GraphPolicy
+from .graph.policy import GraphOptions, GraphPolicy
 from .view_policy import ViewPolicy, fitting_view
-
-
-class _PatternsOption(Settings):
-    patterns: int = Field(ge=1, le=4096, description="The most patterns in a step.")
 
 
 class Learned(ForecastingController):
@@ -42,11 +37,12 @@ class Learned(ForecastingController):
     write such files. The agent is a small neural network that runs without torch, calls no
     controller, and plays a network of any size unless it was trained through `ForLearning`.
 
-    On Multicell and Links the shipped agents are graph networks, and Multicell has a second one for
-    stale knowledge. That one always looks at a forecast from the past observations. On the other
-    tasks they are one policy that all agents of `ranenv.wrappers.parallel_env` share. A shipped
-    agent warns under a utility, a load, a delay or a model of rates that it was not trained on:
-    train your own before you conclude anything about learning there.
+    On Multicell and Links the shipped agents are graph networks. Links has a second one for several
+    subbands, and Multicell for link adaptation under stale knowledge. That one always looks at a
+    forecast from the past observations. On the other tasks they are one policy that all agents of
+    `ranenv.wrappers.parallel_env` share. A shipped agent warns under a utility, a load, a delay or
+    a model of rates that it was not trained on: train your own before you conclude anything about
+    learning there.
 
     The action lies in the task's action space. In `stats`, `iterations` counts the runs of the
     network. `messages` and `converged` are NaN, since the messages that the features need depend
@@ -55,9 +51,12 @@ class Learned(ForecastingController):
     Args:
         task: `env.unwrapped.task_spec`, for the environment that it is to play.
         file: the path of an agent file, or None for the shipped agent.
-        patterns: how many times at most a graph agent runs in a step of Multicell. Each run
-            decides the users and powers of some subbands, and every decision is sent as it is.
-            With None there is a run for each subband, but no more than 16.
+        patterns: how many patterns at most a graph agent decides in a step of Multicell, one
+            after another. A pattern is the users and powers of some subbands. With None there is
+            one for each subband, but no more than 16.
+        proposals: how often a graph agent runs for each decision, on slightly different weights.
+            The proposal that is best on the observed channel is sent. With None that is 8 for the
+            shipped agents of Links, and else 1, so that nothing is judged.
 
     Attributes:
         agent: the neural network. Its `description` says how it was trained.
@@ -86,22 +85,19 @@ class Learned(ForecastingController):
         *,
         forecast: bool = False,
         patterns: int | None = None,
+        proposals: int | None = None,
     ) -> None:
         super().__init__(checked_spec(task))
         if not isinstance(file, str | Path | None):
             raise SettingsError(f"file: should be a path, not {file!r}")
         self._is_shipped = file is None
-        self._patterns = DEFAULT_PATTERNS
-        if patterns is not None:
-            self._patterns = _PatternsOption(patterns=patterns).patterns
-        is_stale = task.delay_steps > 0
-        self._take(shipped_path(task.name, is_stale) if file is None else Path(file).expanduser())
+        effort = {"patterns": patterns, "proposals": proposals}
+        given = {name: value for name, value in effort.items() if value is not None}
+        GraphOptions(**given)  # checks them, whichever agent this is
+        self._take(shipped_path(task) if file is None else Path(file).expanduser(), given)
         agent = self.agent
-        is_graph = isinstance(agent, GraphAgent)
-        if patterns is not None and not (is_graph and PLAYERS[task.name].takes_patterns):
-            warnings.warn("patterns: has no effect, because this agent runs once", stacklevel=2)
         needs_forecast = isinstance(agent, GraphAgent) and agent.description.forecasts
-        self._set_forecast(True if needs_forecast and is_stale else forecast)
+        self._set_forecast(True if needs_forecast and task.delay_steps else forecast)
         if self._is_shipped:
             warn_outside_training(agent, task)
 
@@ -134,7 +130,7 @@ class Learned(ForecastingController):
         memory = state.get("memory") if isinstance(state, Mapping) else None
         has_memory = isinstance(memory, Mapping) and len(memory) > 0
         if has_memory and self._is_shipped and not self.initial_memory() and former.exists():
-            self._take(former)
+            self._take(former, {})
         try:
             super().load_state_dict(state)
         except ValueError:
@@ -145,20 +141,25 @@ class Learned(ForecastingController):
     def _lack_on(cls, task_type: type[BatchTask]) -> str | None:
         if own_task_type(task_type.options_type):
             return "ranenv ships agents only for its built-in tasks"
-        return None if shipped_path(task_type.name).exists() else "ranenv ships no agent for it"
+        return None if has_shipped_agent(task_type.name) else "ranenv ships no agent for it"
 
-    def _take(self, path: Path) -> None:
+    def _take(self, path: Path, given: dict[str, int]) -> None:
+        """Play the agent in a file, with the options that were `given`."""
         agent, task = load_agent(path), self.task
-        if (trained_on := agent.description.task) != task.name:
-            raise SettingsError(
-                f"{path}: was trained on {trained_on}, so it cannot play {task.name}"
-            )
+        if (its_task := agent.description.task) != task.name:
+            raise SettingsError(f"{path}: was trained on {its_task}, so it cannot play {task.name}")
         self.agent: AnyAgent = agent
         self._policy: Controller
+        unused = dict.fromkeys(given, "this is no graph agent")
         if isinstance(agent, Agent):
             view = fitting_view(agent, task, path)
             self._policy, controls = ViewPolicy(view, agent), view.controls
         else:
-            self._policy = GraphPolicy(task, agent, False, self._patterns)
+            player = PLAYERS[task.name]
+            usual = {"proposals": player.shipped_proposals} if self._is_shipped else {}
+            self._policy = GraphPolicy(task, agent, False, **usual | given)
             controls = self._policy.controls
+            unused = {} if player.takes_patterns else {"patterns": "one run decides all subbands"}
         self.controls = controls or self.controls
+        for name in unused.keys() & given.keys():
+            warnings.warn(f"{name}: has no effect, because {unused[name]}", stacklevel=3)

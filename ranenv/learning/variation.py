@@ -11,7 +11,6 @@ import gymnasium as gym
 import numpy as np
 
 from ranenv.envs.env import RanEnv, unwrap
-from ranenv.envs.vector import VectorEnv
 from ranenv.experiments.environments import remade, wrapping_spec
 from ranenv.learning.ranges import Choices, Range, Spread
 from ranenv.scenarios.files import FILE_FIELDS
@@ -65,14 +64,6 @@ class Variation:
         """A new environment with the `drawn` settings, and with the wrappers of its id."""
         with warnings.catch_warnings(action="ignore"):
             return self._build(drawn)
-
-    def make_vector(self, drawn: Draw, num_envs: int, **arguments: Any) -> VectorEnv:
-        """A native vector whose members all have the `drawn` settings. It gets `arguments` too."""
-        if spec := wrapping_spec(self._env):
-            raise SettingsError(f"{spec.id}: has wrappers, which a native vector cannot hold")
-        name = unwrap(self._env).task_spec.name
-        with warnings.catch_warnings(action="ignore"), blaming(drawn):
-            return VectorEnv(name, num_envs, **arguments, **self._settings(drawn))
 
     def record(self) -> dict[str, dict[str, Any]]:
         """The ranges as plain values, for checkpoints and agent files."""

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ranenv.support.arrays import Array, Observation
+from ranenv.tasks import TaskSpec
 from ranenv.tasks.links.options import as_action, options_of
 
 from .player import GraphPlayer, problem_of
@@ -15,6 +16,12 @@ _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 class LinksPlayer(GraphPlayer):
     """Link u is the only candidate of user u."""
+
+    shipped_proposals = 8
+
+    @staticmethod
+    def kind_of(task: TaskSpec) -> str:
+        return "subbands" if options_of(task).subbands > 1 else "graph"
 
     def play(self, obs: Observation) -> Any:
         links, everything = np.arange(self.task.num_users), slice(None)

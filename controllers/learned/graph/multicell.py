@@ -7,9 +7,11 @@ import numpy as np
 
 from ranenv.kernels import kernel
 from ranenv.support.arrays import Array, Observation
+from ranenv.tasks import TaskSpec
 from ranenv.tasks.multicell.options import options_of
 from ranenv.tasks.multicell.scheduling import as_action, equal_subbands
 from ranenv.tasks.objective import QUEUE
+from ranenv.tasks.planning import schemes_follow_observation
 
 from .player import BITS_PER_NAT, GraphPlayer, problem_of
 
@@ -24,6 +26,10 @@ class MulticellPlayer(GraphPlayer):
 
     controls = "power, pairing"
     takes_patterns = True
+
+    @staticmethod
+    def kind_of(task: TaskSpec) -> str:
+        return "stale" if schemes_follow_observation(task) and task.delay_steps else "graph"
 
     @property
     def runs(self) -> int:

@@ -30,11 +30,18 @@ class GraphPlayer(abc.ABC):
 
     controls: ClassVar[str | None] = None
     takes_patterns: ClassVar[bool] = False
+    shipped_proposals: ClassVar[int] = 1
+    """How many proposals the shipped agents judge, unless they are told."""
 
     def __init__(self, task: TaskSpec, solver: Solver, patterns: int) -> None:
         self.task = task
         self.solver = solver
         self.patterns = patterns
+
+    @staticmethod
+    @abc.abstractmethod
+    def kind_of(task: TaskSpec) -> str:
+        """The kind of scenario, which ends the name of its shipped agent's file."""
 
     @property
     def runs(self) -> int:

@@ -1,0 +1,265 @@
+"""`--algo gradient`, the graph agent's file, and the agents that ship."""
+
+import json
+import shutil
+import subprocess
+import sys
+import warnings
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from numpy.testing import assert_allclose, assert_equal
+
+import ranenv
+from helpers import ROOT
+from ranenv import RanEnv, SettingsError
+from ranenv.controllers.learned.catalogue import SHIPPED, load_agent
+from ranenv.controllers.learned.graph.rounds import solve
+from ranenv.learning.gradient.air import Problems, stacked
+from ranenv.learning.gradient.experience import Experience
+from ranenv.learning.gradient.network import GraphNetwork
+from ranenv.learning.gradient.reward import delivered_rates, shannon_rates
+from ranenv.learning.variation import Variation
+
+STORED = ROOT / "tests/stored/graph-agent-2"
+SMALL = "--algo gradient --rounds 2 --width 8 --copies 4 --against equal-power --checkpoints 1"
+PAIRS = f"train links --set num_users=8 --set ap_spacing_m=60 {SMALL} --out a.npz"
+
+
+def reward(env, name, seeds, **options):
+    return ranenv.evaluate(env, ranenv.make_controller(name, env, **options), seeds).rewards.mean()
+
+
+def test_training_learns_power_control_that_holds_on_a_larger_network(run, tmp_path):
+    run(f"{PAIRS} --steps 1000 --learning-rate 0.02")
+    env = RanEnv("Links", num_users=30, ap_spacing_m=60)
+    floor, best = (reward(env, name, 20) for name in ("equal-power", "fp"))
+    assert reward(env, tmp_path / "a.npz", 20) > floor + 0.7 * (best - floor)
+
+
+def test_a_run_repeats_and_resumes_with_its_optimiser(run, tmp_path):
+    run(f"{PAIRS} --steps 16")
+    first = load_agent(tmp_path / "a.npz").layers
+    run(f"{PAIRS} --steps 16 --overwrite")
+    assert_equal(load_agent(tmp_path / "a.npz").layers, first)
+    assert "rounds=2" in run(f"{PAIRS} --steps 24 --rounds 3 --resume", status=2).err
+    run(f"{PAIRS} --steps 24 --resume")
+    state = torch.load(tmp_path / "a.checkpoint", weights_only=True)
+    assert state["optimiser"]["state"][0]["step"] == 24 / 4
+    assert 0 < np.abs(load_agent(tmp_path / "a.npz").layers.output - first.output).max() < 0.01
+
+
+def test_the_stored_agent_plays_and_its_checkpoint_resumes(run, tmp_path):
+    for suffix in ("npz", "checkpoint"):
+        shutil.copy(STORED / f"a.{suffix}", tmp_path)
+    env = RanEnv("Links", num_users=8, ap_spacing_m=60)
+    assert reward(env, tmp_path / "a.npz", 5) == pytest.approx(STORED_REWARD, rel=1e-3)
+    run(f"{PAIRS} --learning-rate 0.02 --steps 404 --resume")
+    assert load_agent(tmp_path / "a.npz").description.training["steps"] == 404
+
+
+def test_the_file_records_what_varied_scenarios_met(run, tmp_path):
+    sizes = "--set num_aps=3 --set horizon=4 --vary num_users=3:9"
+    run(f"train multicell {sizes} --vary scenario=arena-queues,arena-stale {SMALL} --out a.npz "
+        "--steps 8")  # fmt: skip
+    about = load_agent(tmp_path / "a.npz").description
+    assert about.forecasts
+    assert set(about.conditions["utility"]) == {"backlog", "proportional_fair"}
+    assert about.conditions["users per AP"] == [1, 3]
+    assert about.conditions["steps of delay"] == [0, 1]
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("uplink", "trains on Multicell and Links, not on Uplink"),
+        ("links --discount 0.5", "discount: has no effect with --algo gradient"),
+        ("links --set action_delay_steps=2", "no action that is 2 steps late ever takes effect"),
+        ("lab/Doubled-v0", "cannot include what this environment's wrappers do to the reward"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore")
+def test_what_the_gradient_cannot_follow_is_refused(run, monkeypatch, line, message):
+    def doubled(**settings):
+        return gym.wrappers.TransformReward(RanEnv("Links", **settings), lambda value: 2 * value)
+
+    spec = gym.envs.registration.EnvSpec("lab/Doubled-v0", doubled)
+    monkeypatch.setitem(gym.registry, spec.id, spec)
+    printed = run(f"train {line} --algo gradient --out a.npz", status=2).err
+    assert message in " ".join(printed.split())
+
+
+def played_samples(env, steps):
+    """Each sample's soft decision, and the rates that the environment paid in the sample's step."""
+    network, rates = GraphNetwork(rounds=2, width=4, seed=0), []
+    with torch.no_grad():
+        network.weights["output"][:, 0] *= 100  # so that the soft decisions are hard already
+
+    class Recording(Variation):
+        def make_env(self, drawn):
+            made = super().make_env(drawn)
+            step = made.step
+            made.step = lambda action: rates.append(result := step(action)) or result
+            return made
+
+    experience = Experience(network.layers(), Recording(env, {}, {}), copies=1, seed=0)
+    for _ in range(steps + 1):
+        experience.step()
+    samples = experience._draws[0][:steps]
+    problems = Problems.stack([sample.problem for sample in samples])
+    with torch.no_grad():
+        air = network(problems)
+    assert all(solve(network.layers(), sample.problem).power.any() for sample in samples[:1])
+    paid = np.array([result[4]["rate"] for result in rates[-steps:]])
+    return problems, air, samples, paid
+
+
+@pytest.mark.parametrize("late", [{}, {"csi_delay_steps": 1}, {"action_delay_steps": 2}])
+def test_training_judges_a_decision_on_the_channel_that_it_really_met(late):
+    env = RanEnv("Links", "cells-60", num_aps=4, num_users=6, utility="proportional_fair", **late)
+    problems, air, samples, paid = played_samples(env, 10)
+    nats = shannon_rates(problems, air, stacked([sample.true_gain for sample in samples]))
+    assert paid.mean() > 0.1
+    assert_allclose(nats[:, 0] / np.log(2), paid, atol=0.02)
+
+
+def test_the_smooth_rate_of_blocks_is_near_what_stale_links_deliver():
+    env = RanEnv("Links", "d2d-50", num_users=40, horizon=60, doppler_hz=15, **STALE_BLOCKS)
+    problems, air, samples, paid = played_samples(env, 50)
+    true_gain = stacked([sample.true_gain for sample in samples])
+    shown_gain = stacked([sample.shown_gain for sample in samples])
+    expected = delivered_rates(problems, air, true_gain, shown_gain).mean() / np.log(2)
+    assert expected == pytest.approx(paid.mean(), rel=0.1)
+    assert delivered_rates(problems, air, true_gain, true_gain).mean() / np.log(2) > 1.2 * expected
+
+
+STALE_BLOCKS = {"csi_delay_steps": 1, "rate_model": "link-adaptation"}
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"features_version": 9}, "version 9 of the features"),
+        ({"task": "Uplink"}, "no graph agent plays Uplink"),
+        ({"task": "Multicell"}, "trained on Multicell, so it cannot play Links"),
+        ({"node": np.zeros((3, 8))}, "node: has shape"),
+        ({"round_bias": np.zeros((0, 8))}, "round_bias: should have a round and a unit"),
+        ({"user": np.full((16, 8), np.inf)}, "user: should hold finite"),
+    ],
+)
+def test_a_wrong_file_is_named(tmp_path, change, message):
+    with np.load(STORED / "a.npz") as stored:
+        arrays = dict(stored)
+    header = json.loads(arrays["description"].item())
+    for name, value in change.items():
+        (arrays if name in arrays else header)[name] = value
+    np.savez(tmp_path / "a.npz", **arrays | {"description": np.array(json.dumps(header))})
+    with pytest.raises(SettingsError, match=rf"a\.npz: .*{message}"):
+        ranenv.make_controller(tmp_path / "a.npz", RanEnv("Links"))
+
+
+@pytest.mark.parametrize(
+    ("task", "preset", "file"),
+    [
+        *(("Multicell", f"arena{kind}", "graph") for kind in ("", "-crowded", "-queues")),
+        ("Multicell", "arena-selective", "graph"),
+        ("Multicell", "arena-stale", "stale"),
+        *(("Links", preset, "graph") for preset in ("d2d-50", "gauss-20", "cells-60")),
+        ("Links", "cells-50x4", "subbands"),
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_learned_picks_the_agent_for_the_scenario_without_a_warning(task, preset, file):
+    path = SHIPPED / f"{task}-{file}.npz"
+    policy = ranenv.make_controller("learned", RanEnv(task, preset))
+    assert_equal(policy.agent.layers, load_agent(path).layers)
+    assert path.stat().st_size < 500_000
+
+
+@pytest.mark.parametrize(
+    ("task", "settings", "message"),
+    [
+        ("Multicell", {"num_users": 400}, "1 to 10 users per AP, not 33.3"),
+        ("Multicell", {"utility": "max_min"}, "utility=.*not 'max_min'"),
+        ("Multicell", {"csi_delay_steps": 2}, "0 steps of delay, not 2"),
+        ("Links", {"rate_model": "link-adaptation"}, "rate_model='shannon', not 'link-adaptation'"),
+        ("Beamforming", {"utility": "proportional_fair"}, "utility='sum_rate', not"),
+    ],
+)
+def test_a_shipped_agent_warns_outside_its_training_and_a_file_does_not(task, settings, message):
+    env = RanEnv(task, **settings)
+    with pytest.warns(UserWarning, match=f"learned: was trained with {message}"):
+        ranenv.make_controller("learned", env)
+    with warnings.catch_warnings(action="error"):
+        ranenv.make_controller(next(SHIPPED.glob(f"{task}*.npz")), env)
+
+
+def test_the_links_agent_beats_fp_without_judging_and_proposals_add_to_that():
+    env = RanEnv("Links", horizon=1)
+    assert reward(env, "learned", 30, proposals=1) > reward(env, "fp", 30)
+    env = RanEnv("Links", "gauss-20", horizon=1)
+    one, several = (
+        ranenv.evaluate(env, ranenv.make_controller("learned", env, proposals=count), 100).rewards
+        for count in (1, 8)
+    )
+    assert (several >= one - 1e-5).all()
+    assert several.mean() > 1.02 * one.mean()
+
+
+def test_a_table_states_the_number_of_proposals(run):
+    assert "best of 8" in run("compare links --seeds 2 --controllers learned,equal-power").out
+
+
+def test_the_links_agent_obeys_weights_and_spreads_links_over_equal_subbands():
+    weights = [20.0] * 10 + [1.0] * 40
+    plain, weighted = RanEnv("Links"), RanEnv("Links", weights=weights)
+    policy = ranenv.make_controller("learned", plain, proposals=1)
+    rates = [plain.step(policy.act(env.reset(seed=0)[0]))[4]["rate"]
+             for env in (plain, weighted) if plain.reset(seed=0)]  # fmt: skip
+    assert rates[1] @ weights > 1.05 * rates[0] @ weights
+    flat = RanEnv("Links", "cells-50x4", delay_profile="flat", horizon=1)
+    assert reward(flat, "learned", 5) > 0.9 * reward(flat, "fp", 5)
+
+
+@pytest.mark.parametrize(
+    ("preset", "settings", "least"),
+    [
+        ("arena", {}, 1.3),
+        ("arena", {"num_aps": 6, "num_users": 60}, 1.15),
+        ("arena-selective", {}, 1.25),
+        ("arena-stale", {}, 1.6),
+    ],
+)
+def test_the_multicell_agents_are_far_above_equal_power(preset, settings, least):
+    env = RanEnv("Multicell", preset, horizon=80, **settings)
+    learned, equal = (
+        np.log(ranenv.evaluate(env, ranenv.make_controller(name, env), 3).user_throughputs_bps)
+        for name in ("learned", "equal-power")
+    )
+    assert np.exp((learned - equal).mean()) > least
+
+
+def test_patterns_limit_the_runs_and_options_without_effect_warn():
+    env = RanEnv("Multicell")
+    obs, _ = env.reset(seed=0)
+    policy = ranenv.make_controller("learned", env, patterns=3, proposals=2)
+    assert len(np.unique(policy.act(obs)["power"], axis=0)) == 3
+    assert policy.stats.iterations == 6
+    with pytest.warns(UserWarning, match="patterns: has no effect"):
+        ranenv.make_controller("learned", RanEnv("Links"), patterns=2)
+    with pytest.warns(UserWarning, match="proposals: has no effect"):
+        ranenv.make_controller("learned", RanEnv("Uplink"), proposals=2)
+    with pytest.raises(SettingsError, match="proposals"):
+        ranenv.make_controller("learned", env, proposals=0)
+
+
+def test_a_graph_agent_needs_no_torch(tmp_path):
+    script = (
+        "import sys, ranenv\n"
+        "env = ranenv.RanEnv('Links')\n"
+        "ranenv.evaluate(env, ranenv.make_controller('learned', env), 1)\n"
+        "sys.exit('torch' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", script], cwd=tmp_path).returncode == 0
