@@ -10,15 +10,17 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-from arena_episodes import ARENAS, BASELINE, Job, log_scores, play, tuned_options
+from arena_episodes import ARENAS, BASELINE, Job, Played, log_scores, play, tuned_options
 from machine import print_machine
 
 import ranenv
 from ranenv.controllers.learned.catalogue import shipped_path
-from ranenv.envs.env import simulation_of
+from ranenv.controllers.learned.graph.policy import GraphPolicy
+from ranenv.controllers.learned.graph.problem import Decision, Problem
 from ranenv.experiments.statistics import estimate_mean
 
-PROPOSALS = 8
+LINKS_PROPOSALS, MULTICELL_PROPOSALS = 8, 12  # those of `learned`
+ARENA_SEEDS = range(20)
 CONVERGED = {"iterations": 100_000}
 # A preset, its fields and its drops. One slot late, each drop's first step is left out.
 LINKS = [
@@ -34,19 +36,30 @@ SIZES = [(6, 6), (6, 60), (12, 12), (37, 111), (128, 128), (128, 1280)]  # APs a
 CITY = {"num_aps": 1280, "num_users": 3840}
 
 
-class BestRandom(ranenv.Controller):
-    """Judges proposals of `random`. It asks the environment, which is fair on a fresh channel."""
+def best_random(env: ranenv.RanEnv, proposals: int) -> ranenv.Controller:
+    """The agent's own judging, of random users, subbands and powers in place of its network's.
 
-    def __init__(self, env: ranenv.RanEnv) -> None:
-        super().__init__(env.task_spec)
-        self._env, self._random = env, ranenv.make_controller("random", env)
+    A sender picks one of the nodes that the agent could, and is silent half the time.
+    """
+    rng = np.random.default_rng(0)
 
-    def act(self, obs):
-        simulation = simulation_of(self._env)
-        return max(
-            (self._random.act(obs) for _ in range(PROPOSALS)),
-            key=lambda action: simulation.trial(simulation.task.batch_of_one(action))["rate"].sum(),
-        )
+    def propose(problem: Problem, subbands: slice) -> Decision:
+        graph = problem.graph
+        count, users, senders = graph.gain.shape
+        liking = np.zeros((users, senders))
+        drawn = rng.random(graph.candidates.shape) * (problem.weight > 0)[:, None]
+        np.put_along_axis(liking, graph.candidates, drawn, axis=1)
+        power = rng.random(senders) * (rng.random(senders) < 0.5) * liking.any(axis=0)
+        user, subband = liking.argmax(axis=0), rng.integers(count, size=senders)
+        heard = graph.gain * (power * (subband == np.arange(count)[:, None]))[:, None]
+        is_own = user == np.arange(users)[:, None]
+        own = heard * is_own
+        signal = np.sqrt(own).sum(axis=2) ** 2 if graph.coherence else own.sum(axis=2)
+        sinr = signal / graph.gap / (1 + (heard * ~is_own).sum(axis=2))
+        rate = np.log1p(np.minimum(sinr, graph.cap)).sum(axis=0)
+        return Decision(subband, np.where(power > 0, user, -1), power, rate)
+
+    return GraphPolicy(env.task_spec, propose, env.task_spec.delay_steps > 0, proposals)
 
 
 def agent_files(env: ranenv.RanEnv, trained: Path | None) -> list[str]:
@@ -79,13 +92,13 @@ def links(trained: Path | None) -> None:
 
         fp = rates(ranenv.make_controller("fp", env, **CONVERGED))
         print(f"{preset} {fields}, {drops} drops: converged fp {fp.mean():.4g}")
-        for count in (1, PROPOSALS):
+        for count in (1, LINKS_PROPOSALS):
             files = agent_files(env, trained)
             agents = [rates(ranenv.make_controller(file, env, proposals=count)) for file in files]
             lead = paired([agent - fp for agent in agents])
             print(f"  {count} proposals: {spread([a.mean() for a in agents])}; minus fp {lead}")
         if not env.task_spec.delay_steps:
-            print(f"  {PROPOSALS} random proposals: {rates(BestRandom(env)).mean():.4g}")
+            print(f"  as many random ones: {rates(best_random(env, LINKS_PROPOSALS)).mean():.4g}")
 
 
 def on_arena(arena: str, rivals: list[str], efforts: list[dict], trained, seeds, **fields) -> None:
@@ -108,22 +121,36 @@ def on_arena(arena: str, rivals: list[str], efforts: list[dict], trained, seeds,
 def arenas(trained: Path | None) -> None:
     print("\nThe arenas, as in arena.py")
     for arena in ARENAS:
-        efforts = [{}, {"patterns": 1}] if arena == "arena" else [{}]
-        on_arena(arena, ["pattern-pursuit"], efforts, trained, range(20))
+        efforts = [{"proposals": MULTICELL_PROPOSALS}, {"proposals": 1}]
+        on_arena(arena, ["pattern-pursuit"], efforts, trained, ARENA_SEEDS)
+        env = ranenv.RanEnv("Multicell", arena)
+        chance = Played.of(ranenv.evaluate(env, best_random(env, MULTICELL_PROPOSALS), 5))
+        floor = play(Job(arena, BASELINE, tuned_options(arena, BASELINE), range(5)))
+        ratio = np.exp(np.mean(log_scores(arena, chance) - log_scores(arena, floor)))
+        print(f"{arena}: as many random proposals, on five seeds, over {BASELINE}: {ratio:.3f}")
 
 
 def sizes(trained: Path | None) -> None:
     print("\nOther sizes of arena")
     for aps, users in SIZES:
         seeds = range(1 if aps > 100 else 3)
-        on_arena("arena", [], [{}], trained, seeds, num_aps=aps, num_users=users, horizon=100)
+        on_arena(
+            "arena",
+            [],
+            [{"proposals": 1}],
+            trained,
+            seeds,
+            num_aps=aps,
+            num_users=users,
+            horizon=100,
+        )
 
 
 def speed(trained: Path | None) -> None:
     print("\nMilliseconds for each step of the shipped agents")
     cases = [
         ("Multicell", "arena", {}, {}, 200),
-        ("Multicell", "arena", {}, {"patterns": 1}, 200),
+        ("Multicell", "arena", {}, {"proposals": 1}, 200),
         ("Multicell", "arena-stale", {}, {}, 200),
         ("Multicell", "dense-128", CITY, {}, 3),
         ("Links", "d2d-50", {}, {}, 100),

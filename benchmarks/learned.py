@@ -1,4 +1,4 @@
-"""The shipped agents against the papers' controllers, on seeds that no training uses."""
+"""The per-agent views' shipped agents against the papers' controllers, on seeds that no training uses."""
 
 import numpy as np
 from machine import print_machine
@@ -10,7 +10,6 @@ from ranenv.tasks import TASKS
 from ranenv.wrappers.views import make_agent_view
 
 FIRST_SEED = 100
-OTHER_PAPERS = ("proximal-comp", "primal-decomposition", "dra", "virtual-vsa")
 
 # The task, its settings, the seeds, the first steps left out, and the baselines beside equal-power.
 CASES = [
@@ -18,7 +17,6 @@ CASES = [
     ("CompPower", {"num_users": 175}, 10, 0, ()),
     ("Uplink", {}, 10, 0, ("open-loop",)),
     ("Beamforming", {}, 10, 0, ()),
-    ("Multicell", {}, 10, 0, ("max-rsrp",)),
     ("SectorPower", {"speed_kmh": 0}, 4, 300, ("greedy-beam",)),
     ("SectorPower", {}, 2, 300, ()),
 ]
@@ -32,7 +30,7 @@ def untrained(env: ranenv.RanEnv) -> ranenv.Controller:
 def measure(task: str, settings: dict, seeds: int, warmup: int, baselines: tuple) -> None:
     env, paper = ranenv.RanEnv(task, **settings), TASKS[task].paper_controller
     baselines = ("equal-power", *baselines)
-    names = ("learned", paper, *baselines, *(OTHER_PAPERS if task == "Multicell" else ()))
+    names = ("learned", paper, *baselines)
     policies = {name: ranenv.make_controller(name, env) for name in names}
     policies["untrained"] = untrained(env)
     chosen = range(FIRST_SEED, FIRST_SEED + seeds)

@@ -22,7 +22,7 @@ from ranenv.tasks.own import Task, batched_type
 from ranenv.tasks.own.options import RESERVED_FIELDS
 
 ENTRY_POINT_GROUP = "ranenv.controllers"
-_AGENT_OPTIONS = ("forecast", "patterns", "proposals")
+_AGENT_OPTIONS = ("forecast", "proposals")
 _AGENT_PLAYER = "learned"  # the controller that takes an agent file as its option `file`
 _OWN_ID = re.compile(r"[\w-]+/[\w-]+-v(0|[1-9]\d*)")  # namespace/name-v, and a plain number
 
@@ -175,7 +175,7 @@ def make_controller(
     if isinstance(name, os.PathLike) or _is_file_name(name):
         if options.keys() - set(_AGENT_OPTIONS):
             raise SettingsError(
-                f"{name}: an agent file takes no options but {', '.join(_AGENT_OPTIONS)}"
+                f"{name}: an agent file takes no options but {' and '.join(_AGENT_OPTIONS)}"
             )
         options["file"] = os.fspath(name)
         return controller_type(_AGENT_PLAYER)(copy.deepcopy(task), **options)

@@ -51,12 +51,10 @@ class Learned(ForecastingController):
     Args:
         task: `env.unwrapped.task_spec`, for the environment that it is to play.
         file: the path of an agent file, or None for the shipped agent.
-        patterns: how many patterns at most a graph agent decides in a step of Multicell, one
-            after another. A pattern is the users and powers of some subbands. With None there is
-            one for each subband, but no more than 16.
-        proposals: how often a graph agent runs for each decision, on slightly different weights.
-            The proposal that is best on the observed channel is sent. With None that is 8 for the
-            shipped agents of Links, and else 1, so that nothing is judged.
+        proposals: how often a graph agent runs in a step, on slightly different weights. Each
+            subband gets the proposal that is best on the observed channel. Where Multicell fades by
+            block, it runs this often on each block. With None it is 12 for the shipped agents of
+            Multicell, 8 for those of Links, and 1 for a file, so that nothing is judged.
 
     Attributes:
         agent: the neural network. Its `description` says how it was trained.
@@ -84,17 +82,15 @@ class Learned(ForecastingController):
         file: str | Path | None = None,
         *,
         forecast: bool = False,
-        patterns: int | None = None,
         proposals: int | None = None,
     ) -> None:
         super().__init__(checked_spec(task))
         if not isinstance(file, str | Path | None):
             raise SettingsError(f"file: should be a path, not {file!r}")
         self._is_shipped = file is None
-        effort = {"patterns": patterns, "proposals": proposals}
-        given = {name: value for name, value in effort.items() if value is not None}
-        GraphOptions(**given)  # checks them, whichever agent this is
-        self._take(shipped_path(task) if file is None else Path(file).expanduser(), given)
+        if proposals is not None:
+            proposals = GraphOptions(proposals=proposals).proposals
+        self._take(shipped_path(task) if file is None else Path(file).expanduser(), proposals)
         agent = self.agent
         needs_forecast = isinstance(agent, GraphAgent) and agent.description.forecasts
         self._set_forecast(True if needs_forecast and task.delay_steps else forecast)
@@ -130,7 +126,7 @@ class Learned(ForecastingController):
         memory = state.get("memory") if isinstance(state, Mapping) else None
         has_memory = isinstance(memory, Mapping) and len(memory) > 0
         if has_memory and self._is_shipped and not self.initial_memory() and former.exists():
-            self._take(former, {})
+            self._take(former)
         try:
             super().load_state_dict(state)
         except ValueError:
@@ -143,23 +139,23 @@ class Learned(ForecastingController):
             return "ranenv ships agents only for its built-in tasks"
         return None if has_shipped_agent(task_type.name) else "ranenv ships no agent for it"
 
-    def _take(self, path: Path, given: dict[str, int]) -> None:
-        """Play the agent in a file, with the options that were `given`."""
+    def _take(self, path: Path, proposals: int | None = None) -> None:
+        """Play the agent in a file."""
         agent, task = load_agent(path), self.task
         if (its_task := agent.description.task) != task.name:
             raise SettingsError(f"{path}: was trained on {its_task}, so it cannot play {task.name}")
         self.agent: AnyAgent = agent
         self._policy: Controller
-        unused = dict.fromkeys(given, "this is no graph agent")
         if isinstance(agent, Agent):
             view = fitting_view(agent, task, path)
             self._policy, controls = ViewPolicy(view, agent), view.controls
+            if proposals is not None:
+                warnings.warn(
+                    "proposals: has no effect, because this is no graph agent", stacklevel=3
+                )
         else:
-            player = PLAYERS[task.name]
-            usual = {"proposals": player.shipped_proposals} if self._is_shipped else {}
-            self._policy = GraphPolicy(task, agent, False, **usual | given)
+            usual = PLAYERS[task.name].shipped_proposals if self._is_shipped else 1
+            self.options = GraphOptions(proposals=proposals or usual)
+            self._policy = GraphPolicy(task, agent, proposals=self.options.proposals)
             controls = self._policy.controls
-            unused = {} if player.takes_patterns else {"patterns": "one run decides all subbands"}
         self.controls = controls or self.controls
-        for name in unused.keys() & given.keys():
-            warnings.warn(f"{name}: has no effect, because {unused[name]}", stacklevel=3)

@@ -211,7 +211,7 @@ def described(**changes):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (described(format=2), "has format 2, but this ranenv reads format 1"),
+        (described(format=3), "has format 3, but this ranenv reads formats 1 and 2"),
         (described(task="Uplink"), "trained on Uplink, so it cannot play CompPower"),
         (described(view_version=3), "version 3 of the view"),
         (described(activation="elu"), "activation: should be"),
@@ -257,7 +257,7 @@ def test_a_changed_byte_is_refused_or_harmless(tmp_path):
         ("CompPower", {"horizon": 10, "num_users": 175}, 0.85),
         ("Uplink", {"horizon": 30}, 0.8),
         ("Beamforming", {"horizon": 50}, 0.9),
-        ("Multicell", {}, 0.5),
+        ("Multicell", {}, 0.75),
         ("SectorPower", {"speed_kmh": 0, "num_aps": 12, "num_users": 120}, 1.0),
     ],
 )

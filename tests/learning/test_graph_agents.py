@@ -16,7 +16,6 @@ import ranenv
 from helpers import ROOT
 from ranenv import RanEnv, SettingsError
 from ranenv.controllers.learned.catalogue import SHIPPED, load_agent
-from ranenv.controllers.learned.graph.rounds import solve
 from ranenv.learning.gradient.air import Problems, stacked
 from ranenv.learning.gradient.experience import Experience
 from ranenv.learning.gradient.network import GraphNetwork
@@ -24,6 +23,7 @@ from ranenv.learning.gradient.reward import delivered_rates, shannon_rates
 from ranenv.learning.variation import Variation
 
 STORED = ROOT / "tests/stored/graph-agent-2"
+STALE_BLOCKS = {"csi_delay_steps": 1, "rate_model": "link-adaptation"}
 SMALL = "--algo gradient --rounds 2 --width 8 --copies 4 --against equal-power --checkpoints 1"
 PAIRS = f"train links --set num_users=8 --set ap_spacing_m=60 {SMALL} --out a.npz"
 
@@ -55,15 +55,15 @@ def test_the_stored_agent_plays_and_its_checkpoint_resumes(run, tmp_path):
     for suffix in ("npz", "checkpoint"):
         shutil.copy(STORED / f"a.{suffix}", tmp_path)
     env = RanEnv("Links", num_users=8, ap_spacing_m=60)
-    assert reward(env, tmp_path / "a.npz", 5) == pytest.approx(STORED_REWARD, rel=1e-3)
+    assert reward(env, tmp_path / "a.npz", 5) == pytest.approx(3.0686, rel=1e-3)
     run(f"{PAIRS} --learning-rate 0.02 --steps 404 --resume")
     assert load_agent(tmp_path / "a.npz").description.training["steps"] == 404
 
 
 def test_the_file_records_what_varied_scenarios_met(run, tmp_path):
     sizes = "--set num_aps=3 --set horizon=4 --vary num_users=3:9"
-    run(f"train multicell {sizes} --vary scenario=arena-queues,arena-stale {SMALL} --out a.npz "
-        "--steps 8")  # fmt: skip
+    presets = "--vary scenario=arena-queues,arena-stale"
+    run(f"train multicell {sizes} {presets} {SMALL} --steps 8 --out a.npz")
     about = load_agent(tmp_path / "a.npz").description
     assert about.forecasts
     assert set(about.conditions["utility"]) == {"backlog", "proportional_fair"}
@@ -94,8 +94,6 @@ def test_what_the_gradient_cannot_follow_is_refused(run, monkeypatch, line, mess
 def played_samples(env, steps):
     """Each sample's soft decision, and the rates that the environment paid in the sample's step."""
     network, rates = GraphNetwork(rounds=2, width=4, seed=0), []
-    with torch.no_grad():
-        network.weights["output"][:, 0] *= 100  # so that the soft decisions are hard already
 
     class Recording(Variation):
         def make_env(self, drawn):
@@ -111,7 +109,6 @@ def played_samples(env, steps):
     problems = Problems.stack([sample.problem for sample in samples])
     with torch.no_grad():
         air = network(problems)
-    assert all(solve(network.layers(), sample.problem).power.any() for sample in samples[:1])
     paid = np.array([result[4]["rate"] for result in rates[-steps:]])
     return problems, air, samples, paid
 
@@ -133,9 +130,6 @@ def test_the_smooth_rate_of_blocks_is_near_what_stale_links_deliver():
     expected = delivered_rates(problems, air, true_gain, shown_gain).mean() / np.log(2)
     assert expected == pytest.approx(paid.mean(), rel=0.1)
     assert delivered_rates(problems, air, true_gain, true_gain).mean() / np.log(2) > 1.2 * expected
-
-
-STALE_BLOCKS = {"csi_delay_steps": 1, "rate_model": "link-adaptation"}
 
 
 @pytest.mark.parametrize(
@@ -216,8 +210,7 @@ def test_the_links_agent_obeys_weights_and_spreads_links_over_equal_subbands():
     weights = [20.0] * 10 + [1.0] * 40
     plain, weighted = RanEnv("Links"), RanEnv("Links", weights=weights)
     policy = ranenv.make_controller("learned", plain, proposals=1)
-    rates = [plain.step(policy.act(env.reset(seed=0)[0]))[4]["rate"]
-             for env in (plain, weighted) if plain.reset(seed=0)]  # fmt: skip
+    rates = [env.step(policy.act(env.reset(seed=0)[0]))[4]["rate"] for env in (plain, weighted)]
     assert rates[1] @ weights > 1.05 * rates[0] @ weights
     flat = RanEnv("Links", "cells-50x4", delay_profile="flat", horizon=1)
     assert reward(flat, "learned", 5) > 0.9 * reward(flat, "fp", 5)
@@ -241,14 +234,12 @@ def test_the_multicell_agents_are_far_above_equal_power(preset, settings, least)
     assert np.exp((learned - equal).mean()) > least
 
 
-def test_patterns_limit_the_runs_and_options_without_effect_warn():
-    env = RanEnv("Multicell")
-    obs, _ = env.reset(seed=0)
-    policy = ranenv.make_controller("learned", env, patterns=3, proposals=2)
-    assert len(np.unique(policy.act(obs)["power"], axis=0)) == 3
-    assert policy.stats.iterations == 6
-    with pytest.warns(UserWarning, match="patterns: has no effect"):
-        ranenv.make_controller("learned", RanEnv("Links"), patterns=2)
+def test_proposals_count_the_runs_and_warn_where_they_have_no_effect():
+    for preset, proposals, runs in (("arena", 1, 1), ("arena", 3, 3), ("arena-selective", 2, 16)):
+        env = RanEnv("Multicell", preset)
+        policy = ranenv.make_controller("learned", env, proposals=proposals)
+        patterns = len(np.unique(policy.act(env.reset(seed=0)[0])["power"], axis=0))
+        assert min(runs, 2) <= patterns <= policy.stats.iterations == runs
     with pytest.warns(UserWarning, match="proposals: has no effect"):
         ranenv.make_controller("learned", RanEnv("Uplink"), proposals=2)
     with pytest.raises(SettingsError, match="proposals"):

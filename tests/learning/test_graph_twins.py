@@ -36,7 +36,7 @@ def last_step(case, network):
         met.append((problem, solve(network.layers(), problem)))
         return met[-1][1]
 
-    policy = GraphPolicy(env.task_spec, solver, forecast=env.task_spec.delay_steps > 0)
+    policy = GraphPolicy(env.task_spec, solver, forecast=env.task_spec.delay_steps > 0, patterns=2)
     obs, _ = env.reset(seed=1)
     for _ in range(12):
         met.clear()

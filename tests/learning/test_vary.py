@@ -70,16 +70,16 @@ def test_choices_are_read_as_set_reads_a_value():
     }
 
 
-def test_single_and_vector_environments_are_those_of_the_drawn_and_the_fixed_settings():
+def test_environments_are_those_of_the_drawn_and_the_fixed_settings():
     fixed = {"horizon": 3, "idle_links": "send"}  # which backlog would otherwise change
     varied, drawn = variation("num_users=3:9", **fixed), {"num_users": 8, "utility": "backlog"}
     expected = RanEnv("CompPower", "tiny", **fixed, **drawn)
-    vector = varied.make_vector(drawn, 2, threads=1)
-    assert varied.make_env(drawn).scenario == vector.scenario == expected.scenario
-    assert_equal(vector.reset(seed=4)[0]["gain"][1], expected.reset(seed=5)[0]["gain"])
+    assert varied.make_env(drawn).scenario == expected.scenario
+    other = variation("scenario=tiny,das-49", **fixed).make_env({"scenario": "das-49"})
+    assert other.scenario == RanEnv("CompPower", "das-49", **fixed).scenario
 
 
-def test_a_wrappers_setting_varies_and_no_native_vector_drops_the_wrapper(monkeypatch):
+def test_a_wrappers_setting_varies(monkeypatch):
     def late(steps=1, **settings):
         return ranenv.wrappers.DelayedChannel(RanEnv("CompPower", "tiny", **settings), steps)
 
@@ -92,8 +92,6 @@ def test_a_wrappers_setting_varies_and_no_native_vector_drops_the_wrapper(monkey
     varied = Variation(gym.make(spec.id, disable_env_checker=True), parse_ranges(["steps=1:3"]), {})
     assert {sample["steps"] for sample in varied.samples} == {1, 2, 3}
     assert_equal(observed_gains(varied.make_env({"steps": 2})), observed_gains(late(2)))
-    with pytest.raises(SettingsError, match="has wrappers"):
-        varied.make_vector({}, 2)
 
 
 def test_a_refused_value_between_sound_ends_is_found(monkeypatch):

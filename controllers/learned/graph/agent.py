@@ -72,5 +72,7 @@ class GraphAgent:
         if description.task not in PLAYERS:
             raise SettingsError(f"task: no graph agent plays {description.task}")
         rounds, width = numbers(arrays, "round_bias", (None, None)).shape
+        if not (rounds and width):
+            raise SettingsError("round_bias: should have a round and a unit")
         shapes = layer_shapes(rounds, width)
         return cls(description, Layers(**{n: numbers(arrays, n, s) for n, s in shapes.items()}))

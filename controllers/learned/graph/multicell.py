@@ -25,19 +25,23 @@ class MulticellPlayer(GraphPlayer):
     """
 
     controls = "power, pairing"
-    takes_patterns = True
+    shipped_proposals = 12
 
     @staticmethod
     def kind_of(task: TaskSpec) -> str:
         return "stale" if schemes_follow_observation(task) and task.delay_steps else "graph"
 
     @property
-    def runs(self) -> int:
+    def problems(self) -> int:
         return min(self.patterns, options_of(self.task).subbands)
+
+    @property
+    def graphs(self) -> int:
+        return self.problems if "block_gain" in self.task.observation_space.spaces else 1
 
     def play(self, obs: Observation) -> Any:
         options = options_of(self.task)
-        subbands, count = options.subbands, self.runs
+        subbands, count = options.subbands, self.problems
         objective = self.objective(obs)
         # Patterns that are still to come are expected to give each user its average.
         usual = obs["average_rate"].astype(np.float64) * (objective.kind != QUEUE)
@@ -48,7 +52,7 @@ class MulticellPlayer(GraphPlayer):
         edges = [index * subbands // count for index in range(count + 1)]
         for first, end in itertools.pairwise(edges):
             part, width = slice(first, end), (end - first) / subbands
-            if graph is None or "block_gain" in self.task.observation_space.spaces:
+            if graph is None or self.graphs > 1:
                 graph = self.graph(
                     obs, part, lambda gain: self._candidates(gain, obs), float(options.coherent)
                 )

@@ -29,8 +29,7 @@ class GraphPlayer(abc.ABC):
     """Plays one task by a `solver`. It remembers nothing."""
 
     controls: ClassVar[str | None] = None
-    takes_patterns: ClassVar[bool] = False
-    shipped_proposals: ClassVar[int] = 1
+    shipped_proposals: ClassVar[int]
     """How many proposals the shipped agents judge, unless they are told."""
 
     def __init__(self, task: TaskSpec, solver: Solver, patterns: int) -> None:
@@ -44,8 +43,13 @@ class GraphPlayer(abc.ABC):
         """The kind of scenario, which ends the name of its shipped agent's file."""
 
     @property
-    def runs(self) -> int:
-        """How many problems a step has."""
+    def problems(self) -> int:
+        """How many a step has."""
+        return 1
+
+    @property
+    def graphs(self) -> int:
+        """How many channels those are on: one for all, or one for each."""
         return 1
 
     @abc.abstractmethod

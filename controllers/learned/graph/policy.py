@@ -14,36 +14,46 @@ from .agent import PLAYERS
 from .player import Solver
 from .proposals import BestProposal
 
+MAX_PATTERNS = 16
+"""How many different patterns a step of Multicell has at most."""
+
 
 class GraphOptions(Settings):
     """How much work a graph agent does in a step."""
 
-    patterns: int = Field(
-        default=16, ge=1, le=4096, description="The most patterns in a step of Multicell."
-    )
-    proposals: int = Field(
-        default=1, ge=1, le=4096, description="How many proposals are judged for each decision."
-    )
+    proposals: int = Field(ge=1, le=4096, description="How often it runs on each channel.")
 
 
 class GraphPolicy(ForecastingController):
-    """Has `solver` decide each of a step's problems. `stats` counts its runs as `iterations`."""
+    """Has `solver` decide a step's problems. `stats` counts its runs as `iterations`.
+
+    With one proposal, it runs once on each channel: on a flat one, all subbands get one pattern.
+    Training may ask for more `patterns` than that, which are then not judged.
+    """
 
     def __init__(
-        self, task: TaskSpec, solver: Solver, forecast: bool = False, **options: int
+        self,
+        task: TaskSpec,
+        solver: Solver,
+        forecast: bool = False,
+        proposals: int = 1,
+        patterns: int = 1,
     ) -> None:
         super().__init__(task)
-        self.options = GraphOptions(**options)
-        player_type, proposals = PLAYERS[task.name], self.options.proposals
-        self.controls = player_type.controls
+        if proposals > 1 or "block_gain" in task.observation_space.spaces:
+            patterns = MAX_PATTERNS
+        self.player = player = PLAYERS[task.name](task, solver, patterns)
+        self.controls = player.controls
+        self._runs = player.problems
         if proposals > 1:
-            solver = BestProposal(solver, proposals, task.num_users)
+            sharing = player.problems // player.graphs
+            player.solver = BestProposal(solver, proposals, task.num_users, sharing)
+            self._runs = player.graphs * proposals
             # So that no table shows the agent's result without this number.
             self.controls = f"{self.controls or task_type_of(task).controls} (best of {proposals})"
-        self.player = player_type(task, solver, self.options.patterns)
         self._set_forecast(forecast)
 
     def act(self, obs: Observation) -> Any:
         """The action for the environment's own `obs`, in the task's action space."""
-        self.stats = Stats(iterations=self.player.runs * self.options.proposals)
+        self.stats = Stats(iterations=self._runs)
         return self.player.play(self._checked_observation(obs))

@@ -93,10 +93,10 @@ class Problem(NamedTuple):
         weight = self.weight * factors
         return self._replace(weight=weight * self.weight.sum() / (weight.sum() or 1))
 
-    def value(self, rate: Array) -> float:
-        """Of (U,) rates."""
+    def values(self, rates: Array) -> Array:
+        """(n,) objectives for (n, U) `rates`."""
         bend = self.bend + LEAST_BEND
-        return float(self.weight @ (np.log1p(bend * rate) / bend))
+        return np.asarray(np.log1p(bend * rates) @ (self.weight / bend))
 
 
 class Decision(NamedTuple):

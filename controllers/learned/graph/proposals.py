@@ -1,11 +1,13 @@
-"""Several runs of the agent on one problem, of which the best is sent."""
+"""Several runs of the agent on one channel, of which the best is sent."""
+
+import math
 
 import numpy as np
 
 from .player import Solver
-from .problem import Decision, Problem
+from .problem import Decision, Graph, Problem
 
-_WEIGHT_SPREAD = 0.2  # the standard deviation of the logarithms of the weights' factors
+_WEIGHT_SPREAD = 0.15  # the standard deviation of the logarithms of the weights' factors
 
 
 class BestProposal:
@@ -13,14 +15,26 @@ class BestProposal:
 
     The first is for the problem as it is, and the others for slightly different weights. Their
     factors are the same in every step, so that the agent needs no random stream.
+
+    Where `sharing` problems in a row have one graph, each adds its part of the proposals, and takes
+    the best of all so far. Earlier problems add more, since they have fewer to choose from.
     """
 
-    def __init__(self, solver: Solver, count: int, num_users: int) -> None:
+    def __init__(self, solver: Solver, count: int, num_users: int, sharing: int) -> None:
         self._solver = solver
-        shape = (count - 1, num_users)
-        self._factors = np.random.default_rng(0).lognormal(0, _WEIGHT_SPREAD, shape)
+        self._sharing = sharing
+        self._factors = np.random.default_rng(0).lognormal(0, _WEIGHT_SPREAD, (count, num_users))
+        self._factors[0] = 1
+        self._graph: Graph | None = None
+        self._proposals: list[Decision] = []
+        self._solved = 0
 
     def __call__(self, problem: Problem, subbands: slice) -> Decision:
-        problems = [problem, *map(problem.reweighted, self._factors)]
-        proposals = (self._solver(each, subbands) for each in problems)
-        return max(proposals, key=lambda decision: problem.value(decision.rate))
+        if problem.graph is not self._graph:
+            self._graph, self._proposals, self._solved = problem.graph, [], 0
+        self._solved += 1
+        due = math.ceil(len(self._factors) * math.sqrt(self._solved / self._sharing))
+        for factors in self._factors[len(self._proposals) : due]:
+            self._proposals.append(self._solver(problem.reweighted(factors), subbands))
+        values = problem.values(np.array([proposal.rate for proposal in self._proposals]))
+        return self._proposals[int(values.argmax())]

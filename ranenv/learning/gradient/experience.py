@@ -100,8 +100,7 @@ class _Actor:
         self._env, self._layers, self._seeds, self._rng = env, layers, seeds, rng
         self._task = task = task_as_met(env)
         scenario = unwrap(env).scenario
-        patterns = scenario.subbands if scenario.has_blocks else _FLAT_PATTERNS
-        self._policy = GraphPolicy(task, self._solve, task.delay_steps > 0, patterns=patterns)
+        self._policy = GraphPolicy(task, self._solve, task.delay_steps > 0, patterns=_FLAT_PATTERNS)
         has_memory = scenario.utility != "sum_rate" or scenario.has_queues
         has_memory |= task.delay_steps > 0 or adapts_links(task)
         self._episode_samples = STEPS_PER_DRAW if has_memory else _STEPS_WITHOUT_MEMORY
