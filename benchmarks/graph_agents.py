@@ -134,16 +134,8 @@ def sizes(trained: Path | None) -> None:
     print("\nOther sizes of arena")
     for aps, users in SIZES:
         seeds = range(1 if aps > 100 else 3)
-        on_arena(
-            "arena",
-            [],
-            [{"proposals": 1}],
-            trained,
-            seeds,
-            num_aps=aps,
-            num_users=users,
-            horizon=100,
-        )
+        fields = {"num_aps": aps, "num_users": users, "horizon": 100}
+        on_arena("arena", [], [{"proposals": 1}], trained, seeds, **fields)
 
 
 def speed(trained: Path | None) -> None:

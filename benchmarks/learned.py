@@ -1,4 +1,4 @@
-"""The per-agent views' shipped agents against the papers' controllers, on seeds that no training uses."""
+"""The shipped agents of the per-agent views against the papers' controllers, on unseen seeds."""
 
 import numpy as np
 from machine import print_machine

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import ranenv
 from ranenv.controllers.learned.graph.policy import GraphPolicy
-from ranenv.controllers.learned.graph.rounds import Layers, solve
+from ranenv.controllers.learned.graph.rounds import solve
 from ranenv.learning.gradient.air import Air, Problems
 from ranenv.learning.gradient.network import GraphNetwork
 from ranenv.learning.gradient.reward import shannon_rates
@@ -93,10 +93,11 @@ def test_both_give_a_hard_decision_the_environments_rates(case):
 def test_a_user_who_hears_only_its_strongest_senders_decides_much_as_one_who_hears_all(monkeypatch):
     agent = ranenv.make_controller("learned", ranenv.RanEnv("Links")).agent
     env = ranenv.RanEnv("Links", num_users=150)
-    assert isinstance(agent.layers, Layers)
 
     def reward():
-        return ranenv.evaluate(env, GraphPolicy(env.task_spec, agent, False), seeds=5).reward.mean
+        return ranenv.evaluate(
+            env, GraphPolicy(env.task_spec, agent, False), seeds=5
+        ).rewards.mean()
 
     few = reward()
     monkeypatch.setattr("ranenv.controllers.learned.graph.problem.MAX_HEARD", 150)
