@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -90,7 +90,7 @@ class Agent:
         write_agent(path, FORMAT, self.description, arrays)
 
     @classmethod
-    def from_arrays(cls, header: Mapping[str, object], arrays: Mapping[str, Array]) -> Self:
+    def from_arrays(cls, header: Mapping[str, Any], arrays: Mapping[str, Array]) -> Self:
         """From the content of a file. Whatever is wrong with it is a `SettingsError`."""
         description = Description(**header)
         mean = numbers(arrays, "feature_mean", (None,))

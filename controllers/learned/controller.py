@@ -73,6 +73,8 @@ class Learned(ForecastingController):
         'per-agent'
     """
 
+    agent: AnyAgent
+    _policy: Controller
     _kernels_read_memory = True
 
     def __init__(
@@ -144,8 +146,7 @@ class Learned(ForecastingController):
         agent, task = load_agent(path), self.task
         if (its_task := agent.description.task) != task.name:
             raise SettingsError(f"{path}: was trained on {its_task}, so it cannot play {task.name}")
-        self.agent: AnyAgent = agent
-        self._policy: Controller
+        self.agent = agent
         if isinstance(agent, Agent):
             view = fitting_view(agent, task, path)
             self._policy, controls = ViewPolicy(view, agent), view.controls

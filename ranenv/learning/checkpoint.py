@@ -104,8 +104,8 @@ def _check_settings(path: Path, stored: dict[str, Any], settings: dict[str, Any]
     """
     later_fields = Scenario.model_fields.keys() - RESERVED_FIELDS
     defaults = Scenario().summary()
-    stored = {name: defaults[name] for name in later_fields} | stored
-    stored = {"vary": {}, "view_version": 1} | stored
+    unstored = {name: defaults[name] for name in later_fields}
+    stored = {**unstored, "vary": {}, "view_version": 1, **stored}
     for name, read in (("trace", Trace.from_arrays), ("channels", Channels)):
         if stored.get(name) and "sha256" not in stored[name]:  # early checkpoints hold all the data
             stored[name] = digest(read(stored[name]))

@@ -160,11 +160,11 @@ class Network:
             return self._saved["speed_m_per_s"].take(self.epoch, axis=0, mode="clip")
         mobility = getattr(self._large_scale, "mobility", None)
         if isinstance(mobility, TraceMobility):
-            return mobility.speed_m_per_s + self._surroundings_m_per_s
+            return np.asarray(mobility.speed_m_per_s + self._surroundings_m_per_s)
         speed_m_per_s = np.full(self.active.shape, self.scenario.speed_m_per_s)
         if self.scenario.pause_s and mobility:
             speed_m_per_s[mobility.resting(self.time_s)] = 0
-        return speed_m_per_s + self._surroundings_m_per_s
+        return np.asarray(speed_m_per_s + self._surroundings_m_per_s)
 
     @property
     def user_positions_m(self) -> Array:

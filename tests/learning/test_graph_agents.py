@@ -17,6 +17,7 @@ import twins
 from helpers import ROOT
 from ranenv import RanEnv, SettingsError
 from ranenv.controllers.learned.catalogue import SHIPPED, load_agent
+from ranenv.controllers.learned.graph.rounds import solve
 from ranenv.learning.gradient.air import Problems, stacked
 from ranenv.learning.gradient.experience import Experience
 from ranenv.learning.gradient.network import GraphNetwork

@@ -95,9 +95,7 @@ def test_a_user_who_hears_only_its_strongest_senders_decides_much_as_one_who_hea
     env = ranenv.RanEnv("Links", num_users=150)
 
     def reward():
-        return ranenv.evaluate(
-            env, GraphPolicy(env.task_spec, agent, False), seeds=5
-        ).rewards.mean()
+        return ranenv.evaluate(env, GraphPolicy(env.task_spec, agent), seeds=5).rewards.mean()
 
     few = reward()
     monkeypatch.setattr("ranenv.controllers.learned.graph.problem.MAX_HEARD", 150)

@@ -100,7 +100,7 @@ class LocalMethod(LinksVariant[_MethodOptions]):
     @staticmethod
     @abc.abstractmethod
     def iterate(
-        cross: Array, own: Array, weight: Array, iterations: int, tolerance: float, power: Array
+        cross: Array, own: Array, weight: Array, iterations: int, tolerance: float, power: Array, /
     ) -> tuple[int, bool]:
         """The `Method`."""
 

@@ -61,7 +61,7 @@ class GraphAgent:
         write_agent(path, FORMAT, self.description, self.layers._asdict())
 
     @classmethod
-    def from_arrays(cls, header: Mapping[str, object], arrays: Mapping[str, Array]) -> Self:
+    def from_arrays(cls, header: Mapping[str, Any], arrays: Mapping[str, Array]) -> Self:
         """From the content of a file. Whatever is wrong with it is a `SettingsError`."""
         description = GraphDescription(**header)
         if description.features_version != VERSION:

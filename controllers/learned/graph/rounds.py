@@ -212,11 +212,11 @@ def _harden(
     """Give each sender its likeliest node, in (A,) `subband` and `user`, and in `air`."""
     likeliest, slot = np.zeros(len(user)), np.zeros(len(user), np.int64)
     for node in np.ndindex(direct.shape):
-        sender = candidates[node[1], node[2]]
-        probability = air.on_subband[node[0], sender] * air.share[node]
-        if probability > likeliest[sender]:
-            likeliest[sender] = probability
-            subband[sender], user[sender], slot[sender] = node
+        its_sender = candidates[node[1], node[2]]
+        probability = air.on_subband[node[0], its_sender] * air.share[node]
+        if probability > likeliest[its_sender]:
+            likeliest[its_sender] = probability
+            subband[its_sender], user[its_sender], slot[its_sender] = node
     air.share[:] = 0
     air.on_subband[:] = 0
     for sender in range(len(user)):

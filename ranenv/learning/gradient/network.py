@@ -60,7 +60,7 @@ class GraphNetwork(torch.nn.Module):
             hidden = sight.features @ of_features + state @ of_state + from_context
             hidden = hidden + of_users[:, :, :, None] + of_senders.view(state.shape)
             change = functional.linear(hidden.relu(), weights["output"].T, weights["output_bias"])
-            of_logit, of_own_state = change.split((1, state.shape[4]), 4)
+            of_logit, of_own_state = torch.split(change, [1, state.shape[4]], 4)
             logit = logit + LOGIT_STEP * of_logit[..., 0]
             state = functional.hardtanh(state + of_own_state, -BOUND, BOUND)
         return Air.from_logits(problems, logit)

@@ -125,7 +125,8 @@ def _fixed_by(scenario: Scenario) -> Observation:
         fixed["serving"] = np.zeros(scenario.num_users, np.int64)
     elif (serving := scenario.serving_aps) is not None:
         fixed["serving"] = serving
-    was_always_present = np.all((scenario.channels or {}).get("active", True))
+    saved = scenario.channels
+    was_always_present = saved is None or "active" not in saved or np.all(saved["active"])
     has_absences = any(isinstance(event, Absence | Churn) for event in scenario.events)
     if was_always_present and not (scenario.trace or has_absences):
         fixed["active"] = np.ones(scenario.num_users, np.float32)

@@ -65,7 +65,7 @@ def as_tensor(name: str, values: Any) -> Tensor:
     """`values`, with any complex numbers as a last axis of their two parts."""
     if not isinstance(values, Tensor):
         try:
-            values = torch.from_numpy(np.require(values, requirements="CW"))
+            values = torch.from_numpy(np.require(values, requirements=("C", "W")))
         except (TypeError, ValueError, RuntimeError):
             found = type(values).__name__
             raise ValueError(

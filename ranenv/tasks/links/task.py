@@ -75,7 +75,8 @@ class Links(BatchTask):
         self.rate_width_hz = np.full(batch, width_hz)
         # A narrower subband lets in less noise.
         already_normalised = scenario.gains is not None and scenario.gains_unit == "snr"
-        self._gain_scale = np.float32(1 if already_normalised else scenario.bandwidth_hz / width_hz)
+        scale = 1 if already_normalised else scenario.bandwidth_hz / width_hz
+        self._gain_scale = float(np.float32(scale))  # as it acts on the observed gains
         self._only_subband = np.zeros((batch, users), np.int64)
         self.observation_spaces = {
             "mean_gain": nonnegative_box(users, aps),

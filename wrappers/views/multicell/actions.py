@@ -75,7 +75,7 @@ def _rank(
         for user in range(num_users):
             for ap in range(aps):
                 may = is_addressed[member, user] and (not is_fixed or own_ap[member, user] == ap)
-                high = max(np.int64(nearness[member, user, ap]), 0) if may else -1
+                high = max(int(nearness[member, user, ap]), 0) if may else -1
                 key = (high << 32) | (_LOW_BITS - user)
                 for place in range(_NEAREST_USERS):
                     keys[ap, place], key = max(keys[ap, place], key), min(keys[ap, place], key)

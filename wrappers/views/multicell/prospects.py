@@ -142,9 +142,9 @@ def _weigh(
         users = _Users(weight[member], signal, partners, noise, loud_loss, soft_loss)
         _listen(rules, links, named, sent, users, interference)
         served = np.flatnonzero(partners)
-        for user in served:
-            sinr = _power(rules, signal[user]) / (1 + interference[user])
-            subband_worth[member, subband] += users.weight[user] * log2_1p(sinr)
+        for each in served:
+            sinr = _power(rules, signal[each]) / (1 + interference[each])
+            subband_worth[member, subband] += users.weight[each] * log2_1p(sinr)
         for ap in range(aps):
             stop_if_interrupted(ap)
             link, its_user, its_density = links[ap], named[ap], np.float64(sent[ap])

@@ -101,7 +101,7 @@ def _run(drops: int, progress: Progress) -> tuple[list[Claim], list[Drawing]]:
 
 
 def _claim(table: _Table, row: _Row, drops: int, progress: Progress) -> Claim:
-    late = {"csi_delay_steps": row.delay_steps, "horizon": row.delay_steps + 1}
+    late: dict[str, Any] = {"csi_delay_steps": row.delay_steps, "horizon": row.delay_steps + 1}
     env = RanEnv("Links", table.preset, **table.settings, **late)
     seeds = range(max(round(row.drops_share * drops), 2))
     source = " ".join([table.preset, *(f"{key}={value}" for key, value in table.settings.items())])
