@@ -263,6 +263,10 @@ class Controller(abc.ABC):
                 )
         return [{key: value[i] for key, value in batch.items()} for i in range(size)]
 
+    def _remark_on_figures(self) -> str | None:
+        """What its name does not tell, but a reader of its figures must know."""
+        return None
+
     @classmethod
     def _lack_on(cls, task_type: type[BatchTask]) -> str | None:
         """What a built-in controller lacks to play a task that `tasks` admits, if anything."""
@@ -285,6 +289,11 @@ def message_kind_of(policy: object) -> str | None:
     if kind is not None and not (isinstance(kind, str) and kind in MESSAGE_KINDS):
         raise SettingsError(f"message_kind: should be 'gather', 'exchange' or None, not {kind!r}")
     return kind
+
+
+def remark_on(policy: object) -> str | None:
+    """What must stand beside the figures of a policy of any kind, such as "best of 8"."""
+    return policy._remark_on_figures() if isinstance(policy, Controller) else None
 
 
 def _restored(saved: Any, initial: Array) -> Array:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ranenv.controller import Controller
+from ranenv.controller import Controller, remark_on
 from ranenv.support.arrays import Array, Observation
 from ranenv.support.settings import SettingsError
 from ranenv.tasks import BatchTask, TaskSpec
@@ -38,11 +38,13 @@ class Learned(ForecastingController):
     controller, and plays a network of any size unless it was trained through `ForLearning`.
 
     On Multicell and Links the shipped agents are graph networks. Links has a second one for several
-    subbands, and Multicell for link adaptation under stale knowledge. That one always looks at a
-    forecast from the past observations. On the other tasks they are one policy that all agents of
-    `ranenv.wrappers.parallel_env` share. A shipped agent warns under a utility, a load, a delay or
-    a model of rates that it was not trained on: train your own before you conclude anything about
-    learning there.
+    subbands, and Multicell for link adaptation under stale knowledge. On the other tasks they are
+    one policy that all agents of `ranenv.wrappers.parallel_env` share. A shipped agent warns under
+    a utility, a load, a delay or a model of rates that it was not trained on: train your own before
+    you conclude anything about learning there.
+
+    A graph agent that was trained under stale knowledge looks at a forecast from the past
+    observations, unless it is given `forecast=False`. Tables say so, and give its `proposals`.
 
     The action lies in the task's action space. In `stats`, `iterations` counts the runs of the
     network. `messages` and `converged` are NaN, since the messages that the features need depend
@@ -83,7 +85,7 @@ class Learned(ForecastingController):
         /,
         file: str | Path | None = None,
         *,
-        forecast: bool = False,
+        forecast: bool | None = None,
         proposals: int | None = None,
     ) -> None:
         super().__init__(checked_spec(task))
@@ -94,8 +96,16 @@ class Learned(ForecastingController):
             proposals = GraphOptions(proposals=proposals).proposals
         self._take(shipped_path(task) if file is None else Path(file).expanduser(), proposals)
         agent = self.agent
-        needs_forecast = isinstance(agent, GraphAgent) and agent.description.forecasts
-        self._set_forecast(True if needs_forecast and task.delay_steps else forecast)
+        expects_forecast = (
+            isinstance(agent, GraphAgent) and agent.description.forecasts and task.delay_steps > 0
+        )
+        self._forecasts_unasked = expects_forecast and forecast is None
+        self._set_forecast(expects_forecast if forecast is None else forecast)
+        if expects_forecast and not self._forecasts:
+            warnings.warn(
+                "forecast: this agent was trained on forecasts, so it may do badly without one",
+                stacklevel=2,
+            )
         if self._is_shipped:
             warn_outside_training(agent, task)
 
@@ -123,17 +133,22 @@ class Learned(ForecastingController):
         Raises:
             ValueError: if it is damaged, or its arrays have other names or shapes than `memory`.
         """
-        present = self.agent, self._policy, self.controls
+        present = dict(vars(self))
         former = view_agent_path(self.task.name)
         memory = state.get("memory") if isinstance(state, Mapping) else None
         has_memory = isinstance(memory, Mapping) and len(memory) > 0
         if has_memory and self._is_shipped and not self.initial_memory() and former.exists():
             self._take(former)
+            del self.options  # they were the graph agent's
         try:
             super().load_state_dict(state)
         except ValueError:
-            self.agent, self._policy, self.controls = present
+            vars(self).update(present)
             raise
+
+    def _remark_on_figures(self) -> str | None:
+        remarks = remark_on(self._policy), "on a forecast" if self._forecasts_unasked else None
+        return ", ".join(filter(None, remarks)) or None
 
     @classmethod
     def _lack_on(cls, task_type: type[BatchTask]) -> str | None:

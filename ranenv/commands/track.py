@@ -11,11 +11,12 @@ import typer
 from ranenv.commands.interrupts import run_until_interrupted
 from ranenv.commands.shared import EnvArgument, SeedsOption, SetOption
 from ranenv.commands.track_tables import print_tracking, print_versus
+from ranenv.controller import remark_on
 from ranenv.envs.env import unwrap
 from ranenv.experiments.arguments import parse_controllers, parse_settings
 from ranenv.experiments.environments import make_env, task_behind
 from ranenv.experiments.plots import check_picture_path
-from ranenv.experiments.results.wording import printable
+from ranenv.experiments.results.wording import printable, with_remark
 from ranenv.experiments.tracking import figures, study
 from ranenv.experiments.tracking.conditions import SPEEDS_KMH
 from ranenv.experiments.tracking.versus import Conditions, run_versus
@@ -111,6 +112,11 @@ def command(
         reference_name, reference_options = (
             _one_controller("reference", reference) if reference else (None, {})
         )
+        solver = (
+            make_controller(reference_name, ran_env, **reference_options)
+            if reference_name
+            else None
+        )
         tracking = run_until_interrupted(
             lambda progress: study.track(
                 ran_env,
@@ -122,16 +128,13 @@ def command(
                 steps=base.scenario.horizon if "horizon" in fields else None,
                 warmup=warmup,
                 tolerance=study.TOLERANCE if tolerance is None else tolerance,
-                reference=(
-                    make_controller(reference_name, ran_env, **reference_options)
-                    if reference_name
-                    else None
-                ),
+                reference=solver,
                 progress=progress,
             )
         )
         if reference:  # label it as it was typed, not by its class
-            tracking = dataclasses.replace(tracking, reference=reference)
+            label = with_remark(reference, remark_on(solver))
+            tracking = dataclasses.replace(tracking, reference=label)
         print_tracking(tracking, unused)
         figure = figures.tracking_figure(tracking)
     if plot:

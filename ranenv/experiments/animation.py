@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Any
 import gymnasium as gym
 import numpy as np
 
+from ranenv.controller import remark_on
 from ranenv.envs.env import unwrap
 from ranenv.envs.rendering.renderer import FRAMES_PER_S
 from ranenv.experiments.entrants import Entrant
 from ranenv.experiments.environments import remade
 from ranenv.experiments.plots import check_picture_path
 from ranenv.experiments.progress import Progress
-from ranenv.experiments.results.wording import printable
+from ranenv.experiments.results.wording import printable, with_remark
 from ranenv.registry import make_controller
 from ranenv.support.arrays import Array
 from ranenv.support.writing import replacing, writing_to
@@ -58,12 +59,13 @@ def animate(
 def _frames(like: gym.Env[Any, Any], entrant: Entrant, shown: range) -> Iterator[Array]:
     env = remade(like, render_mode="rgb_array")
     policy = make_controller(entrant.name, env, **entrant.options)
+    label = with_remark(entrant.label, remark_on(policy))
     policy.reset(seed=0)
     obs, _ = env.reset(seed=0)
     for step in range(shown[-1] + 1):
         obs, *_ = env.step(policy.act(obs))
         if step in shown:
-            yield _labelled(np.asarray(env.render()), entrant.label)
+            yield _labelled(np.asarray(env.render()), label)
 
 
 def _labelled(frame: Array, label: str) -> Array:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import gymnasium as gym
 
-from ranenv.controller import Controller
+from ranenv.controller import Controller, remark_on
 from ranenv.controllers.common.forecasting import forecasts, stale_forms
 from ranenv.envs.env import unwrap
 from ranenv.registry import controller_type, delay_steps_of, list_controllers, make_controller
@@ -29,6 +29,7 @@ class Entrant(NamedTuple):
     options: Mapping[str, Any]
     controls: str | None = None
     policy: Any = None
+    remark: str | None = None  # stands beside its figures
 
 
 def default_entrants(env: gym.Env[Any, Any]) -> list[Entrant]:
@@ -71,7 +72,7 @@ def build_policy(entrant: Entrant, env: gym.Env[Any, Any]) -> tuple[Entrant, Any
         entrant = entrant._replace(options={**entrant.options, **options.model_dump()})
     if forecasts(policy):
         entrant = entrant._replace(options={**entrant.options, "forecast": True})
-    return entrant._replace(controls=policy.controls), policy
+    return entrant._replace(controls=policy.controls, remark=remark_on(policy)), policy
 
 
 def names_built_in(entrant: Entrant) -> bool:

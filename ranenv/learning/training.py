@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 import torch
 
+from ranenv.controller import Controller, remark_on
 from ranenv.envs.env import unwrap
 from ranenv.experiments.entrants import Entrant
 from ranenv.experiments.progress import Progress
+from ranenv.experiments.results.wording import with_remark
 from ranenv.learning.algorithms import ALGORITHMS
 from ranenv.learning.checkpoint import History
 from ranenv.learning.curve import draw_curve, measure
@@ -55,10 +57,10 @@ class Training:
         self._title = f"{ALGORITHMS[options.algo].title} on {unwrap(env).task_spec.name}"
         if variation.ranges:
             self._title += f", measured {variation.where_measured()}"
-        self._rivals = {
-            entrant.label: make_controller(entrant.name, env, **entrant.options)
-            for entrant in against
-        }
+        self._rivals: dict[str, Controller] = {}
+        for entrant in against:
+            rival = make_controller(entrant.name, env, **entrant.options)
+            self._rivals[with_remark(entrant.label, remark_on(rival))] = rival
         self._runs = [
             Run(
                 env,

@@ -203,8 +203,54 @@ def test_the_links_agent_beats_fp_without_judging_and_proposals_add_to_that():
     assert several.mean() > 1.02 * one.mean()
 
 
-def test_a_table_states_the_number_of_proposals(run):
-    assert "best of 8" in run("compare links --seeds 2 --controllers learned,equal-power").out
+def test_a_table_and_its_files_state_the_number_of_proposals(run, tmp_path):
+    line = "compare links --seeds 2 --controllers learned,equal-power --out ."
+    assert "best of 8" in run(line).out
+    for name in ("results.json", "results.csv", "episodes.csv", "table.tex", "report.html"):
+        assert "best of 8" in (tmp_path / name).read_text(), name
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "track {links} --speeds 3 --seeds 1 --warmup 0 --controller learned",
+        "track {links} --speeds 3 --seeds 1 --warmup 0 --iterations 1 --reference learned",
+        "track {links} --speeds 3 --seeds 1 --warmup 0 --versus learned,fp",
+        "train {links} --steps 0 --against learned --out a.npz",
+    ],
+)
+@pytest.mark.filterwarnings("ignore:learned. was trained")
+def test_other_commands_state_the_number_of_proposals(run, line):
+    links = "links --scenario cells-60 --set num_aps=2 --set num_users=4 --set horizon=4"
+    assert "learned (best of 8)" in run(line.format(links=links)).out
+
+
+def test_a_table_says_where_each_block_has_its_own_proposals():
+    env = RanEnv("Multicell", "arena-selective", horizon=1)
+    assert "(best of 12 on each block)" in str(ranenv.compare(env, ["learned"], seeds=1))
+
+
+def test_the_stale_agent_says_that_it_forecasts_and_can_be_told_not_to():
+    env = RanEnv("Multicell", "arena-stale", num_aps=3, num_users=6, horizon=40)
+    names = [f"learned:proposals=1{more}" for more in ("", ":forecast=true", ":forecast=false")]
+    with pytest.warns(UserWarning, match="trained on forecasts"):
+        result = ranenv.compare(env, names, seeds=1)
+    unasked, asked, without = (result[name].mean_reward for name in names)
+    assert unasked == asked != without
+    (row,) = (line for line in str(result).splitlines() if "on a forecast" in line)
+    assert row.split()[1] == names[0]
+
+
+def test_a_state_of_the_former_multicell_agent_leaves_no_word_of_proposals():
+    env = RanEnv("Multicell", num_aps=3, num_users=6, horizon=2)
+    state = ranenv.make_controller(SHIPPED / "Multicell.npz", env).state_dict()
+    policy = ranenv.make_controller("learned", env)
+    with pytest.raises(ValueError, match="rng"):
+        policy.load_state_dict(state | {"rng": None})
+    assert policy.options.proposals == 12
+    policy.load_state_dict(state)
+    assert not hasattr(policy, "options")
+    assert "best of" not in str(ranenv.compare(env, {"mine": policy}, seeds=1))
 
 
 def test_the_links_agent_obeys_weights_and_spreads_links_over_equal_subbands():

@@ -7,7 +7,7 @@ from pydantic import Field
 from ranenv.controller import Stats
 from ranenv.support.arrays import Observation
 from ranenv.support.settings import Settings
-from ranenv.tasks import TaskSpec, task_type_of
+from ranenv.tasks import TaskSpec
 
 from ...common.forecasting import ForecastingController
 from .agent import PLAYERS
@@ -44,16 +44,20 @@ class GraphPolicy(ForecastingController):
             patterns = MAX_PATTERNS
         self.player = player = PLAYERS[task.name](task, solver, patterns)
         self.controls = player.controls
-        self._runs = player.problems
+        self._proposals = proposals
         if proposals > 1:
             sharing = player.problems // player.graphs
             player.solver = BestProposal(solver, proposals, task.num_users, sharing)
-            self._runs = player.graphs * proposals
-            # So that no table shows the agent's result without this number.
-            self.controls = f"{self.controls or task_type_of(task).controls} (best of {proposals})"
         self._set_forecast(forecast)
 
     def act(self, obs: Observation) -> Any:
         """The action for the environment's own `obs`, in the task's action space."""
-        self.stats = Stats(iterations=self._runs)
-        return self.player.play(self._checked_observation(obs))
+        player, judges = self.player, self._proposals > 1
+        runs = player.graphs * self._proposals if judges else player.problems
+        self.stats = Stats(iterations=runs)
+        return player.play(self._checked_observation(obs))
+
+    def _remark_on_figures(self) -> str | None:
+        if self._proposals == 1:
+            return None
+        return f"best of {self._proposals}{' on each block' if self.player.graphs > 1 else ''}"

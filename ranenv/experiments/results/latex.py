@@ -5,7 +5,7 @@ import unicodedata
 
 from ranenv.experiments.results import tables
 from ranenv.experiments.results.documents import Document, comparisons_in
-from ranenv.experiments.results.wording import printable
+from ranenv.experiments.results.wording import printable, with_remark
 
 _GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
 
@@ -56,7 +56,10 @@ def _table(comparison: Document) -> str:
     table = tables.tabulate(comparison)
     kept = [i for i, title in enumerate(table.header) if title not in _TOO_WIDE_FOR_A_PAGE]
     header = [_title(table.header[i]) for i in kept]
-    rows = [[escape(row[0]), *(_math(row[i]) for i in kept[1:])] for row in table.rows]
+    rows = [
+        [escape(with_remark(row[0], result.get("remark"))), *(_math(row[i]) for i in kept[1:])]
+        for row, result in zip(table.rows, comparison["results"], strict=True)
+    ]
     network, episodes = tables.captions(comparison)
     case = f"{escape(comparison['case'])}. " if "case" in comparison else ""
     notes = [

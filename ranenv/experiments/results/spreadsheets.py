@@ -62,6 +62,7 @@ def _names(comparison: Document, result: Document) -> dict[str, Any]:
         **{f"grid_{key}": value for key, value in comparison.get("grid", {}).items()},
         "label": result["label"],
         "controller": result["controller"],
+        **({"remark": result["remark"]} if "remark" in result else {}),
     }
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ranenv.experiments.entrants import FORECAST_SUFFIX
 from ranenv.experiments.results.documents import Document, message_kind_in
-from ranenv.experiments.results.wording import NO_SPREAD, NO_SPREAD_NOTE, count, margin
+from ranenv.experiments.results.wording import NO_SPREAD, NO_SPREAD_NOTE, count, margin, with_remark
 from ranenv.experiments.statistics import are_equal
 
 MISSING = "n/a"
@@ -104,11 +104,11 @@ def pairing_notes(comparisons: Sequence[Document]) -> list[str]:
 
 def tabulate(comparison: Document) -> ResultTable:
     """One row per controller, best first."""
-    described = any(result["controls"] for result in comparison["results"])
+    described = any(map(_controls, comparison["results"]))
     rows = [
         {
             "controller": _row_label(result, comparison),
-            **({"controls": result["controls"] or ""} if described else {}),
+            **({"controls": _controls(result)} if described else {}),
             **_numbers(result, comparison),
         }
         for result in comparison["results"]
@@ -118,6 +118,10 @@ def tabulate(comparison: Document) -> ResultTable:
         rows=[list(row.values()) for row in rows],
         text_columns=2 if described else 1,
     )
+
+
+def _controls(result: Document) -> str:
+    return with_remark(result["controls"] or "", result.get("remark"))
 
 
 def _is_paired(comparison: Document) -> bool:

@@ -12,6 +12,11 @@ NO_SPREAD = "no spread"
 NO_SPREAD_NOTE = "No spread: all seeds gave one result, so they add nothing and give no interval."
 
 
+def with_remark(text: str, remark: str | None) -> str:
+    """Such as "learned (best of 8)"."""
+    return f"{text} ({remark})".lstrip() if remark else text
+
+
 def printable(text: str) -> str:
     """`text` with its control characters spelt out, so that a terminal cannot obey them."""
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)

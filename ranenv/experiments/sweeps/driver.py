@@ -99,6 +99,7 @@ def gather_case(case: Case, plan: Plan, store: RunStore) -> tuple[Document, dict
                 "controller": entrant.name,
                 "options": dict(entrant.options),
                 "controls": entrant.controls,
+                **({"remark": entrant.remark} if entrant.remark else {}),
                 **documents.summarise(result, None if result is baseline else baseline),
             }
             for entrant, result in finished

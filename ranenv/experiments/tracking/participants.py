@@ -6,12 +6,13 @@ from typing import Any
 
 import gymnasium as gym
 
-from ranenv.controller import Controller
+from ranenv.controller import Controller, remark_on
 from ranenv.controllers.common.base import tracking_plan
 from ranenv.controllers.common.forecasting import STATE_KEY
 from ranenv.controllers.common.tracking import TrackingPlan
 from ranenv.envs.env import unwrap
 from ranenv.experiments.entrants import forecast_choices
+from ranenv.experiments.results.wording import with_remark
 from ranenv.experiments.tracking.starts import OWN_STARTS, StartedController, starts_of, with_budget
 from ranenv.registry import make_controller
 from ranenv.support.arrays import Observation
@@ -48,8 +49,8 @@ class Participants:
             options = _default_options(policy, env) | options
         if options and not isinstance(policy, str):
             raise SettingsError("options: are for a controller that is given by its name")
-        self.label = _label(policy, options)
         self.player = make_controller(policy, env, **options) if isinstance(policy, str) else policy
+        self.label = with_remark(_label(policy, options), remark_on(self.player))
         self.starts: tuple[str, ...] = ("own",)
         self.budgets: tuple[int, ...] = ()
         self.variations: list[StartedController] = []
@@ -73,7 +74,7 @@ class Participants:
             self._add_references(solver, env, solver_options, plan)
         if reference is not None:
             self.references = [_given_reference(reference, env)]
-            self.reference_label = _label(reference, {})
+            self.reference_label = with_remark(_label(reference, {}), remark_on(self.references[0]))
 
     def begin(self, seed: int | None, obs: Observation) -> None:
         """Start from the optimum for the first observation: the question is who can follow it."""

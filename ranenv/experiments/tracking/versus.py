@@ -8,11 +8,12 @@ import gymnasium as gym
 import numpy as np
 from pydantic import Field
 
-from ranenv.controller import Controller
+from ranenv.controller import Controller, remark_on
 from ranenv.envs.env import unwrap
 from ranenv.experiments.entrants import Entrant
 from ranenv.experiments.evaluation import check_warmup, evaluate
 from ranenv.experiments.progress import Progress
+from ranenv.experiments.results.wording import with_remark
 from ranenv.experiments.tracking.conditions import (
     ONE_OR_MORE,
     Speeds,
@@ -99,7 +100,7 @@ def run_versus(
         measure = "geometric-mean rate (bit/s/Hz)"
         scores = np.exp(scores)
     return Versus(
-        labels=[entrant.label for entrant in entrants],
+        labels=list(map(_label, entrants, policies)),
         conditions=conditions,
         scenario=scenario,
         warmup=warmup,
@@ -107,6 +108,11 @@ def run_versus(
         scores=scores,
         wrapped_delay_steps=delay_steps_of(env) - unwrap(env).task_spec.delay_steps,
     )
+
+
+def _label(entrant: Entrant, controllers: Sequence[Controller]) -> str:
+    """With the fullest remark, since a forecast is only named where there is a delay."""
+    return with_remark(entrant.label, max((remark_on(each) or "" for each in controllers), key=len))
 
 
 def _controllers_for(entrant: Entrant, envs: Sequence[gym.Env[Any, Any]]) -> list[Controller]:
