@@ -52,7 +52,7 @@ def parallel_env(
             and weights scaled to a mean of 1. That is a signal for training, so judge a policy by
             the environment's own reward, which "shared" gives to every agent. Local rewards come
             from the true channel and the task's rate model. A late action is rewarded in the step
-            in which it takes effect. They leave out a wrapper's change of the reward, and warn.
+            in which it takes effect. They warn of a wrapper whose effect they leave out.
         view_version: 1, or 2 for features that also show the gains of subbands and of past steps,
             queues and the outer loop. The last section lists those.
         levels: with a number, from 2 to 1000, each of an agent's D actions takes one of so many

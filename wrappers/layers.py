@@ -24,8 +24,18 @@ def added_layers(env: gym.Env[Any, Any]) -> Iterator[gym.Env[Any, Any]]:
 
 def may_change_rewards(env: gym.Env[Any, Any]) -> bool:
     """Whether a reward of `env` may be something else than the scenario's utility."""
-    keep_rewards = (Impairment, gym.ObservationWrapper, gym.ActionWrapper, gym.wrappers.TimeLimit)
-    return not all(
-        isinstance(layer, keep_rewards) or type(layer).__module__.startswith("ranenv.")
-        for layer in added_layers(env)
-    )
+    return not all(map(_keeps_rewards, added_layers(env)))
+
+
+def has_action_wrapper(env: gym.Env[Any, Any]) -> bool:
+    """Whether one of Gymnasium's `ActionWrapper`s is on `env`. ranenv's own are none of those."""
+    return any(isinstance(layer, gym.ActionWrapper) for layer in added_layers(env))
+
+
+def _keeps_rewards(layer: gym.Env[Any, Any]) -> bool:
+    if type(layer).__module__.startswith("ranenv."):
+        return True
+    harmless = (Impairment, gym.ObservationWrapper, gym.ActionWrapper, gym.wrappers.TimeLimit)
+    # A user's subclass of those may have a `step` of its own, such as one that prices power.
+    home_of_step = type(layer).step.__module__
+    return isinstance(layer, harmless) and home_of_step.startswith(("gymnasium.", "ranenv."))

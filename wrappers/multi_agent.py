@@ -13,7 +13,7 @@ from ranenv.registry import with_wrappers_delays
 from ranenv.support.arrays import Array, Observation
 from ranenv.support.settings import SettingsError, unknown_name
 
-from .layers import may_change_rewards
+from .layers import has_action_wrapper, may_change_rewards
 from .learning import plain_task
 from .networks import Networks, SeparateNetworks, Start
 from .viewed_batch import LateDecisions, ViewedBatch
@@ -46,6 +46,12 @@ def checked_view(
         warnings.warn(
             "reward: 'local' comes from the rates alone, so it leaves out any change that a "
             "wrapper or a subclass of this environment makes to the reward; 'shared' includes it",
+            stacklevel=4,
+        )
+    if has_action_wrapper(env) and not view.rewards_applied_actions:
+        warnings.warn(
+            f"reward: 'local' on {view.task.name} weighs what the agents ask for, so it leaves out "
+            "what a wrapper of this environment makes of the action; 'shared' includes it",
             stacklevel=4,
         )
     return view

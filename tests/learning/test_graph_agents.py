@@ -80,6 +80,7 @@ def test_the_file_records_what_varied_scenarios_met(run, tmp_path):
         ("links --discount 0.5", "discount: has no effect with --algo gradient"),
         ("links --set action_delay_steps=2", "no action that is 2 steps late ever takes effect"),
         ("lab/Doubled-v0", "cannot include what this environment's wrappers do to the reward"),
+        ("lab/Halved-v0", "cannot include what this environment's wrappers make of it"),
     ],
 )
 @pytest.mark.filterwarnings("ignore")
@@ -87,8 +88,11 @@ def test_what_the_gradient_cannot_follow_is_refused(run, monkeypatch, line, mess
     def doubled(**settings):
         return gym.wrappers.TransformReward(RanEnv("Links", **settings), lambda value: 2 * value)
 
-    spec = gym.envs.registration.EnvSpec("lab/Doubled-v0", doubled)
-    monkeypatch.setitem(gym.registry, spec.id, spec)
+    def halved(**settings):
+        return gym.wrappers.TransformAction(RanEnv("Links", **settings), lambda x: x / 2, None)
+
+    for name, make in (("lab/Doubled-v0", doubled), ("lab/Halved-v0", halved)):
+        monkeypatch.setitem(gym.registry, name, gym.envs.registration.EnvSpec(name, make))
     printed = run(f"train {line} --algo gradient --out a.npz", status=2).err
     assert message in " ".join(printed.split())
 

@@ -386,3 +386,9 @@ def test_only_the_call_needs_torch(tmp_path):
     assert "needs torch, which comes with the extra ranenv[rl]" in python(
         "-c", script, cwd=tmp_path
     )
+
+
+def test_an_action_wrapper_that_keeps_the_space_is_warned_of():
+    halved = gym.wrappers.TransformAction(ranenv.RanEnv("Links"), lambda power: power / 2, None)
+    with pytest.warns(UserWarning, match="a wrapper changes its actions"):
+        ranenv.differentiable_rates(halved)

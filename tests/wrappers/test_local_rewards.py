@@ -164,6 +164,47 @@ def test_local_rewards_warn_of_a_wrapper_that_may_change_the_reward(make):
     make(gym.wrappers.TimeLimit(DelayedAction(plain), 5))
 
 
+class Quieter(gym.ActionWrapper):
+    def action(self, action):
+        return action | {"power": action["power"] / 9} if isinstance(action, dict) else action / 9
+
+
+def test_local_rewards_warn_of_an_action_wrapper_that_also_has_a_step():
+    class Priced(Quieter):
+        def step(self, action):
+            obs, reward, *rest = super().step(action)
+            return obs, reward - action.sum(), *rest
+
+    with pytest.warns(UserWarning, match="leaves out any change .* to the reward"):
+        parallel_env(Priced(RanEnv("Uplink", "tiny")))
+
+
+@pytest.mark.parametrize(
+    ("task", "preset"),
+    [("Beamforming", None), ("SectorPower", None), ("Multicell", None), ("Links", "cells-50x4")],
+)
+@pytest.mark.filterwarnings("error")
+def test_local_rewards_warn_of_an_action_wrapper_that_they_cannot_follow(task, preset):
+    env = Quieter(RanEnv(task, preset))
+    with pytest.warns(UserWarning, match="leaves out what a wrapper .* makes of the action"):
+        MultiAgentEnv(env, "local")
+    MultiAgentEnv(env, "shared")
+
+
+@pytest.mark.parametrize("task", ["Uplink", "Links"])
+@pytest.mark.filterwarnings("error")
+def test_other_local_rewards_follow_an_action_wrapper(task):
+    def step(action):
+        agents.reset(0)
+        weight = agents.task_observation["weight"]
+        _, rewards, _, info = agents.step(action)
+        return rewards, info["rate"] @ weight / weight.mean()
+
+    agents = MultiAgentEnv(Quieter(RanEnv(task, num_aps=3, num_users=3)), "local")
+    rewards, total = step(np.zeros((3, 1)))
+    assert_allclose(rewards, [total - step(-silent[:, None])[1] for silent in np.eye(3)], atol=1e-4)
+
+
 @pytest.mark.filterwarnings("error")
 def test_an_evaluation_says_nothing_of_local_rewards():
     def idle(observations):

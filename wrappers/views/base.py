@@ -229,6 +229,9 @@ class AgentView(View):
     kind: ClassVar[str]
     """What an agent stands for. It begins the agent's name."""
 
+    rewards_applied_actions = False
+    """Whether local rewards rest on `applied` alone, and so hold under any action wrapper."""
+
     @property
     def num_agents(self) -> int:
         return math.prod(self.grid)

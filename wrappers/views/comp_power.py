@@ -143,6 +143,7 @@ class LinkAgents(AgentView, CompPowerView):
     """
 
     kind = "link"
+    rewards_applied_actions = True
 
     def local_rewards(self, decision: Decision, truth: Observation, applied: Decision) -> Array:
         truth = self._with_antenna_users(truth)

@@ -118,6 +118,7 @@ class UserAgents(AgentView, UplinkView):
     """
 
     kind = "user"
+    rewards_applied_actions = True
 
     def local_rewards(self, decision: Decision, truth: Observation, applied: Decision) -> Array:
         rewards = np.zeros(truth["serving"].shape)

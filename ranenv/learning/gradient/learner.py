@@ -23,7 +23,7 @@ from ranenv.learning.learner import DivergedError, Learner, Report
 from ranenv.learning.options import TrainingOptions
 from ranenv.learning.variation import Variation, blaming
 from ranenv.support.settings import SettingsError
-from ranenv.wrappers.layers import may_change_rewards
+from ranenv.wrappers.layers import has_action_wrapper, may_change_rewards
 
 _WARM_UP_UPDATES = 50
 _ADAM_BETAS = (0.9, 0.99)
@@ -47,6 +47,11 @@ class GradientLearner(Learner):
             raise SettingsError(
                 "algo: 'gradient' climbs the scenario's own utility, and cannot include what this "
                 "environment's wrappers do to the reward; use 'ppo' or 'sac'"
+            )
+        if has_action_wrapper(env):
+            raise SettingsError(
+                "algo: 'gradient' climbs the rates of the agent's own action, and cannot include "
+                "what this environment's wrappers make of it; use 'ppo' or 'sac'"
             )
         tasks = []
         for drawn in [*variation.corners, *variation.samples] or [{}]:

@@ -19,7 +19,7 @@ from ranenv.support.extras import needs_extra
 from ranenv.support.ids import BUILT_IN_TASKS, built_in_name
 from ranenv.support.settings import SettingsError
 from ranenv.wrappers.impairments import Impairment
-from ranenv.wrappers.layers import added_layers
+from ranenv.wrappers.layers import added_layers, has_action_wrapper
 
 if TYPE_CHECKING:
     from ranenv.learning.rates.function import RateFunction
@@ -96,7 +96,9 @@ def differentiable_rates(
         from ranenv.learning.rates.function import RateFunction
     rates = RateFunction(base, importlib.import_module(_MODULES[task.name]).FORMULA, smooth)
     _warn_if_impaired(env, base.scenario)
-    if env.action_space != base.action_space:
+    if env.action_space != base.action_space or (
+        isinstance(env, gym.Env) and has_action_wrapper(env)
+    ):
         warnings.warn(
             "env: a wrapper changes its actions, but these rates take the task's own; pass "
             "env.unwrapped if that is meant",

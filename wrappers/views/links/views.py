@@ -197,6 +197,10 @@ class LinkAgents(AgentView, LinksView):
 
     kind = "link"
 
+    def __init__(self, task: TaskSpec, options: ViewOptions) -> None:
+        super().__init__(task, options)
+        self.rewards_applied_actions = self._subbands == 1  # the second choice is then silence
+
     def local_rewards(self, decision: Decision, truth: Observation, applied: Decision) -> Array:
         gained = gains_over_runners_up(
             TrueChannel.from_truth(self.task, truth),
