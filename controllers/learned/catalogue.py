@@ -50,10 +50,9 @@ def view_agent_path(task_name: str) -> Path:
 def warn_outside_training(agent: AnyAgent, task: TaskSpec) -> None:
     """A comparison with an agent far from home says little about learning."""
     about = agent.description
+    met = recorded_conditions(about.scenario)
     if isinstance(about, graph_agent.GraphDescription):
-        met = about.conditions
-    else:
-        met = recorded_conditions(about.scenario)
+        met |= about.conditions
     if found := departures(task, met):
         warnings.warn(
             f"learned: was trained with {', and with '.join(found)}, so it may do badly here; "

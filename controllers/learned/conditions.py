@@ -6,7 +6,7 @@ from typing import Any
 from ranenv.scenarios.scenario import Scenario
 from ranenv.tasks import TaskSpec
 
-_OPTIONS = ("rate_model", "sinr_cap_db", "cooperation")
+_OPTIONS = ("rate_model", "sinr_cap_db", "sinr_gap_db", "cooperation", "association")
 _LOAD, _DELAY = "users per AP", "steps of delay"
 _LOAD_MARGIN = 1.5  # a load within this factor of those in training counts as one of them
 

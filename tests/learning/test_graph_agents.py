@@ -184,6 +184,8 @@ def test_learned_picks_the_agent_for_the_scenario_without_a_warning(task, preset
         ("Multicell", {"utility": "max_min"}, "utility=.*not 'max_min'"),
         ("Multicell", {"csi_delay_steps": 2}, "0 steps of delay, not 2"),
         ("Links", {"rate_model": "link-adaptation"}, "rate_model='shannon', not 'link-adaptation'"),
+        ("Multicell", {"association": "fixed"}, "association='free', not 'fixed'"),
+        ("CompPower", {"sinr_gap_db": 6}, "sinr_gap_db=0.0, not 6"),
         ("Beamforming", {"utility": "proportional_fair"}, "utility='sum_rate', not"),
     ],
 )
