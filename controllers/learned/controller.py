@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ranenv.controller import Controller, remark_on
+from ranenv.controller import Controller
 from ranenv.support.arrays import Array, Observation
 from ranenv.support.settings import SettingsError
 from ranenv.tasks import BatchTask, TaskSpec
@@ -147,8 +147,8 @@ class Learned(ForecastingController):
             raise
 
     def _remark_on_figures(self) -> str | None:
-        remarks = remark_on(self._policy), "on a forecast" if self._forecasts_unasked else None
-        return ", ".join(filter(None, remarks)) or None
+        policy = self._policy
+        return policy.remark(self._forecasts_unasked) if isinstance(policy, GraphPolicy) else None
 
     @classmethod
     def _lack_on(cls, task_type: type[BatchTask]) -> str | None:

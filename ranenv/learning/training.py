@@ -54,9 +54,6 @@ class Training:
         self._env = env
         self._options = options
         self._curve = files.curve
-        self._title = f"{ALGORITHMS[options.algo].title} on {unwrap(env).task_spec.name}"
-        if variation.ranges:
-            self._title += f", measured {variation.where_measured()}"
         self._rivals: dict[str, Controller] = {}
         for entrant in against:
             rival = make_controller(entrant.name, env, **entrant.options)
@@ -74,6 +71,11 @@ class Training:
         self._replaced = [run for run in self._runs if overwrite and not run.history.steps]
         self._present = self._runs[0]
         self._learner: Learner | None = self._present.make_learner()
+        self._remark = remark_on(self._learner.controller())
+        agent = with_remark(ALGORITHMS[options.algo].title, self._remark)
+        self._title = f"{agent} on {unwrap(env).task_spec.name}"
+        if variation.ranges:
+            self._title += f", measured {variation.where_measured()}"
         self._writer_type = find_writer_type()
 
     def run(self, progress: Progress, report: Callable[[str], object]) -> Outcome:
@@ -86,7 +88,10 @@ class Training:
         for run in self._runs:
             self._present = run
             self._train(run, rivals, progress, report)
-        return Outcome({run.files.agent.name: run.history for run in self._runs}, rivals)
+        agents = {
+            with_remark(run.files.agent.name, self._remark): run.history for run in self._runs
+        }
+        return Outcome(agents, rivals)
 
     def resuming_point(self) -> str | None:
         """Where `--resume` would go on, or None while this command has no checkpoint."""

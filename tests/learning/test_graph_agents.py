@@ -231,6 +231,10 @@ def test_other_commands_state_the_number_of_proposals(run, line):
     assert "learned (best of 8)" in run(line.format(links=links)).out
 
 
+def test_training_says_that_its_agent_forecasts(run):
+    assert "a.npz (on a forecast)" in run(f"{PAIRS} --set csi_delay_steps=1 --steps 0").out
+
+
 def test_a_table_says_where_each_block_has_its_own_proposals():
     env = RanEnv("Multicell", "arena-selective", horizon=1)
     assert "(best of 12 on each block)" in str(ranenv.compare(env, ["learned"], seeds=1))

@@ -58,6 +58,14 @@ class GraphPolicy(ForecastingController):
         return player.play(self._checked_observation(obs))
 
     def _remark_on_figures(self) -> str | None:
-        if self._proposals == 1:
-            return None
-        return f"best of {self._proposals}{' on each block' if self.player.graphs > 1 else ''}"
+        return self.remark(self._forecasts)
+
+    def remark(self, names_forecast: bool) -> str | None:
+        """Such as "best of 12, on a forecast"."""
+        remarks = []
+        if self._proposals > 1:
+            where = " on each block" if self.player.graphs > 1 else ""
+            remarks.append(f"best of {self._proposals}{where}")
+        if names_forecast:
+            remarks.append("on a forecast")
+        return ", ".join(remarks) or None
