@@ -6,6 +6,7 @@ Spaces stay the environment's own, and rewards stay those of the true channel. T
 
 from __future__ import annotations
 
+import warnings
 from typing import Any, SupportsFloat, TypeAlias
 
 import gymnasium as gym
@@ -15,6 +16,7 @@ from ranenv.envs.env import simulation_of
 from ranenv.envs.knowledge import EstimationErrors, LateReports, Rounding, ViewChange
 from ranenv.envs.simulation import Simulation
 from ranenv.scenarios.fields.knowledge import DelaySteps, ErrorShare, MeanErrorDb, PhaseBits, StepDb
+from ranenv.scenarios.single_drops import is_single_drop, too_short_for
 from ranenv.support.arrays import Array, Observation
 from ranenv.support.settings import Settings, SettingsError
 
@@ -57,8 +59,11 @@ class Impairment(gym.Wrapper[Observation, Any, Observation, Any], gym.utils.Reco
     def _simulation(self) -> Simulation:
         return simulation_of(self.env)
 
-    def _check_history_fits(self, steps: int, space: gym.Space[Any]) -> None:
-        check_history_fits("steps", steps, self._simulation.network.scenario.horizon, space)
+    def _check_delay(self, steps: int, space: gym.Space[Any]) -> None:
+        scenario = self._simulation.network.scenario
+        check_history_fits("steps", steps, scenario.horizon, space)
+        if steps and is_single_drop(scenario):  # its first step is never late
+            warnings.warn(too_short_for([type(self).__name__], scenario), stacklevel=3)
 
 
 class ChannelImpairment(Impairment):
@@ -121,7 +126,7 @@ class DelayedChannel(ChannelImpairment):
     def __init__(self, env: gym.Env[Observation, Any], steps: int = 1) -> None:
         delay = _Delay(steps=steps)
         super().__init__(env, delay)
-        self._check_history_fits(delay.steps, env.observation_space)
+        self._check_delay(delay.steps, env.observation_space)
         self._added_delay_steps = delay.steps
         self._change = LateReports(delay.steps, batch_size=1)
 
@@ -222,7 +227,7 @@ class DelayedAction(Impairment):
     def __init__(self, env: gym.Env[Observation, Any], steps: int = 1) -> None:
         delay = _Delay(steps=steps)
         super().__init__(env, delay)
-        self._check_history_fits(delay.steps, env.action_space)
+        self._check_delay(delay.steps, env.action_space)
         self._added_delay_steps = self._added_action_delay_steps = delay.steps
         self._late = LateActions(self._simulation.task, delay.steps, batch_size=1)
         self._aps: Array | None = None

@@ -88,7 +88,9 @@ def command(
         raise SettingsError("speed_kmh: is chosen with --speeds, not with --set")
     if scenario is None and "gains" not in fields and _fading_ignores_speed(env, fields):
         fields.setdefault("fading", "jakes")
-    ran_env = make_env(env, scenario, fields)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "horizon: .* independent drops")  # a study takes longer
+        ran_env = make_env(env, scenario, fields)
     speeds_kmh = _numbers("speeds", speeds)
     base = unwrap(ran_env)
     moving = base.scenario.model_copy(update={"speed_kmh": 1})  # --speeds replaces its own

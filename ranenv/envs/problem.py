@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ranenv.scenarios.scenario import Scenario, ScenarioSource
+from ranenv.scenarios.single_drops import DROP_STEPS, settings_that_need_time, too_short_for
 from ranenv.scenarios.unused import is_expected_to_act
 from ranenv.support.settings import Settings, SettingsError, reject_unknown, unknown_name
 from ranenv.tasks import TASKS, BatchTask, TaskSpec
@@ -71,11 +72,17 @@ def _doubts(
     task_type: type[BatchTask], scenario: Scenario, base: Scenario, keywords: Collection[str]
 ) -> Iterator[str]:
     """Name the settings that have no effect, or not the one that their user may expect."""
-    for name, reason in task_type.unused_settings(scenario).items():
+    unused = task_type.unused_settings(scenario)
+    for name, reason in unused.items():
         is_changed = name in keywords and getattr(scenario, name) != getattr(base, name)
         if is_expected_to_act(scenario, name, is_changed):
             yield f"{name}: has no effect, because {reason}"
     yield from task_type.misleading_settings(scenario, keywords)
+    is_presets_horizon = base.layout == "pairs" and scenario.horizon == base.horizon == DROP_STEPS
+    if is_presets_horizon and "horizon" not in keywords:
+        cut_short = [name for name in settings_that_need_time(scenario) if name not in unused]
+        if cut_short:
+            yield too_short_for(cut_short, scenario)
 
 
 def known_options(task_type: type[BatchTask], options: object) -> dict[str, Any]:

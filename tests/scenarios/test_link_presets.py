@@ -115,7 +115,7 @@ def test_a_field_without_effect_warns(preset, field, value, others):
 
 @pytest.mark.parametrize("preset", ["gauss-20", "cells-60"])
 def test_old_knowledge_counts_where_the_channel_changes_at_rest(preset):
-    late, fresh = (RanEnv("Links", preset, csi_delay_steps=steps) for steps in (1, 0))
+    late, fresh = (RanEnv("Links", preset, csi_delay_steps=steps, horizon=2) for steps in (1, 0))
     gains = [episode(env, "equal-power", 0, 2)[1][0]["gain"] for env in (late, fresh)]
     assert (gains[0] != gains[1]).all()
 
@@ -128,7 +128,7 @@ def test_own_data_are_pairs_if_they_are_square(file):
     assert serving(gains=[[1, 9], [9, 1], [1, 9]], gains_unit="snr") == [1, 0, 1]
     assert serving(sites=[[0, 0], [900, 0]], users=[[899, 0], [1, 0]]) == [0, 1]
     assert serving(sites=[[0, 0], [900, 0]], users=[[899, 0]]) == [1]
-    assert RanEnv("Links", trace=file(WALK, "walk.csv")).scenario.layout == "random"
+    assert RanEnv("Links", trace=file(WALK, "walk.csv"), horizon=2).scenario.layout == "random"
 
 
 @pytest.mark.parametrize(
@@ -141,7 +141,7 @@ def test_own_data_are_pairs_if_they_are_square(file):
     ],
 )
 def test_one_link_and_coinciding_positions_give_finite_rates(fields):
-    for _, _, reward, info in episode(RanEnv("Links", **fields), "equal-power", 0, 2):
+    for _, _, reward, info in episode(RanEnv("Links", **fields, horizon=2), "equal-power", 0, 2):
         assert np.isfinite(reward)
         assert (info["rate"] > 0).all()
 
@@ -187,3 +187,38 @@ def test_a_users_task_sees_the_ties():
 def test_tracking_follows_pairs_over_many_steps():
     study = {"reference": "equal-power", "speeds_kmh": 3, "seeds": 1}
     assert ranenv.track(RanEnv("Links", num_users=4), "random", **study).gaps.shape[-1] == 60
+
+
+@pytest.mark.parametrize(
+    ("preset", "field", "value"),
+    [
+        ("d2d-50", "speed_kmh", 3),
+        ("d2d-50", "doppler_hz", 10),
+        ("d2d-50", "events", [{"kind": "ap-failure", "aps": [0], "start_s": 1, "end_s": 2}]),
+        ("d2d-50", "utility", "proportional_fair"),
+        ("d2d-50", "utility", "backlog"),
+        ("d2d-50", "buffer_packets", 10),
+        ("gauss-20", "csi_delay_steps", 1),
+        ("gauss-20", "action_delay_steps", 1),
+    ],
+)
+def test_what_needs_time_warns_of_the_two_steps_of_a_drop(preset, field, value):
+    with pytest.warns(UserWarning, match=f"too short for {field}; set horizon=200"):
+        RanEnv("Links", preset, **{field: value})
+    for horizon in (2, 200):  # whoever chooses one is not warned
+        RanEnv("Links", preset, **{field: value}, horizon=horizon)
+
+
+def test_files_traces_and_wrappers_warn_of_them_too(file):
+    with pytest.warns(UserWarning, match="too short for speed_kmh"):
+        RanEnv("Multicell", file('base = "d2d-50"\nspeed_kmh = 3', "walking.toml"))
+    with pytest.warns(UserWarning, match="too short for trace"):
+        RanEnv("Links", trace=file(WALK, "walk.csv"))
+    with pytest.warns(UserWarning, match="too short for DelayedChannel"):
+        ranenv.wrappers.DelayedChannel(RanEnv("Links", "gauss-20"))
+
+
+def test_nothing_warns_where_two_steps_are_enough_or_are_lengthened(run):
+    RanEnv("Links", utility="proportional_fair", average_epochs=1)
+    line = "track links --versus equal-power --seeds 1 --speeds 3 --set num_users=3"
+    assert "horizon" not in run(f"{line} --set utility=proportional_fair").err

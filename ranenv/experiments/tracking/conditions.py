@@ -13,6 +13,7 @@ from ranenv.experiments.environments import remade, wrapping_spec
 from ranenv.experiments.tracking.result import Disturbance
 from ranenv.scenarios.events import TIME_SLACK_S, ApFailure
 from ranenv.scenarios.scenario import Scenario
+from ranenv.scenarios.single_drops import is_single_drop
 from ranenv.scenarios.unused import unused_settings
 from ranenv.support.settings import SettingsError
 from ranenv.wrappers import ForLearning
@@ -92,8 +93,7 @@ def warn_if_speed_is_unused(env: gym.Env[Any, Any]) -> None:
 
 def tracked_horizon(scenario: Scenario) -> int:
     """The scenario's, but pairs that are dropped anew every other step leave nothing to follow."""
-    is_one_drop = scenario.horizon <= 2 and scenario.has_pairs and scenario.drops_users
-    return _DEFAULT_STEPS if is_one_drop else scenario.horizon
+    return _DEFAULT_STEPS if is_single_drop(scenario) else scenario.horizon
 
 
 def horizon_and_events(scenario: Scenario, steps: int | None) -> dict[str, Any]:
