@@ -11,14 +11,14 @@ import typer
 from ranenv.commands.interrupts import run_until_interrupted
 from ranenv.commands.shared import (
     INTERRUPTED_STATUS,
+    MAX_EPISODES,
     MAX_PROCESSES,
     EnvArgument,
-    SeedsOption,
     SetOption,
 )
 from ranenv.experiments import animation
 from ranenv.experiments.arguments import parse_controllers, parse_settings
-from ranenv.experiments.comparison import SEEDS, Comparison, split_runs
+from ranenv.experiments.comparison import DROP_SEEDS, SEEDS, Comparison, default_seeds, split_runs
 from ranenv.experiments.entrants import default_entrants, reference_solvers
 from ranenv.experiments.environments import make_env
 from ranenv.experiments.progress import progress_bars
@@ -56,7 +56,15 @@ def command(
         str | None, typer.Option(help="A preset or a TOML file. Default: the environment's own.")
     ] = None,
     settings: SetOption = None,
-    seeds: SeedsOption = SEEDS,
+    seeds: Annotated[
+        int | None,
+        typer.Option(
+            min=1,
+            max=MAX_EPISODES,
+            help=f"How many episodes, seeded from 0. Default: {SEEDS}, but {DROP_SEEDS} for pairs "
+            "with a horizon of 1 or 2, as on d2d-50.",
+        ),
+    ] = None,
     warmup: Annotated[
         int | None,
         typer.Option(
@@ -100,6 +108,7 @@ def command(
         if out is not None:
             check_folder(out)
         stored = out is not None
+        seeds = seeds or default_seeds(made)
         plan = plan_of_one_case(made, recipe, entrants, seeds, warmup, baseline, stored=stored)
     store = RunStore(out and out / _UNFINISHED_FOLDER, in_memory=True)
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import gymnasium as gym
 
-from ranenv.envs.env import forget_reset_options
+from ranenv.envs.env import forget_reset_options, unwrap
 from ranenv.experiments.arguments import parse_controllers
 from ranenv.experiments.entrants import Entrant, default_entrants, reference_solvers
 from ranenv.experiments.environments import make_env
@@ -28,9 +28,11 @@ from ranenv.experiments.sweeps.processes import play_locally
 from ranenv.experiments.sweeps.runs import Run
 from ranenv.experiments.sweeps.setups import Recipe
 from ranenv.experiments.sweeps.store import RunStore
+from ranenv.scenarios.single_drops import is_single_drop
 from ranenv.support.settings import SettingsError
 
 SEEDS = 8
+DROP_SEEDS = 100  # where an episode is a single drop, and so is quick and says little
 
 
 class Comparison(Mapping[str, Evaluation]):
@@ -95,7 +97,7 @@ class Comparison(Mapping[str, Evaluation]):
 def compare(
     env: gym.Env[Any, Any] | str,
     policies: Mapping[str, Any] | Iterable[Any] | None = None,
-    seeds: Iterable[int] | int = SEEDS,
+    seeds: Iterable[int] | int | None = None,
     *,
     warmup: int | None = None,
     baseline: str | None = None,
@@ -114,7 +116,8 @@ def compare(
             options, as in "fp:iterations=3", an agent file, or any policy that `evaluate` takes.
             None means all controllers that fit, but for slow reference solvers. Under stale
             knowledge the built-in ones then forecast, and have labels such as "fp:forecast=true".
-        seeds: the seeds, or how many, counted from 0.
+        seeds: the seeds, or how many, counted from 0. None means 8, but 100 for pairs with a
+            horizon of 1 or 2, as on "d2d-50".
         warmup: how many first steps of each episode the figures leave out. None means 0, but under
             the utility "delay" the steps in which its average settles.
         baseline: the label that the others are paired with. None means "equal-power" if that is
@@ -154,6 +157,7 @@ def compare(
     made = make_env(env, None, {}) if isinstance(env, str) else env
     forget_reset_options(made)
     entrants = default_entrants(made) if policies is None else _entrants(policies)
+    seeds = default_seeds(made) if seeds is None else seeds
     plan = plan_of_one_case(made, recipe, entrants, seeds, warmup, baseline, deterministic)
     store = RunStore(None)
     left_out = reference_solvers(made) if policies is None else []
@@ -165,6 +169,11 @@ def compare(
         warnings.warn("compare: was interrupted, and holds only finished episodes", stacklevel=2)
         return partial
     return Comparison(plan, store, False, left_out)
+
+
+def default_seeds(env: gym.Env[Any, Any]) -> int:
+    """How many episodes a comparison plays if it is not told."""
+    return DROP_SEEDS if is_single_drop(unwrap(env).scenario) else SEEDS
 
 
 def split_runs(

@@ -222,3 +222,11 @@ def test_nothing_warns_where_two_steps_are_enough_or_are_lengthened(run):
     RanEnv("Links", utility="proportional_fair", average_epochs=1)
     line = "track links --versus equal-power --seeds 1 --speeds 3 --set num_users=3"
     assert "horizon" not in run(f"{line} --set utility=proportional_fair").err
+
+
+def test_a_comparison_of_single_drops_plays_many(run):
+    line = "compare links --controllers equal-power --set num_users=3 --processes 1"
+    assert "100 seeds of 2 steps" in run(line).out
+    for horizon, seeds in ((2, 100), (3, 8)):
+        env = RanEnv("Links", num_users=3, horizon=horizon)
+        assert len(ranenv.compare(env, ["random"], processes=0)["random"].rewards) == seeds
