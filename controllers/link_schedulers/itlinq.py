@@ -63,6 +63,7 @@ class Itlinq(BuiltInController):
     tasks = ("Links",)
     options_type = ItlinqOptions
     message_kind = "exchange"
+    _stale_forms = (False, True)
 
     def _configure(self, options: dict[str, Any]) -> None:
         super()._configure(options)

@@ -55,6 +55,7 @@ class Strongest(BuiltInController):
     tasks = ("Links",)
     options_type = StrongestOptions
     message_kind = "gather"
+    _stale_forms = (False, True)
 
     def _configure(self, options: dict[str, Any]) -> None:
         super()._configure(options)

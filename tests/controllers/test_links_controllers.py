@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_equal
 
 import ranenv
 from helpers import episode, make
+from ranenv.experiments.entrants import default_entrants
 from twins import links as twin
 
 LINKS = "ranenv/Links-v0"
@@ -227,3 +228,9 @@ def test_fp_can_be_tracked_from_three_starts():
     assert result.starts == ("warm", "cold", "random")
     warm, cold, random = result.mean_gaps[0, :, 0]
     assert warm < min(cold, random)
+
+
+def test_the_schedulers_meet_stale_knowledge_in_both_forms():
+    env = ranenv.RanEnv("Links", "cells-60", csi_delay_steps=1)
+    labels = {entrant.label for entrant in default_entrants(env)}
+    assert {"itlinq", "itlinq:forecast=true", "strongest", "strongest:forecast=true"} <= labels
