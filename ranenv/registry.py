@@ -26,6 +26,14 @@ _AGENT_OPTIONS = ("forecast", "proposals")
 _AGENT_PLAYER = "learned"  # the controller that takes an agent file as its option `file`
 _OWN_ID = re.compile(r"[\w-]+/[\w-]+-v(0|[1-9]\d*)")  # namespace/name-v, and a plain number
 
+_NAMES_OF_FIRST_RELEASE = """
+    centralized-gp comp-optimal dra equal-power fp greedy-beam hande learned max-rsrp mrt open-loop
+    pattern-pursuit primal-decomposition proximal-comp random sdra virtual-ao virtual-cba
+    virtual-oa virtual-sinr virtual-vsa wmmse zero-forcing
+"""
+_RESERVED_NAMES = frozenset(_NAMES_OF_FIRST_RELEASE.split())
+"""No user's controller may have these. It never grows, as a later name must break no program."""
+
 _registered: dict[str, type[Controller]] = {}
 
 
@@ -33,8 +41,9 @@ def register_controller(name: str, controller: type[Controller]) -> None:
     """Give a `Controller` subclass a name for `make_controller` and `track`, in this process.
 
     A name may be registered again, as a notebook does. An installed name may not, so that
-    nothing else can be published under a baseline's name. To install a controller, declare it in
-    your package's entry points, in the group "ranenv.controllers".
+    nothing else can be published under a baseline's name. Only one that ranenv has added since
+    release 0.2.0, such as "itlinq", gives way to yours, with a warning. To install a controller,
+    declare it in your package's entry points, in the group "ranenv.controllers".
 
     Args:
         name: text without commas, colons or spaces.
@@ -52,8 +61,12 @@ def register_controller(name: str, controller: type[Controller]) -> None:
     """
     if not isinstance(name, str) or not name or set(name) & set(",: "):
         raise SettingsError(f"name: should be text without commas, colons or spaces, not {name!r}")
-    if name in _entry_points():
-        raise SettingsError(f"name: {name!r} belongs to an installed controller; choose another")
+    if installed := _entry_points().get(name):
+        if not _gives_way(installed):
+            raise SettingsError(
+                f"name: {name!r} belongs to an installed controller; choose another"
+            )
+        _warn_of_hidden(name)
     _registered[name] = _checked(name, controller)
 
 
@@ -266,10 +279,27 @@ def _is_ranenvs(entry_point: metadata.EntryPoint) -> bool:
 
 @functools.cache
 def _entry_points() -> dict[str, metadata.EntryPoint]:
-    """By name. Where a plug-in reuses one of ranenv's own names, ranenv's wins."""
-    found = metadata.entry_points(group=ENTRY_POINT_GROUP)
-    ordered = sorted(found, key=_is_ranenvs)
-    return {entry_point.name: entry_point for entry_point in ordered}
+    """By name. Where a plug-in reuses one of ranenv's own names, a reserved one stays ranenv's."""
+    by_name: dict[str, metadata.EntryPoint] = {}
+    for entry_point in sorted(metadata.entry_points(group=ENTRY_POINT_GROUP), key=_is_ranenvs):
+        if entry_point.name in by_name and _gives_way(entry_point):
+            _warn_of_hidden(entry_point.name)
+        else:
+            by_name[entry_point.name] = entry_point
+    return by_name
+
+
+def _gives_way(entry_point: metadata.EntryPoint) -> bool:
+    """Whether it is one of ranenv's, with a name that a user's controller may have had first."""
+    return _is_ranenvs(entry_point) and entry_point.name not in _RESERVED_NAMES
+
+
+def _warn_of_hidden(name: str) -> None:
+    warnings.warn(
+        f"controller {name!r} hides ranenv's own of that name; rename it, so that its results are "
+        "not taken for that baseline's",
+        stacklevel=3,
+    )
 
 
 def _checked(name: str, controller: object) -> type[Controller]:

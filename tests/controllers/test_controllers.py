@@ -65,6 +65,14 @@ def test_a_bad_registration_is_refused(name, controller, message):
         ranenv.register_controller(name, controller)
 
 
+@pytest.mark.usefixtures("forget_what_is_registered")
+@pytest.mark.parametrize("name", ["strongest", "itlinq", "multi-start", "anneal", "joint-wmmse"])
+def test_a_name_that_was_free_in_the_first_release_can_still_be_taken(name):
+    with pytest.warns(UserWarning, match="hides ranenv's own"):
+        ranenv.register_controller(name, Silent)
+    assert type(ranenv.make_controller(name, make(scenario="tiny"))) is Silent
+
+
 @pytest.mark.parametrize(
     ("name", "options", "message"),
     [
@@ -93,6 +101,7 @@ def test_plug_ins_are_found_through_entry_points_and_fail_cleanly(tmp_path):
     (info / "METADATA").write_text("Metadata-Version: 2.1\nName: plug\nVersion: 1\n")
     (info / "entry_points.txt").write_text(
         "[ranenv.controllers]\nnan = plug:Broken\nlost = nowhere:X\nrandom = plug:Broken\n"
+        "strongest = plug:Broken\n"
     )
 
     def run(*arguments):
@@ -101,7 +110,8 @@ def test_plug_ins_are_found_through_entry_points_and_fail_cleanly(tmp_path):
         return subprocess.run(command, env=environment, capture_output=True, text=True)
 
     listed = run("list")
-    assert listed.stdout.count(r"[bold]Mine[/bold] \| yours") == 1  # `random` is still ours
+    assert listed.stdout.count(r"[bold]Mine[/bold] \| yours") == 2  # `random` is still ours
+    assert "'strongest' hides ranenv's own" in listed.stderr
     assert "'lost' cannot be loaded" in listed.stderr
     compared = run("compare", "comppower", "--controllers", "nan")
     assert compared.returncode == 2
