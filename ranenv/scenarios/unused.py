@@ -79,7 +79,7 @@ def is_expected_to_act(scenario: Scenario, name: str, is_keyword: bool) -> bool:
 
 def unused_settings(scenario: Scenario) -> dict[str, str]:
     """The fields that have no effect under any task, each with the reason."""
-    unused = _unused_ties(scenario)
+    unused = _unused_ties(scenario) | _unused_places(scenario)
     if scenario.mobility == "static" and scenario.speed_kmh > 0:
         unused["speed_kmh"] = "mobility is 'static'"
     if scenario.users is not None:
@@ -143,6 +143,18 @@ def _unused_ties(scenario: Scenario) -> dict[str, str]:
     if not scenario.has_ties:
         unused["direct_gain_db"] = "no user is tied to an AP; set serving"
     return unused
+
+
+def _unused_places(scenario: Scenario) -> dict[str, str]:
+    """For pairs whose mean gains are the same wherever they are, as those of "gauss-20"."""
+    is_level = scenario.propagation == "log-distance" and scenario.path_loss_exponent == 0
+    places_count = scenario.shadowing_db or scenario.has_masts or scenario.hot_spots
+    if places_count or not (is_level and scenario.has_pairs and scenario.drops_users):
+        return {}
+    names = ["ap_spacing_m", "pair_distance_m", "min_distance_m", "wrap_around"]
+    if not scenario.fading_follows_motion:
+        names += ["mobility", "speed_kmh", "pause_s"]
+    return dict.fromkeys(names, "path_loss_exponent is 0, so no gain depends on a place")
 
 
 def _unused_selectivity(scenario: Scenario) -> dict[str, str]:

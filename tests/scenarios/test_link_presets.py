@@ -102,6 +102,8 @@ def test_what_cannot_be_is_refused(preset, fields, message):
         ("tiny", "shadowing", "independent", {"propagation": "uma"}),
         ("tiny", "home_cell", "even", {"layout": "random"}),
         ("tiny", "home_cell", "even", {"users": [[0, 50]]}),
+        ("gauss-20", "speed_kmh", 3, {}),
+        ("gauss-20", "pair_distance_m", (1, 2), {}),
         ("d2d-50", "cell_radius_m", 50, {}),
         ("d2d-50", "shadowing_distance_m", 5, {}),
         ("d2d-50", "csi_delay_steps", 1, {}),
