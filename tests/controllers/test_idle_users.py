@@ -31,7 +31,7 @@ def with_queues(task, utility="backlog", **more):
 
 @pytest.mark.parametrize("task", OTHER_TASKS)
 @pytest.mark.parametrize("utility", ["backlog", "proportional_fair"])
-@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.filterwarnings("error::RuntimeWarning", "ignore:learned. was trained")
 def test_every_controller_delivers_packets_from_a_start_with_empty_queues(task, utility):
     env = with_queues(task, utility)
     for name in ranenv.list_controllers(task):

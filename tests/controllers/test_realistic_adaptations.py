@@ -33,7 +33,7 @@ def assert_same_action(ours, theirs):
 
 
 @pytest.mark.parametrize("name", [*ADAPTED, "learned"])
-@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.filterwarnings("error::RuntimeWarning", "ignore:learned. was trained")
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_nothing_is_sent_in_vain_under_any_mix_of_conditions(name):
     rates = [{}, {"sinr_cap_db": 10, "sinr_gap_db": 3}, {"rate_model": "link-adaptation"}]

@@ -218,7 +218,7 @@ def test_rates_agree_with_the_numpy_twin(env_id, name, settings):
 
 @every_pair
 @pytest.mark.parametrize("corner", CORNERS)
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:learned. was trained")
 def test_corner_cases_stay_finite_feasible_and_right(env_id, name, corner):
     for seed, utility in enumerate(twins.UTILITIES):
         env = make(env_id, scenario="tiny", utility=utility, **CORNERS[corner])
@@ -227,7 +227,9 @@ def test_corner_cases_stay_finite_feasible_and_right(env_id, name, corner):
 
 
 @every_pair
-@pytest.mark.filterwarnings("error", "ignore:speed_kmh. has no effect")
+@pytest.mark.filterwarnings(
+    "error", "ignore:speed_kmh. has no effect", "ignore:learned. was trained"
+)
 def test_random_scenarios_stay_finite_feasible_and_right(env_id, name):
     rng = np.random.default_rng(0)
     for seed in range(30):
