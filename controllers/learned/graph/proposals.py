@@ -23,7 +23,8 @@ class BestProposal:
     def __init__(self, solver: Solver, count: int, num_users: int, sharing: int) -> None:
         self._solver = solver
         self._sharing = sharing
-        self._factors = np.random.default_rng(0).lognormal(0, _WEIGHT_SPREAD, (count, num_users))
+        # User by user, so that further users change nobody's factors.
+        self._factors = np.random.default_rng(0).lognormal(0, _WEIGHT_SPREAD, (num_users, count)).T
         self._factors[0] = 1
         self._graph: Graph | None = None
         self._proposals: list[Decision] = []
