@@ -26,7 +26,8 @@ def test_every_argument_of_compare_has_a_default(run):
     assert (names[0], names[-1]) == ("pattern-pursuit", "random")
     controls = {row["controller"]: row["controls"] for row in table(out)}
     assert controls["pattern-pursuit"] == "power, pairing, spectrum"
-    assert controls["learned"] == controls["proximal-comp"] == "power, pairing"
+    assert controls["proximal-comp"] == "power, pairing"
+    assert controls["learned"] == "power, pairing (best of 12)"
     assert "adapted" in controls["dra"]
     assert "ranenv/Multicell-v0: 12 APs, 24 users" in out
     assert "pattern-pursuit ..." in err

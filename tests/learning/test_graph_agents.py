@@ -211,7 +211,7 @@ def test_the_links_agent_beats_fp_without_judging_and_proposals_add_to_that():
 
 def test_a_table_and_its_files_state_the_number_of_proposals(run, tmp_path):
     line = "compare links --seeds 2 --controllers learned,equal-power --out ."
-    assert "best of 8" in run(line).out
+    assert "| power (best of 8) " in run(line).out
     for name in ("results.json", "results.csv", "episodes.csv", "table.tex", "report.html"):
         assert "best of 8" in (tmp_path / name).read_text(), name
 

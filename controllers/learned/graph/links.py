@@ -8,6 +8,7 @@ from ranenv.support.arrays import Array, Observation
 from ranenv.tasks import TaskSpec
 from ranenv.tasks.links.options import as_action, options_of
 
+from ...common.links.variants import controls_on
 from .player import GraphPlayer, problem_of
 
 _TIE_BREAK = 0.05  # the most by which a link's gain is made to differ between equal subbands
@@ -22,6 +23,10 @@ class LinksPlayer(GraphPlayer):
     @staticmethod
     def kind_of(task: TaskSpec) -> str:
         return "subbands" if options_of(task).subbands > 1 else "graph"
+
+    @property
+    def controls(self) -> str:
+        return controls_on(self.task)
 
     def play(self, obs: Observation) -> Any:
         links, everything = np.arange(self.task.num_users), slice(None)

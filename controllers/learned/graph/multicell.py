@@ -24,12 +24,15 @@ class MulticellPlayer(GraphPlayer):
     Each pattern is decided knowing what the earlier ones give each user. No density exceeds 1.
     """
 
-    controls = "power, pairing"
     shipped_proposals = 12
 
     @staticmethod
     def kind_of(task: TaskSpec) -> str:
         return "stale" if schemes_follow_observation(task) and task.delay_steps else "graph"
+
+    @property
+    def controls(self) -> str:
+        return "power, pairing"
 
     @property
     def problems(self) -> int:

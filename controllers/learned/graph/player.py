@@ -28,7 +28,6 @@ Solver: TypeAlias = Callable[[Problem, slice], Decision]
 class GraphPlayer(abc.ABC):
     """Plays one task by a `solver`. It remembers nothing."""
 
-    controls: ClassVar[str | None] = None
     shipped_proposals: ClassVar[int]
     """How many proposals the shipped agents judge, unless they are told."""
 
@@ -41,6 +40,11 @@ class GraphPlayer(abc.ABC):
     @abc.abstractmethod
     def kind_of(task: TaskSpec) -> str:
         """The kind of scenario, which ends the name of its shipped agent's file."""
+
+    @property
+    @abc.abstractmethod
+    def controls(self) -> str:
+        """Which parts of the action it sets, as `Controller.controls` says."""
 
     @property
     def problems(self) -> int:
