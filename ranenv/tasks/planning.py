@@ -4,7 +4,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from ranenv.scenarios.fields.task_options import SinrFields
+from ranenv.scenarios.fields.task_options import RateModelFields, SinrFields
 from ranenv.support.arrays import Array, Observation
 from ranenv.tasks.base import TaskSpec
 from ranenv.tasks.schemes import GAP, THRESHOLD
@@ -33,7 +33,8 @@ class RateCurve(NamedTuple):
 
 def adapts_links(task: TaskSpec) -> bool:
     """Whether blocks get their schemes by the observed gains and the observed outer loop."""
-    return "outer_loop_db" in task.observation_space.spaces
+    is_built_in = isinstance(task.options, RateModelFields)  # a user's task may have that key too
+    return is_built_in and "outer_loop_db" in task.observation_space.spaces
 
 
 def schemes_follow_observation(task: TaskSpec) -> bool:
