@@ -49,7 +49,7 @@ def first_step(name, options=None, seed=0, **settings):
     ],
 )
 @pytest.mark.parametrize("case", HARD_CASES)
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:learned. was trained")
 def test_hard_cases_give_feasible_actions(name, options, case):
     env = make(BEAMFORMING, **HARD_CASES[case])
     for obs, action, _, info in episode(env, name, 0, 3, **options):

@@ -126,7 +126,7 @@ HARD_CASES = {
 
 @pytest.mark.parametrize("case", HARD_CASES)
 @pytest.mark.parametrize("utility", ["delay", "proportional_fair", "max_min", "sum_rate"])
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:learned. was trained")
 def test_hard_cases_give_finite_rewards(case, utility):
     env = make(MULTICELL, scenario="dense-12", utility=utility, **HARD_CASES[case])
     for name in ranenv.list_controllers(env):

@@ -79,7 +79,8 @@ class _BeamRows(View):
 def _networks(scene: Scene) -> Iterator[Scene]:
     """Each member's part of `scene`."""
     for member in range(len(scene["serving"])):
-        yield {key: values[member] for key, values in scene.items()}
+        # Of the same type, which names a key that is missing.
+        yield type(scene)({key: values[member] for key, values in scene.items()})
 
 
 class SectorPowerView(_BeamRows):
