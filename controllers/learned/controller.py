@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ranenv.controller import Controller
 from ranenv.support.arrays import Array, Observation
 from ranenv.support.settings import SettingsError
 from ranenv.tasks import BatchTask, TaskSpec
@@ -76,7 +75,7 @@ class Learned(ForecastingController):
     """
 
     agent: AnyAgent
-    _policy: Controller
+    _policy: ViewPolicy | GraphPolicy
     _kernels_read_memory = True
 
     def __init__(
@@ -117,7 +116,7 @@ class Learned(ForecastingController):
         """The agent's action for the environment's own `obs`, in the task's action space."""
         policy = self._policy
         policy.memory = self.memory
-        action = policy.act(self._checked_observation(obs))
+        action = policy.act_on_checked(self._checked_observation(obs))
         self.memory, self.stats = policy.memory, policy.stats
         return action
 

@@ -34,7 +34,10 @@ class ViewPolicy(ForecastingController):
 
     def act(self, obs: Observation) -> Any:
         """The policy's action for the environment's own `obs`, in the task's action space."""
-        obs = self._checked_observation(obs)
+        return self.act_on_checked(self._checked_observation(obs))
+
+    def act_on_checked(self, obs: Observation) -> Any:
+        """`act`, for a caller that has checked `obs` itself."""
         task_action, self.memory = self._view.play(self._policy, obs, self.memory)
         self.stats = Stats(iterations=1)
         return task_action

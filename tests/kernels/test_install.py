@@ -110,3 +110,15 @@ print(outer.total(np.{0}(10)))
         "print(len(outer.total.stats.cache_hits))"
     )
     assert python(script, modules).split() == ["{21.0}", str(len(kinds))]
+
+
+def test_a_cached_kernel_is_compiled_anew_when_its_arguments_class_has_moved(tmp_path):
+    (tmp_path / "first.py").write_text(
+        "from ranenv.kernels import kernel\n\n@kernel\ndef first(pair):\n    return pair.a\n"
+    )
+    for home in ("before", "after"):
+        module = tmp_path / f"{home}.py"
+        module.write_text("import collections\nPair = collections.namedtuple('Pair', 'a b')\n")
+        script = f"import first, {home}; assert first.first({home}.Pair(3, 4)) == 3"
+        subprocess.run([sys.executable, "-B", "-c", script], cwd=tmp_path, check=True)
+        module.unlink()

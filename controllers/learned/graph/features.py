@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ranenv.kernels import inlined, kernel
+from ranenv.network.vector_math import scaled_logarithm
 from ranenv.support.arrays import Array
 
 from .air import TINY, Air, rise
@@ -23,6 +24,21 @@ OFTEN_ZERO = (2, 3, 4, 9, *range(NUM_CHANGING, NUM_FEATURES))
 
 BOUND = 4.0  # of features and of hidden states
 LEAST_POWER = 1e-4  # slopes are taken at this much more than a sender's power
+
+# The features that are logarithms: each one's row, factor and offset.
+_LOGARITHMS = (
+    (0, 1 / 2, -0.5),
+    (1, 1 / 2, 0.0),
+    (2, 1.0, 0.0),
+    (3, 1.0, 0.0),
+    (4, 1.0, 0.0),
+    (5, 1 / 4, 1.0),
+    (7, 1 / 5, -1.5),
+    (8, 1 / 3, 0.0),
+    *((row, 1 / 2, 0.0) for row in range(9, 15)),
+    (15, 1.0, 0.0),
+)
+_LEAST_ARGUMENT, _LARGEST_ARGUMENT = np.float32(1e-30), np.float32(1e30)
 
 
 class Stakes(NamedTuple):
@@ -79,10 +95,13 @@ def describe(
     stakes: Stakes,
     out: Array,
 ) -> None:
-    """Fill the first `NUM_CHANGING` columns of `out`, which has a row for each node."""
+    """Fill the first `NUM_CHANGING` rows of `out`, which has a column for each node.
+
+    Most are logarithms. Their arguments are written first, and `_finish` takes them all at once.
+    """
     subbands, users, slots = direct.shape
     power, on_subband, share, amplitude = air.power, air.on_subband, air.share, air.amplitude
-    earned, worth = np.empty(len(out)), np.empty(len(out))
+    earned, worth = np.empty(direct.size), np.empty(direct.size)
     mean_earned, mean_worth = np.zeros(len(power)), np.zeros(len(power))
     for subband in range(subbands):
         for user in range(users):
@@ -93,15 +112,9 @@ def describe(
                 full = power[candidates[user, slot]] * direct[subband, user, slot]
                 powers += share[subband, user, slot] * full
                 amplitudes += amplitude[subband, user, slot]
-            first = (subband * users + user) * slots
-            nodes = slice(first, first + slots)
-            out[nodes, 0] = math.log1p(sinr) / 2 - 0.5
-            out[nodes, 1] = math.log(weight + 1e-3) / 2
-            out[nodes, 2] = math.log1p(sinr / cap)
-            out[nodes, 3] = math.log(noise / air.shown_noise[subband, user])
-            out[nodes, 4] = math.log1p(bend[user])
+            optimism = noise / air.shown_noise[subband, user]
             for slot in range(slots):
-                node, sender = first + slot, candidates[user, slot]
+                node, sender = (subband * users + user) * slots + slot, candidates[user, slot]
                 own, part = direct[subband, user, slot], share[subband, user, slot]
                 strength, chosen = own * gap[user], on_subband[subband, sender] * part
                 # The user's signal and noise if this sender were silent.
@@ -125,21 +138,38 @@ def describe(
                 worth[node] = best - cost
                 mean_earned[sender] += chosen * earned[node]
                 mean_worth[sender] += chosen * worth[node]
-                out[node, 5] = math.log(power[sender] + 1e-5) / 4 + 1
-                out[node, 6] = 2 * chosen - 1
-                out[node, 7] = math.log(own + 1e-2) / 5 - 1.5
-                out[node, 8] = math.log(own / quiet + 1e-3) / 3
-                out[node, 9] = math.log1p(others / quiet) / 2
-                out[node, 10] = math.log((benefit + 1e-3) / (max(harm, 0.0) + 1e-3)) / 2
-                out[node, 11] = math.log(best + 1e-2) / 2
-                out[node, 12] = math.log(cost + 1e-2) / 2
-                out[node, 13] = _squashed(worth[node]) / 2
-    for node in range(len(out)):
-        sender = candidates[node // slots % users, node % slots]
-        out[node, 14] = math.log((earned[node] + 1e-3) / (mean_earned[sender] + 1e-3)) / 2
-        out[node, 15] = _squashed(worth[node] - mean_worth[sender])
-        for column in range(NUM_CHANGING):
-            out[node, column] = min(max(out[node, column], -BOUND), BOUND)
+                out[0, node] = 1 + sinr
+                out[1, node] = weight + 1e-3
+                out[2, node] = 1 + sinr / cap
+                out[3, node] = optimism
+                out[4, node] = 1 + bend[user]
+                out[5, node] = power[sender] + 1e-5
+                out[6, node] = 2 * chosen - 1
+                out[7, node] = own + 1e-2
+                out[8, node] = own / quiet + 1e-3
+                out[9, node] = 1 + others / quiet
+                out[10, node] = (benefit + 1e-3) / (max(harm, 0.0) + 1e-3)
+                out[11, node] = best + 1e-2
+                out[12, node] = cost + 1e-2
+                out[13, node] = _signed(worth[node])
+    for subband, user, slot in np.ndindex(direct.shape):
+        node, sender = (subband * users + user) * slots + slot, candidates[user, slot]
+        out[14, node] = (earned[node] + 1e-3) / (mean_earned[sender] + 1e-3)
+        out[15, node] = _signed(worth[node] - mean_worth[sender])
+    _finish(out)
+
+
+@kernel
+def _finish(features: Array) -> None:
+    """Turn the rows that `_LOGARITHMS` lists into features, and clip all that change."""
+    for row, factor, offset in _LOGARITHMS:
+        values = features[row]
+        for node in range(len(values)):
+            values[node] = min(max(values[node], _LEAST_ARGUMENT), _LARGEST_ARGUMENT)
+        scaled_logarithm(values, factor, offset)
+    changing, bound = features[:NUM_CHANGING].reshape(-1), np.float32(BOUND)
+    for index in range(len(changing)):
+        changing[index] = min(max(changing[index], -bound), bound)
 
 
 @inlined
@@ -149,5 +179,6 @@ def _below_cap(sinr: float, cap: float) -> float:
 
 
 @inlined
-def _squashed(value: float) -> float:
-    return math.copysign(math.log1p(abs(value)), value)
+def _signed(value: float) -> float:
+    """The number whose logarithm is ln(1 + |value|), with the sign of `value`."""
+    return 1 + value if value >= 0 else 1 / (1 - value)

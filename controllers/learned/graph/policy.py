@@ -52,10 +52,14 @@ class GraphPolicy(ForecastingController):
 
     def act(self, obs: Observation) -> Any:
         """The action for the environment's own `obs`, in the task's action space."""
+        return self.act_on_checked(self._checked_observation(obs))
+
+    def act_on_checked(self, obs: Observation) -> Any:
+        """`act`, for a caller that has checked `obs` itself."""
         player, judges = self.player, self._proposals > 1
         runs = player.graphs * self._proposals if judges else player.problems
         self.stats = Stats(iterations=runs)
-        return player.play(self._checked_observation(obs))
+        return player.play(obs)
 
     def _remark_on_figures(self) -> str | None:
         return self.remark(self._forecasts)

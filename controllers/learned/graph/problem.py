@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ranenv.kernels import kernel
 from ranenv.support.arrays import Array
 
 MAX_HEARD = 64
@@ -109,5 +110,13 @@ class Decision(NamedTuple):
 
 
 def of_nodes(by_sender: Array, candidates: Array) -> Array:
-    """(L, U, K) entries of an (L, U, A) array."""
-    return by_sender[:, np.arange(len(candidates))[:, None], candidates]
+    """(L, U, K) float64 entries of an (L, U, A) array."""
+    by_node = np.empty((len(by_sender), *candidates.shape))
+    _gather(by_sender, candidates, by_node)
+    return by_node
+
+
+@kernel
+def _gather(by_sender: Array, candidates: Array, by_node: Array) -> None:
+    for subband, user, slot in np.ndindex(by_node.shape):
+        by_node[subband, user, slot] = by_sender[subband, user, candidates[user, slot]]

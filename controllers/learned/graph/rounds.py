@@ -95,17 +95,19 @@ def _solve(
     heard = Heard(senders, gain, shown, floor)
     air = empty_air(direct, heard, len(power))
     logit = _first_logits(direct)
-    nodes = np.zeros((direct.size, len(of_node)), np.float32)  # the features, then the state
-    nodes[:, NUM_CHANGING:NUM_FEATURES] = context.reshape(direct.size, -1)
+    state = np.zeros((direct.size, of_node.shape[1]), np.float32)
+    features = np.empty((NUM_FEATURES, direct.size), np.float32)
+    features[NUM_CHANGING:] = context.reshape(direct.size, -1).T
     for bias in round_bias:
         decide_softly(logit, candidates, weight, air)
         receive(direct, candidates, heard, cap, coherence, air)
         stakes = weigh(weight, bend, candidates, heard, cap, air)
-        describe(direct, gap, bend, candidates, cap, coherence, air, stakes, nodes)
-        at_users, at_senders = _messages(nodes, candidates, heard, air, stakes)
-        hidden = nodes @ of_node
-        _activate(at_users @ of_user, at_senders @ of_sender, bias, candidates, hidden)
-        _update(hidden @ output, output_bias, logit.reshape(-1), nodes)
+        describe(direct, gap, bend, candidates, cap, coherence, air, stakes, features)
+        at_users, at_senders = _messages(state, candidates, heard, air, stakes)
+        hidden = features.T @ of_node[:NUM_FEATURES]
+        from_state = state @ of_node[NUM_FEATURES:]
+        _activate(from_state, at_users @ of_user, at_senders @ of_sender, bias, candidates, hidden)
+        _update(hidden @ output, output_bias, logit.reshape(-1), state)
     decide_softly(logit, candidates, weight, air)
     _harden(direct, candidates, heard, cap, coherence, air, subband, user)
     for sender in range(len(power)):
@@ -127,7 +129,7 @@ def _first_logits(direct: Array) -> Array:
 
 @kernel
 def _messages(
-    nodes: Array, candidates: Array, heard: Heard, air: Air, stakes: Stakes
+    state: Array, candidates: Array, heard: Heard, air: Air, stakes: Stakes
 ) -> tuple[Array, Array]:
     """(L · U, 2 H) and (L · A, 2 H): each user's and each sender's state, and then its message.
 
@@ -135,67 +137,78 @@ def _messages(
     shares of its cost.
     """
     subbands, users, slots = air.share.shape
-    num_senders, width = len(air.power), nodes.shape[1] - NUM_FEATURES
+    num_senders, width = len(air.power), state.shape[1]
     share, amplitude, leak, on_subband = air.share, air.amplitude, air.leak, air.on_subband
+    noises = air.noise
     senders, gain, loss, cost = heard.senders, heard.gain, stakes.loss, stakes.cost
-    at_users = np.zeros((subbands * users, 2 * width), np.float32)
-    at_senders = np.zeros((subbands * num_senders, 2 * width), np.float32)
+    # Each is two rows of H, so that `_add` can take a state or a message by its row.
+    at_users = np.zeros((2 * subbands * users, width), np.float32)
+    at_senders = np.zeros((2 * subbands * num_senders, width), np.float32)
     sending = np.zeros((num_senders, width), np.float32)  # each sender's state on one subband
     for subband in range(subbands):
         sending[:] = 0
         for user in range(users):
-            row, total = subband * users + user, amplitude[subband, user].sum() + SMALL
+            row, total = subband * users + user, SMALL
             for slot in range(slots):
-                state = nodes[row * slots + slot, NUM_FEATURES:]
-                _add(share[subband, user, slot], state, sending[candidates[user, slot]])
-                _add(amplitude[subband, user, slot] / total, state, at_users[row, :width])
+                total += amplitude[subband, user, slot]
+            for slot in range(slots):
+                node = row * slots + slot
+                _add(share[subband, user, slot], state, node, sending, candidates[user, slot])
+                _add(amplitude[subband, user, slot] / total, state, node, at_users, 2 * row)
         for user in range(users):
-            row, noise = subband * users + user, air.noise[subband, user]
+            row, noise = subband * users + user, noises[subband, user]
             for index in range(senders.shape[2]):
                 sender = senders[subband, user, index]
                 loudness = gain[subband, user, index] * leak[subband, user, index] / noise
-                _add(loudness, sending[sender], at_users[row, width:])
+                _add(loudness, sending, sender, at_users, 2 * row + 1)
                 blame = loss[subband, user, index] / (cost[subband, sender] + SMALL)
-                message = at_senders[subband * num_senders + sender, width:]
-                _add(blame, at_users[row, :width], message)
+                _add(blame, at_users, 2 * row, at_senders, 2 * (subband * num_senders + sender) + 1)
         for sender in range(num_senders):
             for other in range(subbands):
-                state = at_senders[other * num_senders + sender, :width]
-                _add(on_subband[subband, sender], sending[sender], state)
-    return at_users, at_senders
+                row = other * num_senders + sender
+                _add(on_subband[subband, sender], sending, sender, at_senders, 2 * row)
+    return at_users.reshape(-1, 2 * width), at_senders.reshape(-1, 2 * width)
 
 
 @inlined
-def _add(factor: float, values: Array, total: Array) -> None:
+def _add(factor: float, values: Array, row: int, totals: Array, to_row: int) -> None:
     if factor > 1e-9:  # less would only make denormal numbers, which are slow
-        single = np.float32(factor)
-        for index in range(len(values)):
-            total[index] += single * values[index]
+        single, source, total = np.float32(factor), values[row], totals[to_row]
+        for index in range(len(source)):
+            total[index] += single * source[index]
 
 
 @kernel
 def _activate(
-    of_users: Array, of_senders: Array, bias: Array, candidates: Array, hidden: Array
+    of_state: Array,
+    of_users: Array,
+    of_senders: Array,
+    bias: Array,
+    candidates: Array,
+    hidden: Array,
 ) -> None:
-    """Add each node's user's and sender's terms to `hidden`, and apply a ReLU."""
+    """Add the terms of each node's state, user and sender to `hidden`, and apply a ReLU."""
     users, slots = candidates.shape
-    num_senders = len(of_senders) * users // len(of_users)
-    for node in range(len(hidden)):
-        row = node // slots
-        sender = row // users * num_senders + candidates[row % users, node % slots]
+    subbands = len(of_users) // users
+    num_senders = len(of_senders) // subbands
+    for subband, user, slot in np.ndindex((subbands, users, slots)):
+        row = np.uint64(subband * users + user)
+        node = np.uint64((subband * users + user) * slots + slot)
+        sender = np.uint64(subband * num_senders + candidates[user, slot])
         for unit in range(len(bias)):
-            total = hidden[node, unit] + bias[unit] + of_users[row, unit] + of_senders[sender, unit]
+            total = hidden[node, unit] + of_state[node, unit] + bias[unit]
+            total += of_users[row, unit] + of_senders[sender, unit]
             hidden[node, unit] = max(total, np.float32(0))
 
 
 @kernel
-def _update(change: Array, bias: Array, logit: Array, nodes: Array) -> None:
+def _update(change: Array, bias: Array, logit: Array, state: Array) -> None:
     bound = np.float32(BOUND)
-    for node in range(len(nodes)):
+    for node in range(len(state)):
         logit[node] += LOGIT_STEP * (change[node, 0] + bias[0])
-        state, step, offset = nodes[node, NUM_FEATURES:], change[node, 1:], bias[1:]
-        for unit in range(len(state)):
-            state[unit] = min(max(state[unit] + step[unit] + offset[unit], -bound), bound)
+        for unit in range(state.shape[1]):
+            total = state[node, unit] + change[node, unit + 1] + bias[unit + 1]
+            state[node, unit] = min(max(total, -bound), bound)
 
 
 @kernel
