@@ -21,9 +21,7 @@ from ranenv.tasks.planning import adapts_links, gain_by_block
 STEPS_PER_DRAW = 60
 """How long the copies keep their settings, and so the longest episode, but for late actions."""
 
-_STEPS_WITHOUT_MEMORY = (
-    4  # of an episode in which no step depends on the last: new drops teach more
-)
+_STEPS_WITHOUT_MEMORY = 4  # where no step depends on the last, new drops teach more
 _FLAT_PATTERNS = 2  # they lead to much the same averages as one for each subband, and cost less
 _MAX_WEIGHT_SPREAD = 0.8  # a standard deviation of their logarithms
 _KEPT_DRAWS = 32
