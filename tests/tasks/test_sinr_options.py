@@ -103,6 +103,7 @@ class Peeking(ranenv.Task):
         return {"rate": self.factor * blocks[-1, :, 0]}
 
 
+@pytest.mark.usefixtures("forget_what_is_registered")
 def test_an_own_tasks_option_may_have_the_name_of_a_later_field():
     ranenv.register_task("lab/Peeking-v0", Peeking)
     with warnings.catch_warnings(action="error"):
@@ -118,6 +119,7 @@ def test_an_own_tasks_option_may_have_the_name_of_a_later_field():
     assert_allclose(env.step(0)[4]["rate"], 3 * obs["gain"][:, 0], rtol=1e-6)
 
 
+@pytest.mark.usefixtures("forget_what_is_registered")
 def test_an_own_task_observes_the_shown_channel_and_sends_on_the_true_one():
     ranenv.register_task("lab/Peeking-v0", Peeking)
     with pytest.warns(UserWarning, match="delay_profile: .* honoured_fields"):
