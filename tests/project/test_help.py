@@ -11,6 +11,7 @@ import ranenv
 from helpers import ROOT, source_files
 from ranenv.support.ids import BUILT_IN_TASKS, built_in_name
 from ranenv.support.settings import Settings
+from ranenv.tasks.own.options import Options
 
 
 def module_name(path):
@@ -117,6 +118,7 @@ def test_every_setting_is_described_where_it_is_declared(module):
         f"{settings.__name__}.{name}"
         for settings in settings_classes()
         if settings.__module__ == module and not settings.__name__.startswith("_")
+        if Options not in settings.__bases__  # those are made for the tasks that tests register
         for name, field in settings.model_fields.items()
         if not field.description
     ]
