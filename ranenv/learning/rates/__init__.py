@@ -14,6 +14,7 @@ import gymnasium as gym
 
 from ranenv.envs.env import unwrap
 from ranenv.envs.vector import VectorEnv
+from ranenv.scenarios.fields.knowledge import KnowledgeFields
 from ranenv.scenarios.scenario import Scenario
 from ranenv.support.extras import needs_extra
 from ranenv.support.ids import BUILT_IN_TASKS, built_in_name
@@ -29,14 +30,6 @@ _MODULES = {
     for env_id, folder in BUILT_IN_TASKS.items()
     if util.find_spec(f"{__name__}.{folder}")
 }
-_IMPAIRING_FIELDS = (
-    "csi_delay_steps",
-    "csi_error_share",
-    "csi_mean_error_db",
-    "csi_step_db",
-    "csi_phase_bits",
-    "action_delay_steps",
-)
 
 
 def differentiable_rates(
@@ -108,7 +101,7 @@ def differentiable_rates(
 
 
 def _warn_if_impaired(env: Any, scenario: Scenario) -> None:
-    causes = [name for name in _IMPAIRING_FIELDS if getattr(scenario, name)]
+    causes = [name for name in KnowledgeFields.model_fields if getattr(scenario, name)]
     causes += [type(each).__name__ for each in added_layers(env) if isinstance(each, Impairment)]
     if causes:
         warnings.warn(
